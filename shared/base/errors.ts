@@ -1,0 +1,70 @@
+export type ErrorCode =
+  // The request is at fault.
+  | "invalid_request"
+  | "invalid_shop"
+  | "invalid_signature"
+  | "stale_signature"
+  | "invalid_session_token"
+  | "unauthenticated"
+  | "cookies_required"
+  | "wrong_origin"
+  | "payload_too_large"
+  // The merchant has to act.
+  | "consent_refused"
+  | "consent_required"
+  | "missing_scope"
+  | "not_installed"
+  | "reauthorization_required"
+  | "shop_unavailable"
+  // Shopify refused the call.
+  | "forbidden"
+  | "graphql_error"
+  | "rest_error"
+  | "grant_refused"
+  | "token_rejected"
+  // A retry may help.
+  | "throttled"
+  | "shopify_unavailable"
+  | "aws_unavailable"
+  | "busy"
+  // The operator has to act.
+  | "client_secret_rejected"
+  | "secret_unset"
+  | "invalid_setting"
+  | "unreadable_item";
+
+export interface ErrorDetails {
+  /** The shop that the error is about. */
+  readonly shop?: string;
+  /** With `missing_scope` and `consent_required`: the scopes to ask for. */
+  readonly scopes?: readonly string[];
+  /** The HTTP status of Shopify's answer. */
+  readonly status?: number;
+  /** With `throttled`: how long Shopify asks to wait. */
+  readonly retryAfterMs?: number;
+  /** With `graphql_error` and `rest_error`: Shopify's answer, with any partial data. */
+  readonly body?: unknown;
+}
+
+/** Every failure that this package reports. `code` is stable; `message` never holds a secret. */
+export class ShopifyAuthError extends Error {
+  override readonly name = "ShopifyAuthError";
+  readonly code: ErrorCode;
+  readonly details: ErrorDetails;
+
+  constructor(code: ErrorCode, message: string, { cause, ...details }: ErrorDetails & ErrorOptions = {}) {
+    super(message, cause === undefined ? undefined : { cause });
+    this.code = code;
+    this.details = details;
+  }
+}
+
+export function hasCode(error: unknown, ...codes: ErrorCode[]): error is ShopifyAuthError {
+  return error instanceof ShopifyAuthError && codes.includes(error.code);
+}
+
+/** A failure's kind, such as ECONNRESET or AccessDeniedException. Foreign messages can quote secrets. */
+export function kindOf(error: unknown): string {
+  const { code, name } = Object(error);
+  return String(typeof code === "string" ? code : name);
+}

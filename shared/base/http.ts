@@ -1,0 +1,54 @@
+// Global fetch is avoided: its first use loads undici, which adds about 30 ms to a cold start.
+import { request as plain } from "node:http";
+import { request as secure } from "node:https";
+import { timeLeft, timeoutError } from "./deadline";
+
+export interface Call {
+  readonly method: string;
+  readonly url: string;
+  readonly headers: Record<string, string>;
+  readonly body?: string | Uint8Array;
+}
+
+export interface Answer {
+  readonly status: number;
+  readonly headers: Record<string, string | undefined>;
+  readonly body: Buffer;
+}
+
+export interface Limits {
+  readonly timeoutMs: number;
+  readonly maxBytes: number;
+}
+
+/** The one HTTP client. It follows no redirect, and gives up at the limits or the enclosing deadline. */
+export function send({ method, url, headers, body }: Call, limits: Limits): Promise<Answer> {
+  const ms = Math.min(limits.timeoutMs, timeLeft());
+  if (ms <= 0) return Promise.reject(timeoutError());
+
+  return new Promise((resolve, reject) => {
+    const request = (url.startsWith("https:") ? secure : plain)(url, { method, headers }, (response) => {
+      const chunks: Buffer[] = [];
+      let size = 0;
+      response.on("data", (chunk: Buffer) => {
+        size += chunk.length;
+        if (size <= limits.maxBytes) chunks.push(chunk);
+        else fail(Object.assign(new Error("The reply is too large."), { name: "ReplyTooLarge" }));
+      });
+      response.on("error", fail);
+      response.on("end", () => {
+        clearTimeout(timer);
+        const headers = response.headers as Answer["headers"];
+        resolve({ status: response.statusCode ?? 0, headers, body: Buffer.concat(chunks) });
+      });
+    });
+    const timer = setTimeout(() => fail(timeoutError()), ms);
+    function fail(error: Error): void {
+      clearTimeout(timer);
+      reject(error);
+      request.destroy();
+    }
+    request.on("error", fail);
+    request.end(body);
+  });
+}

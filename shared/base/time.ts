@@ -1,0 +1,18 @@
+export const SECOND = 1000;
+export const MINUTE = 60 * SECOND;
+export const HOUR = 60 * MINUTE;
+export const DAY = 24 * HOUR;
+
+export function iso(ms: number): string {
+  return new Date(ms).toISOString();
+}
+
+/** DynamoDB's TTL is in epoch seconds. Every other stored time is in milliseconds. */
+export function epochSeconds(ms: number): number {
+  return Math.ceil(ms / SECOND);
+}
+
+/** One second after the first failure, doubling up to `cap`. */
+export function backOff(failures: number, cap: number): number {
+  return Math.min(SECOND * 2 ** (failures - 1), cap);
+}

@@ -1,0 +1,81 @@
+import { createPrivateKey, type KeyObject, randomUUID } from "node:crypto";
+import { SignJWT } from "jose/jwt/sign";
+import { ShopifyAuthError } from "../base/errors";
+import { keepToken, type TokenSource } from "./admin-transport";
+import { parseShop, parseTypedShop, type Shop } from "./shop";
+import { isToken, requestToken } from "./token-endpoint";
+import { tokenAudience } from "./urls";
+
+/** The ways into a shop that need no install and no stored grant. */
+export type Credentials =
+  /** A private or admin-created custom app's fixed token. */
+  | { readonly shop: string; readonly accessToken: string }
+  /** The same, as `https://key:password@shop/admin/api/version/…`. */
+  | { readonly url: string }
+  /** Client credentials, for shops of the app's own organization. */
+  | { readonly shop: string; readonly clientId: string; readonly clientSecret: string }
+  /** An application-only token. `privateKey` is RSA or P-256, as PEM. */
+  | { readonly shop: string; readonly clientId: string; readonly keyId: string; readonly privateKey: string };
+
+export function useCredentials(given: Credentials): { shop: Shop; tokens: TokenSource; apiVersion?: string } {
+  if ("url" in given) {
+    // The URL parser's own error would quote the password.
+    const url = URL.canParse(given.url) ? new URL(given.url) : undefined;
+    if (!url?.password) throw invalid("url must look like https://key:password@example.myshopify.com/admin/api/…");
+    const shop = parseShop(url.host);
+    const apiVersion = url.pathname.match(/^\/admin\/api\/(\d{4}-\d\d|unstable)\b/)?.[1];
+    return { shop, tokens: fixedToken(shop, url.password), apiVersion };
+  }
+  const shop = parseTypedShop(given.shop);
+  if ("accessToken" in given) return { shop, tokens: fixedToken(shop, given.accessToken) };
+
+  const clientId = word(given.clientId, "clientId");
+  const grant = { grant_type: "client_credentials" };
+  if ("clientSecret" in given) {
+    const app = { clientId, clientSecret: word(given.clientSecret, "clientSecret") };
+    return { shop, tokens: keepToken(() => requestToken(shop, app, grant)) };
+  }
+  const sign = assertionSigner(clientId, word(given.keyId, "keyId"), given.privateKey);
+  const client_assertion_type = "urn:ietf:params:oauth:client-assertion-type:jwt-bearer";
+  const tokens = keepToken(async () =>
+    requestToken(shop, { clientId }, { ...grant, client_assertion_type, client_assertion: await sign(shop) }),
+  );
+  return { shop, tokens };
+}
+
+function fixedToken(shop: Shop, given: string): TokenSource {
+  const accessToken = word(given, "accessToken");
+  return async (rejected) => {
+    if (!rejected) return { accessToken };
+    const message = `Shopify rejected the fixed token for ${shop}. Copy the current one from the shop's admin.`;
+    throw new ShopifyAuthError("reauthorization_required", message, { shop });
+  };
+}
+
+function assertionSigner(clientId: string, kid: string, pem: string): (shop: Shop) => Promise<string> {
+  let key: KeyObject;
+  try {
+    key = createPrivateKey(pem);
+  } catch {
+    throw invalid("privateKey is not a private key in PEM form");
+  }
+  const p256 = key.asymmetricKeyDetails?.namedCurve === "prime256v1";
+  if (!p256 && key.asymmetricKeyType !== "rsa") throw invalid("privateKey must be an RSA or P-256 key");
+  return (shop) => {
+    const iat = Math.floor(Date.now() / 1000);
+    return new SignJWT({ iss: clientId, sub: clientId, aud: tokenAudience(shop), iat, exp: iat + 120 })
+      .setJti(randomUUID())
+      .setProtectedHeader({ alg: p256 ? "ES256" : "RS256", kid, typ: "JWT" })
+      .sign(key);
+  };
+}
+
+function word(value: unknown, name: string): string {
+  const trimmed = typeof value === "string" ? value.trim() : value;
+  if (!isToken(trimmed)) throw invalid(`${name} is missing, or holds spaces or control characters`);
+  return trimmed;
+}
+
+function invalid(problem: string): ShopifyAuthError {
+  return new ShopifyAuthError("invalid_setting", `${problem}.`);
+}

@@ -1,0 +1,32 @@
+import { ShopifyAuthError } from "../base/errors";
+import type { AdminClient } from "./admin-client";
+
+const LIST = `query Subscriptions($after: String) {
+  webhookSubscriptions(first: 250, after: $after) { nodes { topic uri } pageInfo { hasNextPage endCursor } }
+}`;
+
+const CREATE = `mutation Subscribe($topic: WebhookSubscriptionTopic!, $webhookSubscription: WebhookSubscriptionInput!) {
+  webhookSubscriptionCreate(topic: $topic, webhookSubscription: $webhookSubscription) {
+    webhookSubscription { id }
+    userErrors { field message }
+  }
+}`;
+
+/** Subscribes `uri` to each topic that it lacks. A topic that fails does not hold up the others. */
+export async function subscribe(admin: AdminClient, uri: string, topics: readonly string[]): Promise<void> {
+  const missing = new Set(topics.map((topic) => topic.toUpperCase().replace(/[/.]/g, "_")));
+  for await (const found of admin.paginate<{ topic: string; uri: string }>(LIST)) {
+    if (found.uri === uri) missing.delete(found.topic);
+  }
+  const results = await Promise.allSettled([...missing].map((topic) => create(admin, uri, topic)));
+  for (const result of results) if (result.status === "rejected") throw result.reason;
+}
+
+async function create(admin: AdminClient, uri: string, topic: string): Promise<void> {
+  const variables = { topic, webhookSubscription: { uri, format: "JSON" } };
+  const { data } = await admin.graphql(CREATE, { variables });
+  const errors: { message: string }[] = data.webhookSubscriptionCreate.userErrors;
+  // "Taken" means that another instance has just made the same subscription.
+  const refusal = errors.find(({ message }) => !message.includes("already been taken"));
+  if (refusal) throw new ShopifyAuthError("graphql_error", `Shopify refused the topic ${topic}: ${refusal.message}`);
+}

@@ -1,0 +1,154 @@
+import { ShopifyAuthError } from "../base/errors";
+import type { Answer } from "../base/http";
+import { isObject, type JsonObject, parseObject } from "../base/json";
+import { DAY, HOUR, SECOND } from "../base/time";
+import { callShopify, unexpectedAnswer } from "./call";
+import { parseList } from "./scopes";
+import type { Shop } from "./shop";
+import { tokenUrl } from "./urls";
+
+export type AccessMode = "offline" | "online";
+
+export interface AppCredentials {
+  readonly clientId: string;
+  readonly clientSecret: string;
+}
+
+/** A staff member. Everything but `id` is known in online mode only. */
+export interface User {
+  readonly id: string;
+  readonly firstName?: string;
+  readonly lastName?: string;
+  readonly email?: string;
+  readonly emailVerified?: boolean;
+  readonly accountOwner?: boolean;
+  readonly collaborator?: boolean;
+  readonly locale?: string;
+  /** The app's scopes that this user's permissions allow. */
+  readonly scopes?: readonly string[];
+}
+
+export interface Issued {
+  readonly accessToken: string;
+  /** When the request left. Lifetimes count from here, so that they err on the short side. */
+  readonly issuedAt: number;
+  readonly scopes?: string[];
+  readonly expiresAt?: number;
+  readonly refreshToken?: string;
+  readonly refreshExpiresAt?: number;
+  readonly user?: User;
+}
+
+/** The grant's own fields in a request to the token endpoint. */
+export type GrantRequest = Record<string, string | number>;
+
+const LIMITS = { timeoutMs: 7 * SECOND, maxBytes: 64 * 1024 };
+const EXCHANGE = "urn:ietf:params:oauth:grant-type:token-exchange";
+const tokenType = (mode: AccessMode): string => `urn:shopify:params:oauth:token-type:${mode}-access-token`;
+const expiring = (mode: AccessMode): GrantRequest => (mode === "offline" ? { expiring: 1 } : {});
+
+export function codeGrant(code: string, mode: AccessMode): GrantRequest {
+  return { code, ...expiring(mode) };
+}
+
+export function refreshGrant(refreshToken: string): GrantRequest {
+  return { grant_type: "refresh_token", refresh_token: refreshToken };
+}
+
+export function exchangeGrant(sessionToken: string, mode: AccessMode): GrantRequest {
+  return {
+    grant_type: EXCHANGE,
+    subject_token: sessionToken,
+    subject_token_type: "urn:ietf:params:oauth:token-type:id_token",
+    requested_token_type: tokenType(mode),
+    ...expiring(mode),
+  };
+}
+
+export function migrationGrant(accessToken: string): GrantRequest {
+  return { ...exchangeGrant(accessToken, "offline"), subject_token_type: tokenType("offline") };
+}
+
+export async function requestToken(
+  shop: Shop,
+  app: { readonly clientId: string; readonly clientSecret?: string },
+  grant: GrantRequest,
+): Promise<Issued> {
+  const issuedAt = Date.now();
+  const answer = await callShopify(
+    shop,
+    {
+      method: "POST",
+      url: tokenUrl(shop),
+      headers: { "content-type": "application/json", accept: "application/json" },
+      body: JSON.stringify({ client_id: app.clientId, client_secret: app.clientSecret, ...grant }),
+    },
+    LIMITS,
+  );
+  if (answer.status === 400 || answer.status === 401) throw refusal(shop, answer, grant);
+  const body = answer.status === 200 ? parseObject(answer.body.toString()) : undefined;
+  const issued = body && parseIssued(body, issuedAt);
+  if (!issued) throw unexpectedAnswer(shop, answer);
+  return issued;
+}
+
+/** Errors come as JSON or as an HTML page, so they are read as text. */
+function refusal(shop: Shop, { status, body }: Answer, grant: GrantRequest): ShopifyAuthError {
+  const text = body.toString();
+  const details = { shop, status };
+  if (text.includes("invalid_client")) {
+    const message = "Shopify rejected the app's credentials (invalid_client). Check the client id and secret.";
+    return new ShopifyAuthError("client_secret_rejected", message, details);
+  }
+  const dead = text.includes(status === 401 ? "requires an active refresh_token" : "invalid_grant");
+  if (grant.refresh_token && dead) {
+    return new ShopifyAuthError("reauthorization_required", "The refresh token is dead.", details);
+  }
+  if (text.includes("invalid_subject_token")) {
+    return new ShopifyAuthError("invalid_session_token", "Shopify refused to exchange the token.", details);
+  }
+  const message = `Shopify refused to issue a token (HTTP ${status}). The request may be used up, or the app's client secret wrong.`;
+  return new ShopifyAuthError("grant_refused", message, details);
+}
+
+export function isToken(value: unknown): value is string {
+  return typeof value === "string" && /^[\x21-\x7e]{1,4096}$/.test(value);
+}
+
+function parseIssued(body: JsonObject, issuedAt: number): Issued | undefined {
+  if (!isToken(body.access_token)) return undefined;
+  const refreshToken = isToken(body.refresh_token) ? body.refresh_token : undefined;
+  const after = (seconds: unknown): number | undefined => {
+    const ms = seconds === null ? Number.NaN : Math.round(Number(seconds) * SECOND);
+    return ms >= 0 && ms < 36_500 * DAY ? issuedAt + ms : undefined;
+  };
+  return {
+    accessToken: body.access_token,
+    issuedAt,
+    scopes: typeof body.scope === "string" ? parseList(body.scope) : undefined,
+    // A token that comes with a refresh token expires, even when the response does not say when.
+    expiresAt: after(body.expires_in) ?? (refreshToken ? issuedAt + HOUR : undefined),
+    refreshToken,
+    refreshExpiresAt: refreshToken ? (after(body.refresh_token_expires_in) ?? issuedAt + 90 * DAY) : undefined,
+    user: parseUser(body),
+  };
+}
+
+function parseUser({ associated_user: user, associated_user_scope: scopes }: JsonObject): User | undefined {
+  if (!isObject(user) || !/^\d+$/.test(text(user.id) ?? "")) return undefined;
+  return {
+    id: String(user.id),
+    firstName: text(user.first_name),
+    lastName: text(user.last_name),
+    email: text(user.email),
+    emailVerified: user.email_verified === true,
+    accountOwner: user.account_owner === true,
+    collaborator: user.collaborator === true,
+    locale: text(user.locale),
+    scopes: parseList(text(scopes) ?? ""),
+  };
+}
+
+function text(value: unknown): string | undefined {
+  return typeof value === "string" || typeof value === "number" ? String(value) : undefined;
+}

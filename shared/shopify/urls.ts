@@ -1,0 +1,81 @@
+import { ENV, invalidSetting } from "../base/env";
+import { ShopifyAuthError } from "../base/errors";
+import type { Shop } from "./shop";
+
+const ADMIN = "https://admin.shopify.com";
+
+/** The stand-in for Shopify, if one is set. Secrets go there unencrypted, so it must be on loopback. */
+export function standIn(text = process.env[ENV.endpointUrl]): string | undefined {
+  if (!text) return undefined;
+  if (/^https?:\/\/(localhost|127(\.\d{1,3}){3}|\[::1\])(:\d{1,5})?(\/[\w./-]*)?$/.test(text)) {
+    return text.replace(/\/$/, "");
+  }
+  throw invalidSetting(ENV.endpointUrl, "must be a loopback URL, such as http://127.0.0.1:4000");
+}
+
+function reach(url: string): string {
+  const base = standIn();
+  return base ? `${base}/${url.slice("https://".length)}` : url;
+}
+
+export function consentUrl(
+  shop: Shop,
+  ask: { clientId: string; scopes: string[]; redirectUri: string; state: string; perUser: boolean },
+): string {
+  const query = new URLSearchParams({
+    client_id: ask.clientId,
+    scope: ask.scopes.join(","),
+    redirect_uri: ask.redirectUri,
+    state: ask.state,
+  });
+  if (ask.perUser) query.set("grant_options[]", "per-user");
+  return reach(`https://${shop}/admin/oauth/authorize?${query}`);
+}
+
+/** Where Shopify-managed installation asks for optional scopes. */
+export function optionalScopesUrl(shop: Shop, clientId: string, scopes: string[]): string {
+  const query = new URLSearchParams({ client_id: clientId, optional_scopes: scopes.join(",") });
+  return reach(`https://${shop}/admin/oauth/install?${query}`);
+}
+
+/** The token endpoint's own name, which a client assertion has as its audience. */
+export function tokenAudience(shop: Shop): string {
+  return `https://${shop}/admin/oauth/access_token`;
+}
+
+export function tokenUrl(shop: Shop): string {
+  return reach(tokenAudience(shop));
+}
+
+/** The app's page in the admin. `host` is used only when it is one of the two forms that Shopify sends. */
+export function adminAppUrl(shop: Shop, clientId: string, host?: string | null): string {
+  const decoded = Buffer.from(host ?? "", "base64").toString();
+  const base = /^admin\.shopify\.com\/store\/[a-z0-9-]+$/i.test(decoded) ? decoded : `${shop}/admin`;
+  return reach(`https://${base}/apps/${encodeURIComponent(clientId)}`);
+}
+
+export function adminHomeUrl(): string {
+  return reach(`${ADMIN}/`);
+}
+
+export function appBridgeUrl(): string {
+  return reach("https://cdn.shopify.com/shopifycloud/app-bridge.js");
+}
+
+/** Passes an Admin API URL only if it is this shop's, since the shop's token goes with it. */
+export function adminApiUrl(shop: Shop, text: string): string {
+  const own = `https://${shop}/admin/`;
+  const base = standIn();
+  const real = base && text.startsWith(`${base}/`) ? `https://${text.slice(base.length + 1)}` : text;
+  const url = URL.canParse(real) ? new URL(real).href : "";
+  if (url.startsWith(own)) return reach(url);
+  throw new ShopifyAuthError("invalid_request", `The URL is outside ${own}, so the token was not sent.`, {
+    shop,
+  });
+}
+
+/** The origins that may frame an embedded page. */
+export function adminOrigins(shop: Shop | undefined): string[] {
+  const base = standIn();
+  return [...(shop ? [`https://${shop}`] : []), ADMIN, ...(base ? [new URL(base).origin] : [])];
+}
