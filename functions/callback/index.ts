@@ -1,0 +1,57 @@
+import { clientSecrets } from "../../shared/aws/client-secret";
+import { note } from "../../shared/aws/telemetry";
+import { ShopifyAuthError } from "../../shared/base/errors";
+import { askForConsent, clearConsentCookie, finishConsent, isRestart } from "../../shared/consent";
+import { installRoute } from "../../shared/install-route";
+import { usableGrant } from "../../shared/live-grant";
+import { loginCookie } from "../../shared/login-cookie";
+import { grantByCode } from "../../shared/new-grant";
+import { redirect } from "../../shared/replies";
+import { appUrl, setting } from "../../shared/settings";
+import { readRecord } from "../../shared/shop-record";
+import { verifyQuery } from "../../shared/shopify/hmac";
+import { single } from "../../shared/shopify/query";
+import { missingScopes } from "../../shared/shopify/scopes";
+import { parseShop } from "../../shared/shopify/shop";
+import { codeGrant } from "../../shared/shopify/token-endpoint";
+import { adminAppUrl } from "../../shared/shopify/urls";
+import { obtainUserGrant } from "../../shared/user-grant";
+
+export const handler = installRoute("callback", async (request) => {
+  const { query } = request;
+  const shop = parseShop(single(query, "shop"));
+  const [state = "", code, host] = ["state", "code", "host"].map((name) => single(query, name));
+  note({ shop });
+  const secrets = await clientSecrets();
+  verifyQuery(query, secrets);
+  if (query.has("error")) throw new ShopifyAuthError("consent_refused", "The app's access was not approved.");
+  if (!code) throw new ShopifyAuthError("invalid_request", "The code parameter is missing.");
+
+  const consent = await finishConsent(request, shop, state);
+  if (!consent) {
+    if (isRestart(state)) throw new ShopifyAuthError("cookies_required", NO_COOKIES);
+    note({ outcome: "restarted" });
+    return askForConsent(request, shop, { mode: "offline", optionalScopes: [], restarted: true });
+  }
+  const spent = clearConsentCookie(state);
+
+  // Online mode passes here twice: for the shop's offline token, and then for the user's.
+  const record = consent.mode === "offline" ? await grantByCode(shop, code) : await readRecord(shop);
+  const { installId, scopes } = usableGrant(record);
+  const missing = missingScopes(setting("scopes"), scopes);
+  if (missing.length > 0) {
+    throw new ShopifyAuthError("missing_scope", `The app needs scopes that were not granted: ${missing.join(", ")}.`);
+  }
+  note({ outcome: "granted" });
+  if (consent.mode === "offline" && setting("accessMode") === "online") {
+    const next = await askForConsent(request, shop, { ...consent, mode: "online" });
+    return { ...next, cookies: [...(next.cookies ?? []), spent] };
+  }
+  const own = consent.mode === "online" ? await obtainUserGrant(record, codeGrant(code, "online")) : undefined;
+
+  if (setting("embedded")) return redirect(adminAppUrl(shop, setting("clientId"), host), [spent]);
+  return redirect(appUrl("/", { shop }), [loginCookie({ shop, installId, userId: own?.user.id }, secrets[0]), spent]);
+});
+
+const NO_COOKIES =
+  "We tried twice, and could not tie the install to this browser. Allow cookies for this site, and finish in the browser that you start in.";

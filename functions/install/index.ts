@@ -1,0 +1,38 @@
+import { clientSecrets } from "../../shared/aws/client-secret";
+import { note } from "../../shared/aws/telemetry";
+import { ShopifyAuthError } from "../../shared/base/errors";
+import { askForConsent } from "../../shared/consent";
+import { frameAncestors, hasForeignReload, leaveFrame } from "../../shared/frame";
+import { installRoute, installUrl } from "../../shared/install-route";
+import { redirect, withHeaders } from "../../shared/replies";
+import { setting } from "../../shared/settings";
+import { verifyQuery } from "../../shared/shopify/hmac";
+import { single } from "../../shared/shopify/query";
+import { missingScopes, parseList } from "../../shared/shopify/scopes";
+import { parseTypedShop } from "../../shared/shopify/shop";
+import { optionalScopesUrl } from "../../shared/shopify/urls";
+
+export const handler = installRoute("install", async (request) => {
+  const { query } = request;
+  const shop = parseTypedShop(single(query, "shop"));
+  single(query, "state");
+  note({ shop });
+  if (query.has("hmac")) verifyQuery(query, await clientSecrets());
+
+  const optionalScopes = parseList(single(query, "optional_scopes") ?? "");
+  if (missingScopes(optionalScopes, setting("optionalScopes")).length > 0) {
+    throw new ShopifyAuthError(
+      "invalid_request",
+      "The link asks for a scope that is not in the app's optional_scopes.",
+    );
+  }
+
+  note({ outcome: "sent_to_consent" });
+  if (setting("embedded") && query.get("embedded") === "1" && !hasForeignReload(request)) {
+    return withHeaders(leaveFrame(installUrl(shop, optionalScopes)), frameAncestors(shop));
+  }
+  if (optionalScopes.length > 0 && setting("embedded") && !setting("legacyInstallFlow")) {
+    return redirect(optionalScopesUrl(shop, setting("clientId"), optionalScopes));
+  }
+  return askForConsent(request, shop, { mode: "offline", optionalScopes, restarted: false });
+});

@@ -1,0 +1,14 @@
+import { count, type InvocationContext, note, observed } from "../../shared/aws/telemetry";
+import { type SweepResult, sweep } from "../../shared/sweep";
+
+export function handler(_event?: unknown, context?: InvocationContext): Promise<SweepResult> {
+  return observed("sweep", context, async () => {
+    const result = await sweep();
+    const { behind, ...counts } = result;
+    note({ ...counts, outcome: behind ? "behind" : "ok" });
+    count("SweepRan");
+    count("SweepBehind", Number(behind));
+    count("SweepShopFailed", result.failed);
+    return result;
+  });
+}

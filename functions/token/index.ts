@@ -1,0 +1,26 @@
+import { type InvocationContext, note, noteFailure, observed } from "../../shared/aws/telemetry";
+import { type ErrorCode, hasCode } from "../../shared/base/errors";
+import { type OfflineToken, tokenFor } from "../../shared/offline";
+import { parseTypedShop } from "../../shared/shopify/shop";
+
+export interface TokenRequest {
+  readonly shop: string;
+  readonly rejectedToken?: string;
+}
+
+export type TokenResponse = OfflineToken | { readonly error: ErrorCode; readonly message: string };
+
+/** Answers with an error where a retry cannot help, and throws where it may. */
+export function handler(event: TokenRequest, context?: InvocationContext): Promise<TokenResponse> {
+  return observed("token", context, async () => {
+    try {
+      const shop = parseTypedShop(event?.shop);
+      note({ shop });
+      return await tokenFor(shop, { rejectedToken: event.rejectedToken });
+    } catch (error) {
+      if (!hasCode(error, "invalid_shop", "not_installed", "reauthorization_required", "shop_unavailable")) throw error;
+      noteFailure(error);
+      return { error: error.code, message: error.message };
+    }
+  });
+}

@@ -1,0 +1,38 @@
+import { digest } from "../base/crypto";
+import { ENV } from "../base/env";
+import { ShopifyAuthError } from "../base/errors";
+import { parseObject } from "../base/json";
+import { cachedSecret } from "./secrets";
+
+/** The secret's value: this as JSON, or the client secret as plain text. */
+export interface StoredClientSecret {
+  readonly current: string;
+  readonly previous?: string;
+  /** Until then `previous` stays in use, so that no instance signs with a secret that another has not read. */
+  readonly currentFrom?: number;
+}
+
+export function parseClientSecret(text = ""): StoredClientSecret {
+  const stored = text.trim().startsWith("{") ? parseObject(text) : { current: text };
+  const [current, previous] = [stored?.current, stored?.previous].map((value) =>
+    typeof value === "string" ? value.trim() || undefined : undefined,
+  );
+  if (!current) {
+    const message = `The app's client secret is not set. Run "shopify-auth secret set" to store it.`;
+    throw new ShopifyAuthError("secret_unset", message);
+  }
+  return { current, previous, currentFrom: Number(stored?.currentFrom) || undefined };
+}
+
+const stored = cachedSecret(ENV.clientSecret, parseClientSecret);
+
+/** Every secret that is accepted. The first is the one to use. */
+export async function clientSecrets(): Promise<[string, ...string[]]> {
+  const { current, previous, currentFrom = 0 } = await stored();
+  if (!previous) return [current];
+  return Date.now() < currentFrom ? [previous, current] : [current, previous];
+}
+
+export function fingerprint(secret: string): string {
+  return digest("client secret", secret).slice(0, 16);
+}

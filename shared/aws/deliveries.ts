@@ -1,0 +1,61 @@
+import { DeleteCommand, GetCommand, PutCommand } from "@aws-sdk/lib-dynamodb";
+import { randomHex } from "../base/crypto";
+import { pause, timeLeft, within } from "../base/deadline";
+import { ENV, requiredEnv } from "../base/env";
+import { ShopifyAuthError } from "../base/errors";
+import { DAY, epochSeconds } from "../base/time";
+import { dynamo, dynamoIf } from "./dynamodb";
+import { FORMAT_VERSION } from "./tables";
+import { warn } from "./telemetry";
+
+/** Shopify stops retrying after four hours. */
+const REMEMBER_MS = DAY;
+const LAST_WRITE_MS = 400;
+
+/**
+ * Runs `work` unless it has already succeeded for `key`, and returns whether it ran. A claim keeps a
+ * concurrent repeat out. It ends with the caller's deadline, so that a repeat can follow a crash.
+ */
+export async function oncePerDelivery(key: string, work: () => Promise<void>): Promise<boolean> {
+  const TableName = requiredEnv(ENV.noncesTable);
+  const Key = { id: `delivery#${key}` };
+  const item = {
+    ...Key,
+    v: FORMAT_VERSION,
+    attempt: randomHex(),
+    ttl: epochSeconds(Date.now() + REMEMBER_MS),
+  };
+  const own = { ":attempt": item.attempt };
+
+  for (let round = 0; ; round++) {
+    const claim = new PutCommand({
+      TableName,
+      Item: { ...item, claimedUntil: Math.ceil(Date.now() + timeLeft() - LAST_WRITE_MS) },
+      ConditionExpression:
+        "attribute_not_exists(published) AND (attribute_not_exists(id) OR attempt = :attempt OR claimedUntil < :now)",
+      ExpressionAttributeValues: { ...own, ":now": Date.now() },
+    });
+    if (await dynamoIf((db) => db.send(claim))) break;
+    const { Item } = await dynamo((db) => db.send(new GetCommand({ TableName, Key, ConsistentRead: true })));
+    if (Item?.published) return false;
+    if (!(await pause(round))) throw new ShopifyAuthError("busy", "This delivery is still being handled.");
+  }
+
+  try {
+    await within(timeLeft() - LAST_WRITE_MS, work);
+  } catch (error) {
+    const release = new DeleteCommand({
+      TableName,
+      Key,
+      ConditionExpression: "attempt = :attempt",
+      ExpressionAttributeValues: own,
+    });
+    await dynamoIf((db) => db.send(release)).catch((failure) => warn("A claim was left to expire.", failure));
+    throw error;
+  }
+  // The event is out, so failing now would only make Shopify send it again.
+  await dynamo((db) => db.send(new PutCommand({ TableName, Item: { ...item, published: true } }))).catch((failure) =>
+    warn("A published delivery was not recorded.", failure),
+  );
+  return true;
+}

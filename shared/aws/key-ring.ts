@@ -1,0 +1,61 @@
+import { createCipheriv, createDecipheriv, createHmac, randomBytes } from "node:crypto";
+import { ENV, invalidSetting } from "../base/env";
+import { ShopifyAuthError } from "../base/errors";
+import { parseObject } from "../base/json";
+import { cachedSecret } from "./secrets";
+import type { ItemKey } from "./shop-items";
+
+export interface KeyRing {
+  readonly current: string;
+  readonly keys: ReadonlyMap<string, Buffer>;
+}
+
+/** The secret is `{ "current": "k2", "k1": "…", "k2": "…" }`. */
+export function parseKeyRing(text = ""): KeyRing {
+  const { current, ...materials } = parseObject(text) ?? {};
+  const keys = new Map<string, Buffer>();
+  for (const [id, material] of Object.entries(materials)) {
+    if (!/^\w+$/.test(id) || typeof material !== "string" || material.length < 32) continue;
+    keys.set(id, createHmac("sha256", material).update("shopify-auth-cdk token key").digest());
+  }
+  if (typeof current === "string" && keys.has(current)) return { current, keys };
+  throw invalidSetting(ENV.keyRing, "names a secret that does not hold a key ring with its current key");
+}
+
+export const keyRing = cachedSecret(ENV.keyRing, parseKeyRing);
+
+/** AES-256-GCM, bound to the item's key, so that a ciphertext copied to another item does not open. */
+export function seal({ current, keys }: KeyRing, item: ItemKey, value: object): string {
+  const iv = randomBytes(12);
+  const cipher = createCipheriv("aes-256-gcm", keys.get(current) as Buffer, iv).setAAD(binding(item));
+  const text = Buffer.concat([cipher.update(JSON.stringify(value)), cipher.final()]);
+  return [current, ...[iv, text, cipher.getAuthTag()].map((part) => part.toString("base64url"))].join(".");
+}
+
+export function keyIdOf(sealed: string): string {
+  return String(sealed).split(".")[0] as string;
+}
+
+export async function unseal<T>(item: ItemKey, sealed: string): Promise<T> {
+  const id = keyIdOf(sealed);
+  // Another instance may already seal under a key that was added after we read the ring.
+  const key = (await keyRing()).keys.get(id) ?? (await keyRing(true)).keys.get(id);
+  if (!key) throw unreadable(item, "its key is not in the key ring");
+  try {
+    const parts = sealed.split(".").map((part) => Buffer.from(part, "base64url"));
+    const [, iv, text, tag] = parts as [Buffer, Buffer, Buffer, Buffer];
+    const decipher = createDecipheriv("aes-256-gcm", key, iv, { authTagLength: 16 });
+    decipher.setAAD(binding(item)).setAuthTag(tag);
+    return JSON.parse(Buffer.concat([decipher.update(text), decipher.final()]).toString());
+  } catch {
+    throw unreadable(item, "it was changed, or sealed for another item");
+  }
+}
+
+function binding({ shop, id }: ItemKey): Buffer {
+  return Buffer.from(`${shop}|${id}`);
+}
+
+function unreadable({ shop }: ItemKey, why: string): ShopifyAuthError {
+  return new ShopifyAuthError("unreadable_item", `The stored token for ${shop} cannot be decrypted: ${why}.`, { shop });
+}

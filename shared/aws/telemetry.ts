@@ -1,0 +1,82 @@
+import { AsyncLocalStorage } from "node:async_hooks";
+import { Logger } from "@aws-lambda-powertools/logger";
+import { Metrics } from "@aws-lambda-powertools/metrics";
+import { within } from "../base/deadline";
+import { ENV, perEnvironment } from "../base/env";
+import { kindOf, ShopifyAuthError } from "../base/errors";
+
+export const METRIC_NAMESPACE = "ShopifyAuth";
+
+export type MetricName =
+  | "Installed"
+  | "Refreshed"
+  | "RefreshFailed"
+  | "ReauthorizationRequired"
+  | "ClientSecretRejected"
+  | "WebhookFailed"
+  | "SweepRan"
+  | "SweepBehind"
+  | "SweepShopFailed";
+
+/** The part of Lambda's context that is used. */
+export interface InvocationContext {
+  readonly awsRequestId?: string;
+  getRemainingTimeInMillis?(): number;
+}
+
+type Fields = Record<string, string | number | undefined>;
+
+const invocation = new AsyncLocalStorage<Fields>();
+
+const tools = perEnvironment([ENV.name, "POWERTOOLS_LOG_LEVEL"], () => {
+  const serviceName = process.env[ENV.name] ?? "shopify-auth";
+  let metrics: Metrics | undefined;
+  return {
+    logger: new Logger({ serviceName }),
+    metrics: () => (metrics ??= new Metrics({ namespace: METRIC_NAMESPACE, serviceName })),
+  };
+});
+
+/** Runs one invocation within Lambda's remaining time, and logs one line with its shop and outcome. */
+export function observed<T>(name: string, context: InvocationContext | undefined, work: () => Promise<T>): Promise<T> {
+  const fields: Fields = { requestId: context?.awsRequestId, outcome: "ok" };
+  const remaining = context?.getRemainingTimeInMillis?.() ?? Number.POSITIVE_INFINITY;
+  return invocation.run(fields, async () => {
+    try {
+      return await within(remaining - 250, work);
+    } catch (error) {
+      noteFailure(error);
+      throw error;
+    } finally {
+      tools().logger[fields.reason ? "warn" : "info"](name, fields);
+    }
+  });
+}
+
+/** Adds fields to the invocation's log line. */
+export function note(fields: Fields): void {
+  Object.assign(invocation.getStore() ?? {}, fields);
+}
+
+export function noteFailure(error: unknown): void {
+  note(describe(error));
+}
+
+/** Reports a failure that the invocation carries on from. */
+export function warn(message: string, error?: unknown, shop?: string): void {
+  const current = invocation.getStore();
+  const fields = { requestId: current?.requestId, shop: shop ?? current?.shop };
+  tools().logger.warn(message, error ? { ...fields, ...describe(error) } : fields);
+}
+
+/** There is no dimension per shop: each would be billed as a metric of its own. */
+export function count(name: MetricName, value = 1): void {
+  tools().metrics().addMetric(name, "Count", value).publishStoredMetrics();
+}
+
+/** Only our own messages are logged. A foreign one may quote a token or a payload. */
+function describe(error: unknown): Fields {
+  if (error instanceof ShopifyAuthError) return { outcome: error.code, reason: error.message };
+  const where = error instanceof Error ? error.stack?.match(/^ +at .*/m)?.[0].trim() : undefined;
+  return { outcome: "internal_error", reason: `${kindOf(error)} ${where ?? ""}` };
+}

@@ -1,0 +1,57 @@
+import { hasCode } from "./base/errors";
+import { handOut, type LiveGrant, liveGrant, usableGrant } from "./live-grant";
+import { grantByExchange } from "./new-grant";
+import { type Access, checkRequiredScopes, hasRequiredScopes, newSession, type Session } from "./session";
+import { setting } from "./settings";
+import { readRecord, readRecordAndKeys } from "./shop-record";
+import type { SessionToken } from "./shopify/session-token";
+import { exchangeGrant } from "./shopify/token-endpoint";
+import { obtainUserGrant, readUserGrant } from "./user-grant";
+
+/** The session for a verified session token. Tokens are exchanged only when no usable one is stored. */
+export async function embeddedSession(token: SessionToken): Promise<Session> {
+  const access = setting("accessMode") === "online" ? onlineAccess : offlineAccess;
+  return newSession(token.shop, await access(token), async (rejected) => (await access(token, rejected)).token);
+}
+
+async function offlineAccess(token: SessionToken, rejected?: string): Promise<Access> {
+  const live = await shopGrant(token, { rejected });
+  return { grant: live.grant, token: live, user: { id: token.userId } };
+}
+
+async function onlineAccess(token: SessionToken, rejected?: string): Promise<Access> {
+  const { shop, userId, jwt } = token;
+  // The offline grant comes first, since background work needs it. A user's token that Shopify has rejected
+  // may mean a reinstall that we never heard of, which only a refresh can tell.
+  const { grant, record } = await shopGrant(token, { test: rejected !== undefined });
+  const stored = rejected ? undefined : await readUserGrant(shop, grant, userId);
+  const own = stored ?? (await obtainUserGrant(record, exchangeGrant(jwt, "online"), { userId, rejected }));
+  return { grant, token: own, user: own.user };
+}
+
+/** The shop's offline grant. One that is missing, dead or too narrow is replaced by exchange. */
+async function shopGrant(
+  token: SessionToken,
+  { rejected, test }: { rejected?: string; test?: boolean },
+): Promise<LiveGrant> {
+  const { shop } = token;
+  let seen = await readRecordAndKeys(shop);
+  if (seen.grant && !seen.grant.dead && hasRequiredScopes(seen.grant)) {
+    try {
+      return await liveGrant(shop, {
+        seen,
+        rejected,
+        force: test && seen.grant.refreshExpiresAt !== undefined,
+      });
+    } catch (error) {
+      if (!hasCode(error, "reauthorization_required", "not_installed")) throw error;
+      seen = await readRecord(shop);
+      // Another request may have repaired it already.
+      if (seen.grant && !seen.grant.dead) return liveGrant(shop, { seen });
+    }
+  }
+  const record = await grantByExchange(seen, token);
+  const live = await handOut(record, usableGrant(record));
+  checkRequiredScopes(shop, live.grant);
+  return live;
+}

@@ -1,0 +1,70 @@
+import { randomHex } from "./base/crypto";
+import { pause, ticks, timeLeft, within } from "./base/deadline";
+import { hasCode } from "./base/errors";
+import { SECOND } from "./base/time";
+import { busy, readRecord, type ShopRecord, saveRecord, updateRecord } from "./shop-record";
+
+/** With the waiters' polling, a holder that dies delays them by under 15 seconds. */
+const LEASE_MS = 13 * SECOND;
+/** Long enough to outlast one dead holder. */
+export const LEASE_WAIT_MS = 25 * SECOND;
+const COMMIT_TRIES = 3;
+
+type Edit = (record: ShopRecord) => ShopRecord;
+
+/** The right to ask Shopify for this shop's tokens, and to store the result. */
+export interface Lease {
+  /** The record as it was when the lease was taken. */
+  readonly record: ShopRecord;
+  /** Runs `work` so that it ends while there is still time to commit. */
+  run<T>(work: () => Promise<T>): Promise<T>;
+  /** Stores a change and releases the lease. Gives undefined, and changes nothing, if the lease was lost. */
+  commit(edit?: Edit): Promise<ShopRecord | undefined>;
+}
+
+export function isLeased({ lease }: ShopRecord): boolean {
+  return lease !== undefined && lease.until > Date.now();
+}
+
+/** Takes the lease if it is free and the item is still `seen`. `mark` goes into the same write. */
+export async function tryLease(seen: ShopRecord, mark: Edit = (same) => same): Promise<Lease | undefined> {
+  if (isLeased(seen)) return undefined;
+  const owner = randomHex();
+  const end = ticks() + LEASE_MS;
+  const record = await saveRecord({ ...mark(seen), lease: { owner, until: Date.now() + LEASE_MS } });
+  if (!record) return undefined;
+
+  return {
+    record,
+    run: (work) => within(Math.min(end - ticks() - 1500, timeLeft() - 400), work),
+    async commit(edit = (same) => same) {
+      // Ownership decides, not the clock: a lease that ran out is still good until someone takes it.
+      const release = (now: ShopRecord): ShopRecord | undefined =>
+        now.lease?.owner === owner ? { ...edit(now), lease: undefined } : undefined;
+      for (let round = 1; ; round++) {
+        try {
+          return await updateRecord(record, release);
+        } catch (error) {
+          // The result may exist nowhere but in this process, so a failed write is worth repeating.
+          if (!hasCode(error, "aws_unavailable") || round === COMMIT_TRIES || !(await pause(round))) throw error;
+        }
+      }
+    },
+  };
+}
+
+/** Waits for the lease. Gives undefined as soon as `needed` says that the work is no longer to be done. */
+export function takeLease(
+  seen: ShopRecord,
+  needed: (record: ShopRecord) => boolean = () => true,
+  mark?: Edit,
+): Promise<Lease | undefined> {
+  return within(LEASE_WAIT_MS, async () => {
+    for (let record = seen, round = 0; needed(record); record = await readRecord(seen.shop)) {
+      const lease = await tryLease(record, mark);
+      if (lease) return lease;
+      if (!(await pause(round++))) throw busy(seen.shop);
+    }
+    return undefined;
+  });
+}

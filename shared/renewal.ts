@@ -1,0 +1,120 @@
+import { count, warn } from "./aws/telemetry";
+import { pause } from "./base/deadline";
+import { hasCode, ShopifyAuthError } from "./base/errors";
+import { backOff, HOUR, MINUTE } from "./base/time";
+import { type Issuer, loadIssuer, sealIssued } from "./issuer";
+import { tryLease } from "./lease";
+import { type Grant, pendingEvent, type ShopRecord, type Tokens, withGrant } from "./shop-record";
+import type { Shop } from "./shopify/shop";
+import { type GrantRequest, type Issued, migrationGrant, refreshGrant } from "./shopify/token-endpoint";
+
+interface Renewed {
+  readonly issued: Issued;
+  /** The refresh token that Shopify accepted. */
+  readonly used?: string;
+  /** A request got no answer, so it may yet reach Shopify and replace this pair. */
+  readonly doubtful: boolean;
+}
+
+/**
+ * One attempt to renew a grant, under the lease. Gives the stored result, which may be a grant marked as
+ * dead, or undefined when another writer got in the way. Throws, and discards nothing, when it fails.
+ */
+export async function renew(seen: ShopRecord, grant: Grant, tokens: Tokens): Promise<ShopRecord | undefined> {
+  const issuer = await loadIssuer();
+  const attempts = (grant.renewal?.attempts ?? 0) + 1;
+  // The same write makes the shop due, so that the sweep finds a renewal that a crash cuts short.
+  const lease = await tryLease(seen, (record) => withGrant(record, { renewal: { at: Date.now(), attempts } }));
+  if (!lease) return undefined;
+
+  let renewed: Renewed | undefined;
+  try {
+    renewed = await lease.run(() => askShopify(issuer, seen.shop, grant, tokens));
+  } catch (error) {
+    if (!(error instanceof ShopifyAuthError)) throw error;
+    if (error.code !== "shop_unavailable") count("RefreshFailed");
+    await lease
+      .commit((record) => failed(record, error, attempts))
+      .catch((cause) => warn("Back-off not stored.", cause));
+    throw error;
+  }
+
+  if (!renewed) {
+    count("ReauthorizationRequired");
+    const event = pendingEvent("app/reauthorization_required");
+    return lease.commit((record) => ({
+      ...withGrant(record, { dead: true, renewal: undefined }),
+      events: [...record.events, event],
+    }));
+  }
+
+  const { issued, used, doubtful } = renewed;
+  const stored = await lease
+    .commit((record) =>
+      withGrant(record, {
+        ...sealIssued(issuer.ring, record, issued, used),
+        // A scopes_update webhook may have brought newer scopes while the request was out.
+        ...(issued.scopes &&
+          issued.issuedAt >= (record.grant?.scopesAt ?? 0) && {
+            scopes: issued.scopes,
+            scopesAt: issued.issuedAt,
+          }),
+        issuedUnder: issuer.fingerprint,
+        migrating: undefined,
+        // The way back from a replaced pair lasts 30 days, and a dormant shop would wait 60. So check soon.
+        renewal: doubtful || attempts > 1 ? { at: Date.now() + HOUR, attempts: 0 } : undefined,
+      }),
+    )
+    .catch((error: unknown) => {
+      count("RefreshFailed");
+      throw error;
+    });
+  if (stored) count("Refreshed");
+  return stored;
+}
+
+/** Gives undefined only when the grant is definitely dead. */
+async function askShopify(issuer: Issuer, shop: Shop, grant: Grant, tokens: Tokens): Promise<Renewed | undefined> {
+  let doubtful = false;
+  async function ask(request: GrantRequest): Promise<Issued> {
+    try {
+      return await issuer.request(shop, request);
+    } catch (error) {
+      // Repeating is safe: the old token works until its replacement is first used.
+      const lost = hasCode(error, "shopify_unavailable") && error.details.status !== 429;
+      if (!lost || !(await pause(2))) throw error;
+      doubtful = true;
+      return issuer.request(shop, request);
+    }
+  }
+
+  if (grant.migrating) return { issued: await ask(migrationGrant(tokens.accessToken)), doubtful: false };
+
+  for (const used of [tokens.refreshToken, tokens.previousRefreshToken]) {
+    if (!used) continue;
+    try {
+      const issued = await ask(refreshGrant(used));
+      // With no new refresh token in the response, the one we sent stays in force (RFC 6749 §6).
+      if (issued.refreshToken) return { issued, used, doubtful };
+      const expiresAt = issued.expiresAt ?? issued.issuedAt + HOUR;
+      return {
+        issued: { ...issued, expiresAt, refreshToken: used, refreshExpiresAt: grant.refreshExpiresAt },
+        doubtful,
+      };
+    } catch (error) {
+      if (!hasCode(error, "reauthorization_required")) throw error;
+    }
+  }
+  return undefined;
+}
+
+function failed(record: ShopRecord, { code, message }: ShopifyAuthError, attempts: number): ShopRecord {
+  // Shopify will not migrate this token, so it goes back to being an ordinary one.
+  if (record.grant?.migrating && code === "invalid_session_token") {
+    return withGrant(record, { migrating: undefined, renewal: undefined });
+  }
+  // A frozen shop can stay so for months. Any other failure is for the next sweep.
+  const at = Date.now() + (code === "shop_unavailable" ? backOff(attempts, 6 * HOUR) : 0);
+  const failure = { code, message, retryAt: Date.now() + backOff(attempts, MINUTE) };
+  return withGrant(record, { renewal: { at, attempts, failure } });
+}
