@@ -1,4 +1,5 @@
 import { MAX_DETAIL_BYTES, putEvent } from "./aws/event-bus";
+import { count } from "./aws/telemetry";
 import { digest } from "./base/crypto";
 import { quoteLongIntegers } from "./base/json";
 import { iso } from "./base/time";
@@ -7,10 +8,9 @@ import type { PendingEvent } from "./shop-record";
 import type { Shop } from "./shopify/shop";
 import type { Webhook } from "./shopify/webhook";
 
-export const OWN_EVENTS: readonly string[] = ["app/installed", "app/reauthorization_required"];
-
-export function publishOwnEvent(shop: Shop, { id, type, at }: PendingEvent): Promise<void> {
-  return putEvent(type, JSON.stringify({ id, shop, clientId: setting("clientId"), triggeredAt: iso(at) }));
+export async function publishOwnEvent(shop: Shop, { id, type, at }: PendingEvent): Promise<void> {
+  await putEvent(type, JSON.stringify({ id, shop, clientId: setting("clientId"), triggeredAt: iso(at) }));
+  count(type === "app/installed" ? "Installed" : "ReauthorizationRequired");
 }
 
 export async function publishWebhook(webhook: Webhook, superseded: boolean): Promise<void> {

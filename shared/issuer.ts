@@ -15,8 +15,9 @@ export interface Issuer {
 }
 
 /** Loads both secrets up front. Once Shopify has issued a token, nothing but the write may fail. */
-export async function loadIssuer(): Promise<Issuer> {
-  const [[clientSecret], ring] = await Promise.all([clientSecrets(), keyRing()]);
+export async function loadIssuer(secret?: string): Promise<Issuer> {
+  const [[inUse], ring] = await Promise.all([clientSecrets(), keyRing()]);
+  const clientSecret = secret ?? inUse;
   const app = { clientId: setting("clientId"), clientSecret };
   return {
     ring,

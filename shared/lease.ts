@@ -1,3 +1,4 @@
+import { warn } from "./aws/telemetry";
 import { randomHex } from "./base/crypto";
 import { pause, ticks, timeLeft, within } from "./base/deadline";
 import { hasCode } from "./base/errors";
@@ -16,8 +17,8 @@ type Edit = (record: ShopRecord) => ShopRecord;
 export interface Lease {
   /** The record as it was when the lease was taken. */
   readonly record: ShopRecord;
-  /** Runs `work` so that it ends while there is still time to commit. */
-  run<T>(work: () => Promise<T>): Promise<T>;
+  /** Runs `work` so that it ends in time to commit. If it throws, `onFailure` is stored and the lease released. */
+  attempt<T>(work: () => Promise<T>, onFailure?: (record: ShopRecord, error: unknown) => ShopRecord): Promise<T>;
   /** Stores a change and releases the lease. Gives undefined, and changes nothing, if the lease was lost. */
   commit(edit?: Edit): Promise<ShopRecord | undefined>;
 }
@@ -34,9 +35,16 @@ export async function tryLease(seen: ShopRecord, mark: Edit = (same) => same): P
   const record = await saveRecord({ ...mark(seen), lease: { owner, until: Date.now() + LEASE_MS } });
   if (!record) return undefined;
 
-  return {
+  const lease: Lease = {
     record,
-    run: (work) => within(Math.min(end - ticks() - 1500, timeLeft() - 400), work),
+    async attempt(work, onFailure = (same) => same) {
+      try {
+        return await within(Math.min(end - ticks() - 1500, timeLeft() - 400), work);
+      } catch (error) {
+        await lease.commit((now) => onFailure(now, error)).catch((cause) => warn("A lease was left to expire.", cause));
+        throw error;
+      }
+    },
     async commit(edit = (same) => same) {
       // Ownership decides, not the clock: a lease that ran out is still good until someone takes it.
       const release = (now: ShopRecord): ShopRecord | undefined =>
@@ -51,6 +59,7 @@ export async function tryLease(seen: ShopRecord, mark: Edit = (same) => same): P
       }
     },
   };
+  return lease;
 }
 
 /** Waits for the lease. Gives undefined as soon as `needed` says that the work is no longer to be done. */

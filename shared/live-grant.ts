@@ -22,6 +22,8 @@ export interface Need {
   readonly force?: boolean;
   /** Try once even during a back-off: the caller is a merchant, or has a schedule of its own. */
   readonly urgent?: boolean;
+  /** Renew under this client secret, which is not stored yet. */
+  readonly secret?: string;
   /** Called by the one caller that finds the grant dead. Otherwise the sweep announces it. */
   readonly onDead?: (record: ShopRecord) => Promise<unknown>;
 }
@@ -53,7 +55,7 @@ export function liveGrant(shop: Shop, need: Need = {}): Promise<LiveGrant> {
 
       let stored: ShopRecord | undefined;
       try {
-        stored = isLeased(record) ? undefined : await renew(record, grant, tokens);
+        stored = isLeased(record) ? undefined : await renew(record, grant, tokens, need.secret);
       } catch (error) {
         if (!serves()) throw error;
         warn("Renewal failed, so the old token serves.", error, shop);

@@ -1,4 +1,3 @@
-import { count, warn } from "./aws/telemetry";
 import { randomHex } from "./base/crypto";
 import { within } from "./base/deadline";
 import { hasCode, ShopifyAuthError } from "./base/errors";
@@ -11,7 +10,7 @@ import { setting } from "./settings";
 import { blankRecord, busy, type Grant, pendingEvent, readRecord, type ShopRecord, withGrant } from "./shop-record";
 import type { SessionToken } from "./shopify/session-token";
 import type { Shop } from "./shopify/shop";
-import { codeGrant, exchangeGrant, type GrantRequest, type Issued } from "./shopify/token-endpoint";
+import { codeGrant, exchangeGrant, type GrantRequest } from "./shopify/token-endpoint";
 import { grantWorks } from "./stored-admin";
 
 export type InstalledRecord = ShopRecord & { readonly grant: Grant };
@@ -71,14 +70,11 @@ async function obtain(
   sameInstall: boolean,
 ): Promise<InstalledRecord> {
   const { shop, grant: old } = lease.record;
-  let issued: Issued;
-  try {
-    issued = await lease.run(() => issuer.request(shop, request));
-    if (issued.user || !issued.scopes) throw notOffline(shop);
-  } catch (error) {
-    await lease.commit().catch((cause) => warn("A lease was left to expire.", cause));
-    throw error;
-  }
+  const issued = await lease.attempt(async () => {
+    const { scopes, ...rest } = await issuer.request(shop, request);
+    if (rest.user || !scopes) throw notOffline(shop);
+    return { ...rest, scopes };
+  });
 
   const install = old && !old.dead && sameInstall ? old : undefined;
   const grant: Grant = {
@@ -101,7 +97,6 @@ async function obtain(
   // A write whose reply was lost looks like a lost lease, so check what is stored.
   const stored = committed ?? (await readRecord(shop));
   if (stored.grant?.id !== grant.id) throw busy(shop);
-  if (!install) count("Installed");
   await finishPending(stored);
   return stored as InstalledRecord;
 }

@@ -1,4 +1,4 @@
-import { count, warn } from "./aws/telemetry";
+import { count } from "./aws/telemetry";
 import { pause } from "./base/deadline";
 import { hasCode, ShopifyAuthError } from "./base/errors";
 import { backOff, HOUR, MINUTE } from "./base/time";
@@ -20,57 +20,31 @@ interface Renewed {
  * One attempt to renew a grant, under the lease. Gives the stored result, which may be a grant marked as
  * dead, or undefined when another writer got in the way. Throws, and discards nothing, when it fails.
  */
-export async function renew(seen: ShopRecord, grant: Grant, tokens: Tokens): Promise<ShopRecord | undefined> {
-  const issuer = await loadIssuer();
+export async function renew(
+  seen: ShopRecord,
+  grant: Grant,
+  tokens: Tokens,
+  secret?: string,
+): Promise<ShopRecord | undefined> {
+  const issuer = await loadIssuer(secret);
   const attempts = (grant.renewal?.attempts ?? 0) + 1;
-  // The same write makes the shop due, so that the sweep finds a renewal that a crash cuts short.
-  const lease = await tryLease(seen, (record) => withGrant(record, { renewal: { at: Date.now(), attempts } }));
-  if (!lease) return undefined;
-
-  let renewed: Renewed | undefined;
   try {
-    renewed = await lease.run(() => askShopify(issuer, seen.shop, grant, tokens));
+    // The same write makes the shop due, so that the sweep finds a renewal that a crash cuts short.
+    const lease = await tryLease(seen, (record) => withGrant(record, { renewal: { at: Date.now(), attempts } }));
+    if (!lease) return undefined;
+    const renewed = await lease.attempt(
+      () => askShopify(issuer, seen.shop, grant, tokens),
+      (record, error) => (error instanceof ShopifyAuthError ? failed(record, error, attempts) : record),
+    );
+    const stored = await lease.commit((record) =>
+      renewed ? succeeded(record, issuer, renewed, attempts) : died(record),
+    );
+    if (stored && renewed) count("Refreshed");
+    return stored;
   } catch (error) {
-    if (!(error instanceof ShopifyAuthError)) throw error;
-    if (error.code !== "shop_unavailable") count("RefreshFailed");
-    await lease
-      .commit((record) => failed(record, error, attempts))
-      .catch((cause) => warn("Back-off not stored.", cause));
+    if (!hasCode(error, "shop_unavailable")) count("RefreshFailed");
     throw error;
   }
-
-  if (!renewed) {
-    count("ReauthorizationRequired");
-    const event = pendingEvent("app/reauthorization_required");
-    return lease.commit((record) => ({
-      ...withGrant(record, { dead: true, renewal: undefined }),
-      events: [...record.events, event],
-    }));
-  }
-
-  const { issued, used, doubtful } = renewed;
-  const stored = await lease
-    .commit((record) =>
-      withGrant(record, {
-        ...sealIssued(issuer.ring, record, issued, used),
-        // A scopes_update webhook may have brought newer scopes while the request was out.
-        ...(issued.scopes &&
-          issued.issuedAt >= (record.grant?.scopesAt ?? 0) && {
-            scopes: issued.scopes,
-            scopesAt: issued.issuedAt,
-          }),
-        issuedUnder: issuer.fingerprint,
-        migrating: undefined,
-        // The way back from a replaced pair lasts 30 days, and a dormant shop would wait 60. So check soon.
-        renewal: doubtful || attempts > 1 ? { at: Date.now() + HOUR, attempts: 0 } : undefined,
-      }),
-    )
-    .catch((error: unknown) => {
-      count("RefreshFailed");
-      throw error;
-    });
-  if (stored) count("Refreshed");
-  return stored;
 }
 
 /** Gives undefined only when the grant is definitely dead. */
@@ -106,6 +80,29 @@ async function askShopify(issuer: Issuer, shop: Shop, grant: Grant, tokens: Toke
     }
   }
   return undefined;
+}
+
+function succeeded(
+  record: ShopRecord,
+  issuer: Issuer,
+  { issued, used, doubtful }: Renewed,
+  attempts: number,
+): ShopRecord {
+  // A scopes_update webhook may have brought newer scopes while the request was out.
+  const newest = issued.issuedAt >= (record.grant?.scopesAt ?? 0);
+  return withGrant(record, {
+    ...sealIssued(issuer.ring, record, issued, used),
+    ...(issued.scopes && newest && { scopes: issued.scopes, scopesAt: issued.issuedAt }),
+    issuedUnder: issuer.fingerprint,
+    migrating: undefined,
+    // The way back from a replaced pair lasts 30 days, and a dormant shop would wait 60. So check soon.
+    renewal: doubtful || attempts > 1 ? { at: Date.now() + HOUR, attempts: 0 } : undefined,
+  });
+}
+
+function died(record: ShopRecord): ShopRecord {
+  const events = [...record.events, pendingEvent("app/reauthorization_required")];
+  return withGrant({ ...record, events }, { dead: true, renewal: undefined });
 }
 
 function failed(record: ShopRecord, { code, message }: ShopifyAuthError, attempts: number): ShopRecord {

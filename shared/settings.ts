@@ -1,8 +1,7 @@
 import { ENV, type Environment, invalidSetting } from "./base/env";
-import { LATEST_API_VERSION } from "./shopify/admin-client";
 import { parseList } from "./shopify/scopes";
 import type { AccessMode } from "./shopify/token-endpoint";
-import { standIn } from "./shopify/urls";
+import { LATEST_API_VERSION, standIn } from "./shopify/urls";
 import { PRIVACY_TOPICS } from "./shopify/webhook";
 
 export interface Settings {
@@ -65,6 +64,8 @@ const PARSERS: { [Key in keyof Settings]: Parser<Settings[Key]> } = {
   }),
 };
 
+export const SETTING_KEYS = Object.keys(PARSERS) as (keyof Settings)[];
+
 /** Checks one value. `name` is what its author calls it: a variable, a prop or a TOML key. */
 export function parseSetting<Key extends keyof Settings>(
   key: Key,
@@ -81,7 +82,7 @@ export function setting<Key extends keyof Settings>(key: Key): Settings[Key] {
 
 /** Throws for the first missing or invalid setting, by name. */
 export function checkSettings(env: Environment): void {
-  for (const key of Object.keys(PARSERS) as (keyof Settings)[]) parseSetting(key, env[ENV[key]], ENV[key]);
+  for (const key of SETTING_KEYS) parseSetting(key, env[ENV[key]], ENV[key]);
   standIn(env[ENV.endpointUrl] ?? "");
 }
 

@@ -1,7 +1,6 @@
 import { seal, unseal } from "./aws/key-ring";
 import { dropItem, getItem, type Item, itemsWithPrefix, swapItem } from "./aws/shop-items";
 import { FORMAT_VERSION } from "./aws/tables";
-import { warn } from "./aws/telemetry";
 import { randomHex } from "./base/crypto";
 import { ShopifyAuthError } from "./base/errors";
 import { DAY, epochSeconds, MINUTE } from "./base/time";
@@ -46,33 +45,27 @@ export async function obtainUserGrant(
   const issuer = await loadIssuer();
   const lease = (await takeLease(seen)) as Lease;
   let written: (UserItem & { rev: string }) | undefined;
-  let result: UserGrant;
-  try {
-    result = await lease.run(async () => {
-      const grant = usableGrant(lease.record);
-      const stored = expected && (await readUserGrant(shop, grant, expected.userId));
-      if (stored && stored.accessToken !== expected.rejected) return stored;
+  const result = await lease.attempt(async () => {
+    const grant = usableGrant(lease.record);
+    const stored = expected && (await readUserGrant(shop, grant, expected.userId));
+    if (stored && stored.accessToken !== expected.rejected) return stored;
 
-      const { accessToken, user, expiresAt = Date.now() + DAY } = await issuer.request(shop, request);
-      if (!user || (expected && user.id !== expected.userId)) {
-        throw new ShopifyAuthError("grant_refused", "Shopify's answer is not an online token for this user.", { shop });
-      }
-      const key = { shop, id: USER_PREFIX + user.id };
-      const sealed = seal(issuer.ring, key, { accessToken, user });
-      const fields = {
-        installId: grant.installId,
-        appScopes: scopeKey(grant),
-        expiresAt,
-        ttl: epochSeconds(expiresAt),
-      };
-      written = { ...key, v: FORMAT_VERSION, rev: randomHex(), sealed, ...fields };
-      if (!(await swapItem((await getItem(key))?.rev, written))) throw busy(shop);
-      return { accessToken, user, expiresAt };
-    });
-  } catch (error) {
-    await lease.commit().catch((cause) => warn("A lease was left to expire.", cause));
-    throw error;
-  }
+    const { accessToken, user, expiresAt = Date.now() + DAY } = await issuer.request(shop, request);
+    if (!user || (expected && user.id !== expected.userId)) {
+      throw new ShopifyAuthError("grant_refused", "Shopify's answer is not an online token for this user.", { shop });
+    }
+    const key = { shop, id: USER_PREFIX + user.id };
+    const sealed = seal(issuer.ring, key, { accessToken, user });
+    const fields = {
+      installId: grant.installId,
+      appScopes: scopeKey(grant),
+      expiresAt,
+      ttl: epochSeconds(expiresAt),
+    };
+    written = { ...key, v: FORMAT_VERSION, rev: randomHex(), sealed, ...fields };
+    if (!(await swapItem((await getItem(key))?.rev, written))) throw busy(shop);
+    return { accessToken, user, expiresAt };
+  });
   // The user's item is not covered by the lease's condition. If an uninstall overtook us, take it back.
   if (!(await lease.commit()) && written && (await readRecord(shop)).grant?.installId !== written.installId) {
     await dropItem(written);

@@ -1,11 +1,12 @@
 import { clientSecrets } from "../../shared/aws/client-secret";
 import { oncePerDelivery } from "../../shared/aws/deliveries";
 import { type HttpEvent, readBody } from "../../shared/aws/http-api";
+import { OWN_EVENTS } from "../../shared/aws/names";
 import { count, type InvocationContext, note, observed } from "../../shared/aws/telemetry";
 import { digest } from "../../shared/base/crypto";
 import { within } from "../../shared/base/deadline";
 import { ShopifyAuthError } from "../../shared/base/errors";
-import { OWN_EVENTS, publishWebhook } from "../../shared/events";
+import { publishWebhook } from "../../shared/events";
 import { applyLifeCycle } from "../../shared/life-cycle";
 import { errorReply, jsonReply, type Reply } from "../../shared/replies";
 import { malformed, verifyWebhook } from "../../shared/shopify/webhook";

@@ -2,8 +2,7 @@ import { EventBridgeClient, PutEventsCommand } from "@aws-sdk/client-eventbridge
 import { ENV, requiredEnv } from "../base/env";
 import { ShopifyAuthError } from "../base/errors";
 import { awsClient, callAws } from "./client";
-
-export const EVENT_SOURCE = "shopify-auth";
+import { EVENT_SOURCE } from "./names";
 
 /** A request holds under 1 MB. The rest is room for the entry's other fields. */
 export const MAX_DETAIL_BYTES = 999_000;

@@ -33,7 +33,7 @@ export async function getItem<T extends Item>({ shop, id }: ItemKey): Promise<T 
  * Writes `next` only if the stored item is still the one with revision `seen`. The new revision is
  * accepted too, because the SDK repeats a write whose reply was lost.
  */
-export async function swapItem(seen: string | undefined, next: Item & { rev: string }): Promise<boolean> {
+export async function swapItem<T extends Item>(seen: string | undefined, next: T & { rev: string }): Promise<boolean> {
   const command = new PutCommand({
     TableName: table(),
     Item: next,

@@ -4,19 +4,7 @@ import { Metrics } from "@aws-lambda-powertools/metrics";
 import { within } from "../base/deadline";
 import { ENV, perEnvironment } from "../base/env";
 import { kindOf, ShopifyAuthError } from "../base/errors";
-
-export const METRIC_NAMESPACE = "ShopifyAuth";
-
-export type MetricName =
-  | "Installed"
-  | "Refreshed"
-  | "RefreshFailed"
-  | "ReauthorizationRequired"
-  | "ClientSecretRejected"
-  | "WebhookFailed"
-  | "SweepRan"
-  | "SweepBehind"
-  | "SweepShopFailed";
+import { METRIC_NAMESPACE, type MetricName } from "./names";
 
 /** The part of Lambda's context that is used. */
 export interface InvocationContext {

@@ -59,8 +59,11 @@ export class ShopifyAuthError extends Error {
   }
 }
 
-export function hasCode(error: unknown, ...codes: ErrorCode[]): error is ShopifyAuthError {
-  return error instanceof ShopifyAuthError && codes.includes(error.code);
+export function hasCode<Code extends ErrorCode>(
+  error: unknown,
+  ...codes: Code[]
+): error is ShopifyAuthError & { code: Code } {
+  return error instanceof ShopifyAuthError && codes.includes(error.code as Code);
 }
 
 /** A failure's kind, such as ECONNRESET or AccessDeniedException. Foreign messages can quote secrets. */

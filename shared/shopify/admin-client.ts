@@ -14,8 +14,7 @@ import { callAdminApi, type TokenSource } from "./admin-transport";
 import { type GraphqlResult, mayMutate, readGraphql, readPage } from "./graphql";
 import { nextLink, type RestResult, readRest } from "./rest";
 import type { Shop } from "./shop";
-
-export const LATEST_API_VERSION = "2026-10";
+import { LATEST_API_VERSION } from "./urls";
 
 export interface CallOptions {
   /** The Admin API version. The default is the app's. */

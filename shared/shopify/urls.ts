@@ -2,6 +2,8 @@ import { ENV, invalidSetting } from "../base/env";
 import { ShopifyAuthError } from "../base/errors";
 import type { Shop } from "./shop";
 
+export const LATEST_API_VERSION = "2026-10";
+
 const ADMIN = "https://admin.shopify.com";
 
 /** The stand-in for Shopify, if one is set. Secrets go there unencrypted, so it must be on loopback. */

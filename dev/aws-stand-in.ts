@@ -1,0 +1,126 @@
+import { randomUUID } from "node:crypto";
+import { send } from "../shared/base/http";
+import type { ShopDetail, WebhookDetail } from "../shared/event-types";
+import type { Call, Faults } from "./faults";
+import { json, type Listening, type LocalRequest, type LocalResponse, serve } from "./server";
+
+/** An event as a rule's target receives it. */
+export interface BusEvent {
+  readonly id: string;
+  readonly source: string;
+  readonly "detail-type": string;
+  readonly time: string;
+  readonly detail: ShopDetail & WebhookDetail;
+}
+
+export interface AwsStandIn extends Listening {
+  readonly secrets: Map<string, string>;
+  /** S3's objects, by `bucket/key`. */
+  readonly objects: Map<string, Buffer>;
+}
+
+interface Options {
+  readonly dynamoDbUrl: string;
+  readonly busName: string;
+  readonly faults: Faults;
+  readonly onEvent: (event: BusEvent) => void;
+}
+
+const SERVICES: Record<string, Call["service"]> = {
+  DynamoDB_20120810: "dynamodb",
+  secretsmanager: "secretsmanager",
+  AWSEvents: "events",
+};
+
+/** One server for Secrets Manager, EventBridge and S3, as far as we use them. It passes DynamoDB calls on. */
+export async function startAwsStandIn(options: Options): Promise<AwsStandIn> {
+  const secrets = new Map<string, string>();
+  const versions = new Map<string, string>();
+  const objects = new Map<string, Buffer>();
+
+  const server = await serve(async (request) => {
+    const { path, headers, body } = request;
+    // It holds the client secret. A web page can reach loopback, but cannot hide that it is one.
+    if (headers.origin || headers["sec-fetch-site"]) return json(403, { message: "Not for browsers." });
+    const [prefix = "", target] = (headers["x-amz-target"] ?? "").split(".");
+    const service = SERVICES[prefix] ?? "s3";
+    const operation = target ?? s3Operation(request);
+    return options.faults.pass({ service, operation, path, headers, body: body.toString() }, async () => {
+      if (service === "dynamodb") return forward(options.dynamoDbUrl, request);
+      if (service === "s3") return s3(objects, operation, request);
+      const input = JSON.parse(body.toString());
+      return service === "events"
+        ? putEvents(options, input.Entries)
+        : secretsManager(secrets, versions, operation, input);
+    });
+  });
+  return { ...server, secrets, objects };
+}
+
+async function forward(url: string, { method, headers, body }: LocalRequest): Promise<LocalResponse | undefined> {
+  try {
+    const answer = await send({ method, url, headers, body }, { timeoutMs: 30_000, maxBytes: 32 * 1024 * 1024 });
+    return { status: answer.status, headers: { "content-type": "application/x-amz-json-1.0" }, body: answer.body };
+  } catch {
+    return undefined;
+  }
+}
+
+function secretsManager(
+  secrets: Map<string, string>,
+  versions: Map<string, string>,
+  operation: string,
+  { SecretId = "", SecretString = "", ClientRequestToken = "" }: Record<string, string>,
+): LocalResponse {
+  if (operation === "PutSecretValue") {
+    // A version can be written again, but not changed.
+    const version = `${SecretId} ${ClientRequestToken}`;
+    if ((versions.get(version) ?? SecretString) !== SecretString)
+      return json(400, { __type: "ResourceExistsException" });
+    versions.set(version, SecretString);
+    secrets.set(SecretId, SecretString);
+  } else if (operation !== "GetSecretValue") {
+    return json(400, { __type: "UnknownOperationException" });
+  }
+  if (!secrets.has(SecretId)) return json(400, { __type: "ResourceNotFoundException" });
+  return json(200, { Name: SecretId, SecretString: secrets.get(SecretId) });
+}
+
+function putEvents({ busName, onEvent }: Options, entries: Record<string, string>[]): LocalResponse {
+  const size = entries.reduce(
+    (sum, { Source, DetailType, Detail }) => sum + Buffer.byteLength(`${Source}${DetailType}${Detail}`),
+    0,
+  );
+  if (size >= 1_000_000) return json(400, { __type: "ValidationException", message: "Total size is over the limit." });
+  const Entries = entries.map(({ EventBusName, Source = "", DetailType = "", Detail = "" }) => {
+    const id = randomUUID();
+    const event = { id, source: Source, "detail-type": DetailType, time: new Date(Date.now()).toISOString() };
+    // As on AWS, a bus that does not exist drops the event silently.
+    if (EventBusName === busName) onEvent({ ...event, detail: JSON.parse(Detail) });
+    return { EventId: id };
+  });
+  return json(200, { FailedEntryCount: 0, Entries });
+}
+
+function s3Operation({ method, rawQuery }: LocalRequest): string {
+  if (rawQuery.includes("list-type=2")) return "ListObjectsV2";
+  return { PUT: "PutObject", DELETE: "DeleteObject" }[method] ?? "GetObject";
+}
+
+function s3(objects: Map<string, Buffer>, operation: string, { path, rawQuery, body }: LocalRequest): LocalResponse {
+  const name = decodeURIComponent(path.slice(1));
+  if (operation === "ListObjectsV2") {
+    const query = new URLSearchParams(rawQuery);
+    const bucket = `${name.replace(/\/$/, "")}/`;
+    const keys = [...objects.keys()].filter((key) => key.startsWith(bucket + query.get("prefix")));
+    const listed = keys.slice(0, Number(query.get("max-keys") ?? 1000));
+    const contents = listed.map((key) => `<Contents><Key>${key.slice(bucket.length)}</Key></Contents>`).join("");
+    const truncated = `<IsTruncated>${listed.length < keys.length}</IsTruncated>`;
+    return { status: 200, body: `<ListBucketResult>${truncated}${contents}</ListBucketResult>` };
+  }
+  if (operation === "PutObject") objects.set(name, body);
+  if (operation === "DeleteObject") objects.delete(name);
+  if (operation !== "GetObject") return { status: 200 };
+  const object = objects.get(name);
+  return object ? { status: 200, body: object } : { status: 404, body: "<Error><Code>NoSuchKey</Code></Error>" };
+}

@@ -1,0 +1,84 @@
+import { isUtf8 } from "node:buffer";
+import { randomUUID } from "node:crypto";
+import type { Context } from "aws-lambda";
+import type { HttpEvent, HttpResult } from "../shared/aws/http-api";
+import { type FunctionName, type Route, timeoutSeconds } from "../shared/routes";
+import { json, type LocalRequest, type LocalResponse } from "./server";
+
+export type Handler = (event: never, context: Context) => unknown;
+export type Invoke = (name: FunctionName, event: unknown) => Promise<unknown>;
+
+/** API Gateway's limit on the request line and headers. */
+export const MAX_HEADER_BYTES = 10_240;
+const LAMBDA_PAYLOAD_BYTES = 6 * 1024 * 1024;
+
+export function invoker(handlers: Record<FunctionName, Handler>): Invoke {
+  return async (name, event) => {
+    const end = performance.now() + timeoutSeconds(name) * 1000;
+    const context = {
+      awsRequestId: randomUUID(),
+      functionName: name,
+      getRemainingTimeInMillis: () => Math.floor(end - performance.now()),
+    };
+    return handlers[name](event as never, context as Context);
+  };
+}
+
+/** Answers as an HTTP API with payload format 2.0 does. */
+export async function answerRoute(routes: Route[], invoke: Invoke, request: LocalRequest): Promise<LocalResponse> {
+  const route = routes.find(
+    ({ method, path }) =>
+      (method === "ANY" || method === request.method) && (path === request.path || path === "/{proxy+}"),
+  );
+  if (!route) return json(404, { message: "Not Found" });
+  const event = toEvent(request, route);
+  if (Buffer.byteLength(JSON.stringify(event)) > LAMBDA_PAYLOAD_BYTES) {
+    return json(413, { message: "Request Entity Too Large" });
+  }
+  return fromResult(await invoke(route.function, event));
+}
+
+export function toEvent(request: LocalRequest, route: Pick<Route, "method" | "path">): HttpEvent {
+  const { method, path, rawQuery, body } = request;
+  const { cookie, ...headers } = request.headers;
+  const query = new URLSearchParams(rawQuery);
+  const routeKey = `${route.method} ${route.path}`;
+  const isText = /^text\/|json|xml|javascript/.test(headers["content-type"] ?? "") && isUtf8(body);
+  return {
+    version: "2.0",
+    routeKey,
+    rawPath: path,
+    rawQueryString: rawQuery,
+    headers,
+    ...(cookie && { cookies: cookie.split(/;\s*/) }),
+    ...(rawQuery && {
+      queryStringParameters: Object.fromEntries([...query.keys()].map((key) => [key, query.getAll(key).join(",")])),
+    }),
+    ...(route.path === "/{proxy+}" && { pathParameters: { proxy: path.slice(1) } }),
+    ...(body.length > 0 && { body: body.toString(isText ? "utf8" : "base64") }),
+    isBase64Encoded: body.length > 0 && !isText,
+    requestContext: {
+      accountId: "000000000000",
+      apiId: "local",
+      domainName: headers.host ?? "localhost",
+      domainPrefix: "local",
+      http: { method, path, protocol: "HTTP/1.1", sourceIp: "127.0.0.1", userAgent: headers["user-agent"] ?? "" },
+      requestId: randomUUID(),
+      routeKey,
+      stage: "$default",
+      time: new Date(Date.now()).toUTCString(),
+      timeEpoch: Date.now(),
+    },
+  };
+}
+
+function fromResult(returned: unknown): LocalResponse {
+  const { statusCode, headers, cookies = [], body = "", isBase64Encoded } = Object(returned) as HttpResult;
+  if (statusCode === undefined) return json(200, returned);
+  const plain = Object.entries(headers ?? {}).map(([name, value]) => [name, String(value)]);
+  return {
+    status: statusCode,
+    headers: { ...Object.fromEntries(plain), ...(cookies.length > 0 && { "set-cookie": cookies }) },
+    body: Buffer.from(body, isBase64Encoded ? "base64" : "utf8"),
+  };
+}

@@ -1,0 +1,41 @@
+import type { Environment } from "../shared/base/env";
+import type { Invoke } from "./gateway";
+import { json, type LocalRequest, type LocalResponse } from "./server";
+
+export const LAMBDA_API = "/2015-03-31/functions/";
+
+/** Lambda's Invoke, and GetFunctionConfiguration, by which the CLI finds the tables and secrets. */
+export async function answerLambdaApi(invoke: Invoke, env: Environment, request: LocalRequest): Promise<LocalResponse> {
+  if (!isFromThisMachine(request)) return failure(403, "AccessDeniedException", "Not for web pages or tunnels.");
+  const [name, action] = request.path.slice(LAMBDA_API.length).split("/");
+  if (name !== "token" && name !== "refresh") return failure(404, "ResourceNotFoundException", "Function not found.");
+  if (request.method === "GET" && action === "configuration") {
+    return json(200, { FunctionName: name, Environment: { Variables: env } });
+  }
+  if (request.method !== "POST" || action !== "invocations") return json(404, { message: "Not Found" });
+
+  let event: unknown;
+  try {
+    event = JSON.parse(request.body.toString() || "{}");
+  } catch {
+    return failure(400, "InvalidRequestContentException", "Could not parse the request body as JSON.");
+  }
+  try {
+    return json(200, await invoke(name, event));
+  } catch (error) {
+    const { name: errorType, message: errorMessage } = error as Error;
+    return json(200, { errorType, errorMessage }, { "x-amz-function-error": "Unhandled" });
+  }
+}
+
+/** This API hands out tokens. A page shows in Origin or Sec-Fetch-Site, DNS rebinding in Host, a tunnel in the rest. */
+function isFromThisMachine({ headers }: LocalRequest): boolean {
+  const foreign = ["origin", "sec-fetch-site", "x-forwarded-for", "x-forwarded-host", "forwarded"];
+  return (
+    /^(localhost|127\.0\.0\.1|\[::1\])(:\d+)?$/.test(headers.host ?? "") && !foreign.some((name) => name in headers)
+  );
+}
+
+function failure(status: number, type: string, message: string): LocalResponse {
+  return json(status, { message }, { "x-amzn-errortype": type });
+}

@@ -1,0 +1,47 @@
+import { existsSync } from "node:fs";
+import { ENV, type Environment, invalidSetting } from "../shared/base/env";
+import { CONFIG_FILE, readAppConfig } from "../shared/files/app-config";
+import { readEnvFile } from "../shared/files/env-file";
+import { parseSetting, SETTING_KEYS, type Settings } from "../shared/settings";
+import { standIn } from "../shared/shopify/urls";
+import type { StackOptions } from "./local-stack";
+
+/** The local runner's settings: the environment, then `.env`, then `shopify.app.toml`. */
+export function readRunnerOptions(configFile: string | undefined): Omit<StackOptions, "onEvent"> {
+  const env: Environment = { ...readEnvFile(".env"), ...process.env };
+  const read = (name: string): string | undefined => env[name]?.trim() || undefined;
+  const config = configFile || existsSync(CONFIG_FILE) ? readAppConfig(configFile ?? CONFIG_FILE) : undefined;
+
+  // The file's client id is for the real app. Only the environment chooses real Shopify over the simulator.
+  const settings: Record<string, unknown> = { ...config?.settings, clientId: undefined };
+  for (const key of SETTING_KEYS) {
+    if (read(ENV[key])) settings[key] = parseSetting(key, read(ENV[key]), ENV[key]);
+  }
+
+  const [secret, previousSecret] = [read("SHOPIFY_API_SECRET"), read("SHOPIFY_API_SECRET_PREVIOUS")];
+  const endpointUrl = standIn(read(ENV.endpointUrl) ?? "");
+  if (settings.clientId || secret || previousSecret || endpointUrl) {
+    const problem = `is not set. Set both ${ENV.clientId} and SHOPIFY_API_SECRET, or no Shopify credentials and endpoint at all to use the simulator`;
+    if (!settings.clientId) throw invalidSetting(ENV.clientId, problem);
+    if (!secret) throw invalidSetting("SHOPIFY_API_SECRET", problem);
+  }
+
+  const port = read("PORT") ?? "3000";
+  if (!/^\d+$/.test(port) || Number(port) > 65_535) throw invalidSetting("PORT", "must be a number from 0 to 65535");
+  const [dynamoDbUrl, eventBridgeUrl] = ["AWS_ENDPOINT_URL_DYNAMODB", "AWS_ENDPOINT_URL_EVENTBRIDGE"].map((name) => {
+    const url = read(name);
+    if (url && !(/^https?:\/\//.test(url) && URL.canParse(url))) throw invalidSetting(name, "must be an http URL");
+    return url;
+  });
+
+  return {
+    settings: settings as Partial<Settings>,
+    appName: config?.name,
+    port: Number(port),
+    shopify: secret ? { secret, previousSecret, endpointUrl } : undefined,
+    dynamoDbUrl,
+    eventBridgeUrl,
+    // Short, so that a rotation can be tried out in seconds.
+    env: { [ENV.cacheSeconds]: read(ENV.cacheSeconds) ?? "2" },
+  };
+}

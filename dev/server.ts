@@ -1,0 +1,88 @@
+import { createServer, type IncomingMessage, type Server } from "node:http";
+import type { AddressInfo } from "node:net";
+
+export interface LocalRequest {
+  readonly method: string;
+  /** The path and the query as they were sent, without decoding. */
+  readonly path: string;
+  readonly rawQuery: string;
+  readonly headers: Record<string, string>;
+  readonly body: Buffer;
+}
+
+export interface LocalResponse {
+  readonly status: number;
+  readonly headers?: Record<string, string | string[]>;
+  readonly body?: string | Buffer;
+}
+
+/** Undefined drops the connection with no answer. */
+export type Responder = (request: LocalRequest) => Promise<LocalResponse | undefined>;
+
+export interface Listening {
+  readonly url: string;
+  readonly port: number;
+  close(): Promise<void>;
+}
+
+/** API Gateway's limit, and ample for the other servers. */
+const MAX_BODY_BYTES = 10 * 1024 * 1024;
+
+export function json(status: number, value: unknown, headers: Record<string, string> = {}): LocalResponse {
+  return { status, headers: { "content-type": "application/json", ...headers }, body: JSON.stringify(value) };
+}
+
+export function serve(respond: Responder, options: { port?: number; maxHeaderSize?: number } = {}): Promise<Listening> {
+  const server = createServer({ maxHeaderSize: options.maxHeaderSize }, async (incoming, outgoing) => {
+    try {
+      const request = await read(incoming);
+      const response = request ? await respond(request) : json(413, { message: "Request Entity Too Large" });
+      if (response) outgoing.writeHead(response.status, response.headers).end(response.body);
+      else outgoing.destroy();
+    } catch (error) {
+      if (incoming.complete) console.error(error);
+      if (!outgoing.headersSent) outgoing.writeHead(500, { "content-type": "application/json" });
+      outgoing.end('{"message":"Internal Server Error"}');
+    }
+  });
+  return listen(server, options.port);
+}
+
+/** Listens on loopback only. */
+export async function listen(server: Server, port = 0): Promise<Listening> {
+  // Longer than any client's, so that the server never closes a socket that a client is about to use.
+  server.keepAliveTimeout = 120_000;
+  await new Promise<void>((resolve, reject) => server.once("error", reject).listen(port, "127.0.0.1", resolve));
+  const bound = (server.address() as AddressInfo).port;
+  return {
+    url: `http://127.0.0.1:${bound}`,
+    port: bound,
+    close: () =>
+      new Promise((resolve) => {
+        server.close(() => resolve());
+        server.closeAllConnections();
+      }),
+  };
+}
+
+async function read(incoming: IncomingMessage): Promise<LocalRequest | undefined> {
+  const chunks: Buffer[] = [];
+  let size = 0;
+  for await (const chunk of incoming) {
+    size += chunk.length;
+    if (size <= MAX_BODY_BYTES) chunks.push(chunk);
+  }
+  if (size > MAX_BODY_BYTES) return undefined;
+  const [path = "/", ...query] = (incoming.url ?? "/").split("?");
+  const headers = Object.entries(incoming.headersDistinct).map(([name, values = []]) => [
+    name,
+    values.join(name === "cookie" ? "; " : ","),
+  ]);
+  return {
+    method: incoming.method ?? "GET",
+    path,
+    rawQuery: query.join("?"),
+    headers: Object.fromEntries(headers),
+    body: Buffer.concat(chunks),
+  };
+}

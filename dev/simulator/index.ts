@@ -1,0 +1,102 @@
+import type { Faults } from "../faults";
+import { type Listening, serve } from "../server";
+import { adminUrl, type LaunchOptions, launchUrl } from "./merchant";
+import { route } from "./router";
+import { type Params, signingSecret, signProxyQuery, signQuery, signSessionToken } from "./signing";
+import {
+  type Behaviour,
+  type GraphqlStub,
+  type Install,
+  type SimulatedApp,
+  type SimulatedShop,
+  STAFF,
+  type StaffName,
+  State,
+} from "./state";
+import { issuePair } from "./token-endpoint";
+import { type Delivery, deliver, grantScopes, makeDelivery, uninstall, type WebhookOptions } from "./webhooks";
+
+export interface SessionTokenOptions {
+  readonly staff?: StaffName;
+  /** Claims to add or replace. */
+  readonly claims?: object;
+  readonly secret?: string;
+}
+
+/** Shopify's side of things. A shop is given by its name or its domain, and exists once it is named. */
+export interface Simulator extends Listening {
+  readonly app: SimulatedApp;
+  readonly behaviour: Behaviour;
+  shop(shop: string): SimulatedShop;
+  /** The app's page in the simulated admin. */
+  adminUrl(shop: string): string;
+  /** A signed launch of the App URL. */
+  launchUrl(shop: string, options?: LaunchOptions): string;
+  sessionToken(shop: string, options?: SessionTokenOptions): string;
+  /** Signs a query as for a launch or a callback. */
+  signQuery(params: Params, secret?: string): URLSearchParams;
+  /** The query that the app proxy would forward. */
+  proxyQuery(shop: string, params?: Params): URLSearchParams;
+  /** The merchant approves these scopes, or the app's. The app hears of it only if they are a change. */
+  approve(shop: string, scopes?: string[]): Promise<void>;
+  /** Kills the shop's tokens and sends `app/uninstalled`. Gives the app's status, if it was sent. */
+  uninstall(shop: string, options?: { webhook?: boolean }): Promise<number | undefined>;
+  /** Signs a webhook without sending it. */
+  webhook(shop: string, topic: string, options?: WebhookOptions): Delivery;
+  /** Gives the app's status, or 0 if it did not answer within five seconds. */
+  deliver(delivery: Delivery): Promise<number>;
+  sendWebhook(shop: string, topic: string, options?: WebhookOptions): Promise<number>;
+  /** Installs the app and issues tokens behind its back, as another system would hold them. */
+  issueTokens(
+    shop: string,
+    kind: "expiring" | "non-expiring" | "fixed",
+  ): { accessToken: string; refreshToken?: string };
+  /** Whether the Admin API would take this token now. */
+  accepts(shop: string, accessToken: string): boolean;
+  /** Answers GraphQL operations that hold `pattern` with what `stub` returns as their `data`. */
+  answerGraphql(pattern: string | RegExp, stub: GraphqlStub): void;
+}
+
+export async function startSimulator(app: SimulatedApp, webhookUrl: string, faults: Faults): Promise<Simulator> {
+  const state = new State(app, webhookUrl);
+  const server = await serve((request) => route(state, faults, request));
+  state.url = server.url;
+
+  function installed(name: string): Install {
+    const shop = state.shop(name);
+    shop.install ??= { shop, scopes: app.scopes, subscriptions: [] };
+    return shop.install;
+  }
+
+  return {
+    ...server,
+    app,
+    behaviour: state.behaviour,
+    shop: (shop) => state.shop(shop),
+    adminUrl: (shop) => adminUrl(state, state.shop(shop)),
+    launchUrl: (shop, options) => launchUrl(state, state.shop(shop), options),
+    sessionToken: (shop, { staff = "owner", claims, secret } = {}) =>
+      signSessionToken(state, state.shop(shop).domain, STAFF[staff], claims, secret),
+    signQuery: (params, secret) => signQuery(state, params, secret),
+    proxyQuery: (shop, params) =>
+      signProxyQuery(state, {
+        shop: state.shop(shop).domain,
+        path_prefix: "/apps/example",
+        logged_in_customer_id: "",
+        ...params,
+      }),
+    approve: async (shop, scopes = app.scopes) => void (await grantScopes(state, state.shop(shop), scopes)),
+    uninstall: (shop, options) => uninstall(state, state.shop(shop), options?.webhook),
+    webhook: (shop, topic, options) => makeDelivery(state, state.shop(shop), topic, options),
+    deliver: (delivery) => deliver(state, delivery),
+    sendWebhook: (shop, topic, options) => deliver(state, makeDelivery(state, state.shop(shop), topic, options)),
+    issueTokens(shop, kind) {
+      const secret = kind === "fixed" ? undefined : signingSecret(state);
+      if (kind !== "expiring") return { accessToken: state.issueAccessToken(installed(shop), secret, undefined).value };
+      const { access, refresh } = issuePair(state, installed(shop), secret as string);
+      return { accessToken: access.value, refreshToken: refresh.value };
+    },
+    accepts: (shop, accessToken) => state.isLive(state.accessTokens.get(accessToken), state.shop(shop)),
+    answerGraphql: (pattern, stub) => void state.stubs.set(pattern, stub),
+  };
+}

@@ -1,0 +1,170 @@
+import type { LocalRequest, LocalResponse } from "../server";
+import { adminPage, consentPage, listingPage, messagePage, oauthErrorPage } from "./pages";
+import { hostParameter, type Params, signQuery, signSessionToken } from "./signing";
+import {
+  allows,
+  handleOf,
+  SHOP_DOMAIN,
+  type SimulatedShop,
+  STAFF,
+  type StaffName,
+  type State,
+  secretText,
+} from "./state";
+import { deliver, grantScopes, makeDelivery, uninstall } from "./webhooks";
+
+export interface LaunchOptions {
+  /** As the admin opens its frame, with a session token. */
+  readonly inFrame?: boolean;
+  readonly staff?: StaffName;
+  /** A path below the app's URL. */
+  readonly path?: string;
+  /** More parameters to sign, or replacements. */
+  readonly params?: Params;
+}
+
+const CODE_LIFETIME = 10 * 60_000;
+
+export function launchUrl(state: State, { domain }: SimulatedShop, options: LaunchOptions = {}): string {
+  const { inFrame, staff = "owner", path = "/", params } = options;
+  const framed = inFrame && {
+    embedded: "1",
+    id_token: signSessionToken(state, domain, STAFF[staff]),
+    locale: "en",
+    session: secretText(""),
+  };
+  return `${state.app.url}${path}?${signQuery(state, { shop: domain, host: hostParameter(domain), ...framed, ...params })}`;
+}
+
+export function adminUrl({ url, app }: State, { domain }: SimulatedShop): string {
+  return `${url}/admin.shopify.com/store/${handleOf(domain)}/apps/${app.clientId}`;
+}
+
+/** The app's listing, and its Install button. */
+export function answerListing(state: State, { path, rawQuery }: LocalRequest): LocalResponse {
+  const query = new URLSearchParams(rawQuery);
+  if (path !== "/install") return listingPage(state, "demo-shop.myshopify.com");
+  const name = (query.get("shop") ?? "").trim().toLowerCase();
+  if (!SHOP_DOMAIN.test(name) && !SHOP_DOMAIN.test(`${name}.myshopify.com`)) {
+    return messagePage(400, "No such shop", "Give a name of letters, digits and hyphens.");
+  }
+  const shop = state.shop(name);
+  if (state.app.legacyInstallFlow || query.get("flow") === "code") return redirect(launchUrl(state, shop));
+  return redirect(`/${shop.domain}/admin/oauth/install?client_id=${state.app.clientId}`);
+}
+
+/** /admin/oauth/authorize: the authorization code grant. */
+export async function answerAuthorize(
+  state: State,
+  shop: SimulatedShop,
+  request: LocalRequest,
+): Promise<LocalResponse> {
+  const query = new URLSearchParams(request.rawQuery);
+  const redirectUri = query.get("redirect_uri") ?? "";
+  if (query.get("client_id") !== state.app.clientId) return unknownApp();
+  if (!state.app.redirectUrls.includes(redirectUri))
+    return oauthErrorPage("invalid_request", "The redirect_uri is not whitelisted");
+
+  const asked = listOf(query.get("scope"));
+  const decision = decide(shop, asked, request);
+  if (!decision) return consentPage(state, shop, asked);
+  const back = (params: Params): LocalResponse => {
+    const echoed = query.has("state") && { state: query.get("state") as string };
+    return redirect(
+      `${redirectUri}?${signQuery(state, { ...params, ...echoed, shop: shop.domain, host: hostParameter(shop.domain) })}`,
+    );
+  };
+  if (decision === "deny") return back({ error: "access_denied" });
+
+  const kept = state.app.legacyInstallFlow ? [] : grantedOptionalScopes(state, shop);
+  const install = await grantScopes(state, shop, [...asked, ...kept]);
+  const code = secretText("");
+  const staff = query.get("grant_options[]") === "per-user" ? STAFF[signedIn(request)] : undefined;
+  state.codes.set(code, { install, staff, expiresAt: Date.now() + CODE_LIFETIME });
+  return back({ code });
+}
+
+/** /admin/oauth/install: Shopify-managed installation, which sends no callback. */
+export async function answerManagedInstall(
+  state: State,
+  shop: SimulatedShop,
+  request: LocalRequest,
+): Promise<LocalResponse> {
+  const query = new URLSearchParams(request.rawQuery);
+  const optional = listOf(query.get("optional_scopes"));
+  if (query.get("client_id") !== state.app.clientId) return unknownApp();
+  if (!optional.every((scope) => allows(state.app.optionalScopes, scope))) {
+    return oauthErrorPage("invalid_scope", "The app has not declared this optional scope");
+  }
+  const asked = [...new Set([...state.app.scopes, ...grantedOptionalScopes(state, shop), ...optional])];
+  const decision = decide(shop, asked, request);
+  if (!decision) return consentPage(state, shop, asked);
+  if (decision === "approve") await grantScopes(state, shop, asked);
+  return redirect(state.app.embedded || !shop.install ? adminUrl(state, shop) : launchUrl(state, shop));
+}
+
+/** The admin: the app's page, and what its buttons post to. */
+export async function answerAdmin(
+  state: State,
+  shop: SimulatedShop,
+  path: string,
+  request: LocalRequest,
+): Promise<LocalResponse> {
+  const query = new URLSearchParams(request.rawQuery);
+  const staff = signedIn(request);
+  const backWith = (notice: string): LocalResponse =>
+    redirect(`${adminUrl(state, shop)}?${new URLSearchParams({ notice })}`);
+
+  if (request.method === "POST" && path === "/session-token") {
+    return shop.install ? { status: 200, body: signSessionToken(state, shop.domain, STAFF[staff]) } : { status: 403 };
+  }
+  if (request.method === "POST" && path === "/uninstall") {
+    const status = await uninstall(state, shop);
+    return backWith(
+      status === undefined ? "The app had not subscribed to app/uninstalled." : `app/uninstalled got ${status}.`,
+    );
+  }
+  if (request.method === "POST" && path === "/webhook") {
+    const topic = new URLSearchParams(request.body.toString()).get("topic")?.trim() ?? "";
+    return backWith(`${topic} got ${await deliver(state, makeDelivery(state, shop, topic))}.`);
+  }
+  if (path === "/open") return redirect(launchUrl(state, shop));
+
+  const [, section, clientId, ...below] = path.split("/");
+  if (section !== "apps" || clientId !== state.app.clientId)
+    return messagePage(404, "Not found", "There is no page at this address.");
+  const launch = launchUrl(state, shop, { inFrame: true, staff, path: `/${below.join("/")}` });
+  const page = adminPage(state, shop, { staff, launchUrl: launch, notice: query.get("notice") ?? "" });
+  return { ...page, headers: { ...page.headers, "set-cookie": `staff=${staff}; Path=/; SameSite=Lax` } };
+}
+
+export function redirect(location: string): LocalResponse {
+  return { status: 302, headers: { location } };
+}
+
+/** Shopify skips the consent page when the app already has all that it asks for. */
+function decide(
+  { install }: SimulatedShop,
+  asked: string[],
+  { method, body }: LocalRequest,
+): "approve" | "deny" | undefined {
+  if (method === "POST") return new URLSearchParams(body.toString()).get("decision") === "approve" ? "approve" : "deny";
+  return install && asked.every((scope) => allows(install.scopes, scope)) ? "approve" : undefined;
+}
+
+function grantedOptionalScopes({ app }: State, { install }: SimulatedShop): string[] {
+  return install?.scopes.filter((scope) => app.optionalScopes.includes(scope)) ?? [];
+}
+
+function signedIn({ rawQuery, headers }: LocalRequest): StaffName {
+  const name = new URLSearchParams(rawQuery).get("staff") ?? headers.cookie?.match(/\bstaff=(\w+)/)?.[1] ?? "";
+  return Object.hasOwn(STAFF, name) ? (name as StaffName) : "owner";
+}
+
+function listOf(text: string | null): string[] {
+  return (text ?? "").split(",").filter(Boolean);
+}
+
+function unknownApp(): LocalResponse {
+  return oauthErrorPage("application_cannot_be_found", "Could not find an app with this client_id");
+}

@@ -1,0 +1,44 @@
+import type { Faults } from "../faults";
+import type { LocalRequest, LocalResponse } from "../server";
+import { answerAdminApi } from "./admin-api";
+import { appBridgeScript } from "./app-bridge";
+import { adminUrl, answerAdmin, answerAuthorize, answerListing, answerManagedInstall, redirect } from "./merchant";
+import { messagePage } from "./pages";
+import { SHOP_DOMAIN, type State } from "./state";
+import { answerTokenRequest, grantName, readForm } from "./token-endpoint";
+
+/** Serves `https://HOST/PATH` as `/HOST/PATH`. */
+export async function route(state: State, faults: Faults, request: LocalRequest): Promise<LocalResponse | undefined> {
+  const [, host = "", path = ""] = request.path.match(/^\/([^/]*)(.*)$/) ?? [];
+  if (["/", "/install", "/admin.shopify.com/"].includes(request.path)) return answerListing(state, request);
+  if (request.path === "/cdn.shopify.com/shopifycloud/app-bridge.js") {
+    return { status: 200, headers: { "content-type": "text/javascript" }, body: appBridgeScript(state.url) };
+  }
+  const store = host === "admin.shopify.com" && path.match(/^\/store\/([a-z0-9][a-z0-9-]*)(\/.*)$/);
+  if (store) return answerAdmin(state, state.shop(store[1] as string), store[2] as string, request);
+  if (!SHOP_DOMAIN.test(host)) return notFound();
+
+  const shop = state.shop(host);
+  const call = {
+    service: "shopify",
+    shop: host,
+    path,
+    headers: request.headers,
+    body: request.body.toString(),
+  } as const;
+  if (path === "/admin/oauth/access_token" && request.method === "POST") {
+    const form = readForm(request);
+    return faults.pass({ ...call, operation: grantName(form) }, async () => answerTokenRequest(state, shop, form));
+  }
+  if (path.startsWith("/admin/api/")) {
+    const operation = path.endsWith("/graphql.json") ? "graphql" : "rest";
+    return faults.pass({ ...call, operation }, () => answerAdminApi(state, shop, path, request));
+  }
+  if (path === "/admin/oauth/authorize") return answerAuthorize(state, shop, request);
+  if (path === "/admin/oauth/install") return answerManagedInstall(state, shop, request);
+  return path === `/admin/apps/${state.app.clientId}` ? redirect(adminUrl(state, shop)) : notFound();
+}
+
+function notFound(): LocalResponse {
+  return messagePage(404, "Not found", "The simulator has nothing at this address.");
+}

@@ -1,0 +1,140 @@
+import type { TokenRequest, TokenResponse } from "../functions/token";
+import type { HttpEvent } from "../shared/aws/http-api";
+import { readAppConfig } from "../shared/files/app-config";
+import { type FunctionName, PATHS } from "../shared/routes";
+import type { Settings } from "../shared/settings";
+import type { SweepResult } from "../shared/sweep";
+import type { AwsStandIn, BusEvent } from "./aws-stand-in";
+import { Browser } from "./browser";
+import { Clock } from "./clock";
+import type { Faults } from "./faults";
+import { type Handler, toEvent } from "./gateway";
+import { startLocalStack } from "./local-stack";
+import type { Simulator } from "./simulator";
+import type { StaffName } from "./simulator/state";
+
+export interface WorldOptions extends Partial<Settings> {
+  /** A `shopify.app.toml` to take settings from. Options given here win. */
+  readonly configFile?: string;
+  /** Your own app, in place of the default one. It gets every path that is not ours. */
+  readonly home?: Handler;
+  /** Your own local DynamoDB, in place of the embedded one. */
+  readonly dynamoDbUrl?: string;
+  /** The tables are `{prefix}-tokens` and `{prefix}-nonces`. */
+  readonly tablePrefix?: string;
+  /** Prints the functions' logs and metrics. */
+  readonly logs?: boolean;
+  /** @internal Other builds of the functions. */
+  readonly handlers?: Partial<Record<FunctionName, Handler>>;
+}
+
+export interface RequestOptions {
+  readonly method?: string;
+  readonly headers?: Record<string, string>;
+  readonly body?: string;
+  /** Who is signed in to an embedded app. In a standalone app it is whoever installed last. */
+  readonly staff?: StaffName;
+}
+
+export interface World {
+  /** The gateway's own URL, and the app's public one. */
+  readonly url: string;
+  readonly appUrl: string;
+  /** The functions' environment, for other processes that are to join this world. */
+  readonly env: Record<string, string>;
+  readonly shopify: Simulator;
+  readonly aws: Pick<AwsStandIn, "url" | "secrets" | "objects">;
+  readonly faults: Faults;
+  /** What the bus has accepted, in order. */
+  readonly events: BusEvent[];
+  /** Takes a shop through the authorization code grant, and gives its domain. */
+  install(shop?: string, options?: { staff?: StaffName }): Promise<string>;
+  /** An authenticated request, as the event that your handler would get. */
+  event(shop: string, path?: string, options?: RequestOptions): HttpEvent;
+  /** An authenticated request through the gateway. */
+  fetch(shop: string, path?: string, options?: RequestOptions): Promise<Response>;
+  /** Invokes the `token` function. */
+  token(request: TokenRequest): Promise<TokenResponse>;
+  /** Invokes the `refresh` function. */
+  sweep(): Promise<SweepResult>;
+  browser(): Browser;
+  /** Moves `Date.now()` ahead, for the app and the simulator alike, until the world stops. */
+  advanceClock(ms: number): void;
+  stop(): Promise<void>;
+}
+
+/** Starts the gateway, DynamoDB, the other AWS stand-ins and the simulator. One world at a time per process. */
+export async function startWorld(options: WorldOptions = {}): Promise<World> {
+  const { configFile, home, handlers, dynamoDbUrl, tablePrefix, logs, ...settings } = options;
+  const config = configFile ? readAppConfig(configFile) : undefined;
+  const events: BusEvent[] = [];
+  const { url, appUrl, env, simulator, aws, faults, invoke, stop } = await startLocalStack({
+    settings: { ...(config?.settings ?? { scopes: ["read_products"] }), ...settings },
+    appName: config?.name,
+    handlers: { ...handlers, ...(home && { home }) },
+    dynamoDbUrl,
+    tablePrefix,
+    env: { POWERTOOLS_LOG_LEVEL: logs ? "INFO" : "SILENT", POWERTOOLS_METRICS_DISABLED: String(!logs) },
+    onEvent: (event) => events.push(event),
+  });
+  const shopify = simulator as Simulator;
+  const clock = new Clock();
+  const signedIn = new Map<string, Browser>();
+  const browser = (): Browser =>
+    new Browser((target) => (target.startsWith(appUrl) ? url + target.slice(appUrl.length) : target));
+
+  function headersFor(shop: string, { staff, headers }: RequestOptions): Record<string, string> {
+    const cookie = signedIn.get(shopify.shop(shop).domain)?.cookieHeader(`${appUrl}/`) ?? "";
+    const proof: Record<string, string> = shopify.app.embedded
+      ? { authorization: `Bearer ${shopify.sessionToken(shop, { staff })}` }
+      : { cookie, origin: new URL(appUrl).origin };
+    return Object.fromEntries(new Headers({ ...proof, ...headers }));
+  }
+
+  return {
+    url,
+    appUrl,
+    env,
+    shopify,
+    aws,
+    faults,
+    events,
+    browser,
+    async install(name = "example", { staff = "owner" } = {}) {
+      const { domain } = shopify.shop(name);
+      const merchant = browser();
+      await merchant.request(`${shopify.adminUrl(domain)}?staff=${staff}`);
+      const page = await merchant.approve(`${appUrl}${PATHS.install}?shop=${domain}`);
+      if (
+        page.url.startsWith(appUrl + PATHS.install) ||
+        page.url.startsWith(appUrl + PATHS.callback) ||
+        page.url.includes("/admin/oauth/")
+      ) {
+        throw new Error(`The install ended with ${page.status}: ${page.body.match(/<p>(.*?)<\/p>/)?.[1]}`);
+      }
+      signedIn.set(domain, merchant);
+      return domain;
+    },
+    event(shop, target = "/", options = {}) {
+      const [path = "/", ...query] = target.split("?");
+      const { method = "GET", body = "" } = options;
+      const headers = { "content-type": "application/json", ...headersFor(shop, options) };
+      const request = { method, path, rawQuery: query.join("?"), headers, body: Buffer.from(body) };
+      return toEvent(request, { method: "ANY", path: path === "/" ? "/" : "/{proxy+}" });
+    },
+    fetch: (shop, path = "/", options = {}) =>
+      fetch(url + path, {
+        method: options.method,
+        body: options.body,
+        headers: headersFor(shop, options),
+        redirect: "manual",
+      }),
+    token: (request) => invoke("token", request) as Promise<TokenResponse>,
+    sweep: () => invoke("refresh", {}) as Promise<SweepResult>,
+    advanceClock: (ms) => clock.advance(ms),
+    async stop() {
+      clock.restore();
+      await stop();
+    },
+  };
+}

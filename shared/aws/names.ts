@@ -1,0 +1,20 @@
+// Names that the functions, the construct and the CLI have to agree on.
+
+export const EVENT_SOURCE = "shopify-auth";
+export const OWN_EVENTS: readonly string[] = ["app/installed", "app/reauthorization_required"];
+
+export const METRIC_NAMESPACE = "ShopifyAuth";
+
+export type MetricName =
+  | "Installed"
+  | "Refreshed"
+  | "RefreshFailed"
+  | "ReauthorizationRequired"
+  | "ClientSecretRejected"
+  | "WebhookFailed"
+  | "SweepRan"
+  | "SweepBehind"
+  | "SweepShopFailed";
+
+/** Starts the description of the output that names the refresh function. The CLI reads that one's environment. */
+export const STACK_OUTPUT = "The shopify-auth CLI finds its settings here, for ";
