@@ -1,0 +1,41 @@
+import type { IEventBus } from "aws-cdk-lib/aws-events";
+import { PolicyStatement } from "aws-cdk-lib/aws-iam";
+import { DUE_INDEX } from "../shared/aws/tables";
+import type { FunctionName } from "../shared/routes";
+import type { Storage } from "./storage";
+
+/** What each function's role allows: the calls that its code makes, and no others. */
+export function permissions(name: FunctionName, storage: Storage, bus: IEventBus): PolicyStatement[] {
+  const allow = (resources: string[], ...actions: string[]): PolicyStatement =>
+    new PolicyStatement({ actions, resources });
+  const dynamo = (arn: string, ...actions: string[]): PolicyStatement =>
+    allow([arn], ...actions.map((action) => `dynamodb:${action}`));
+  const { tokens, nonces, payloads, clientSecretArn, keyRingArn } = storage;
+
+  // Whoever hands out a token may have to renew it, and to announce that it is dead.
+  const grants = (...more: string[]): PolicyStatement[] => [
+    dynamo(tokens.tableArn, "GetItem", "PutItem", ...more),
+    allow([clientSecretArn, keyRingArn], "secretsmanager:GetSecretValue"),
+    allow([bus.eventBusArn], "events:PutEvents"),
+  ];
+
+  switch (name) {
+    case "install":
+      return [dynamo(nonces.tableArn, "PutItem"), allow([clientSecretArn], "secretsmanager:GetSecretValue")];
+    case "callback":
+      return [...grants("DeleteItem"), dynamo(nonces.tableArn, "PutItem", "UpdateItem")];
+    case "home":
+      return grants("DeleteItem");
+    case "token":
+      return grants();
+    case "refresh":
+      return [...grants("DeleteItem"), dynamo(`${tokens.tableArn}/index/${DUE_INDEX.name}`, "Query")];
+    case "webhooks":
+      return [
+        ...grants("DeleteItem", "Query"),
+        dynamo(nonces.tableArn, "GetItem", "PutItem", "DeleteItem"),
+        allow([payloads.arnForObjects("*")], "s3:PutObject", "s3:DeleteObject"),
+        allow([payloads.bucketArn], "s3:ListBucket"),
+      ];
+  }
+}

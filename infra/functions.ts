@@ -1,0 +1,40 @@
+import { join } from "node:path";
+import { Duration, RemovalPolicy } from "aws-cdk-lib";
+import { Role, ServicePrincipal } from "aws-cdk-lib/aws-iam";
+import { Architecture, Code, Function as LambdaFunction, Runtime } from "aws-cdk-lib/aws-lambda";
+import { LogGroup, RetentionDays } from "aws-cdk-lib/aws-logs";
+import { Construct } from "constructs";
+import { type FunctionName, timeoutSeconds } from "../shared/routes";
+import type { ShopifyAuthProps } from "./props";
+
+/** The same folder from infra/ in a clone and from dist/ in the package. */
+const BUNDLES = join(__dirname, "../dist/functions");
+
+export function createLogGroup(scope: Construct, id: string, { logRetention }: ShopifyAuthProps): LogGroup {
+  return new LogGroup(scope, id, {
+    retention: logRetention ?? RetentionDays.THREE_MONTHS,
+    removalPolicy: RemovalPolicy.DESTROY,
+  });
+}
+
+/** A function whose role can write its own log, and nothing else yet. */
+export function createFunction(parent: Construct, name: FunctionName, props: ShopifyAuthProps): LambdaFunction {
+  const scope = new Construct(
+    parent,
+    name.replace(/^./, (letter) => letter.toUpperCase()),
+  );
+  const logGroup = createLogGroup(scope, "Logs", props);
+  const role = new Role(scope, "Role", { assumedBy: new ServicePrincipal("lambda.amazonaws.com") });
+  logGroup.grantWrite(role);
+  return new LambdaFunction(scope, "Function", {
+    description: `shopify-auth-cdk: ${name}`,
+    code: Code.fromAsset(join(BUNDLES, name)),
+    handler: "index.handler",
+    runtime: Runtime.NODEJS_24_X,
+    architecture: Architecture.ARM_64,
+    memorySize: props.memorySize ?? 1024,
+    timeout: Duration.seconds(timeoutSeconds(name)),
+    role,
+    logGroup,
+  });
+}

@@ -1,0 +1,95 @@
+import type { IDomainName, IHttpApi, ThrottleSettings } from "aws-cdk-lib/aws-apigatewayv2";
+import type { IEventBus } from "aws-cdk-lib/aws-events";
+import type { Function as LambdaFunction } from "aws-cdk-lib/aws-lambda";
+import type { RetentionDays } from "aws-cdk-lib/aws-logs";
+import type { ITopic } from "aws-cdk-lib/aws-sns";
+
+export interface ShopifyAuthProps {
+  /**
+   * The app's TOML file. The props from `clientId` to `apiVersion` override what it says.
+   * @default "shopify.app.toml", which may be absent if `clientId` is given
+   */
+  readonly configFile?: string;
+  /** @default - `client_id` in the TOML */
+  readonly clientId?: string;
+  /** @default - `access_scopes.scopes` in the TOML, or none */
+  readonly scopes?: string[];
+  /** @default - `access_scopes.optional_scopes` in the TOML, or none */
+  readonly optionalScopes?: string[];
+  /** @default - `embedded` in the TOML, or true */
+  readonly embedded?: boolean;
+  /** @default - `access_scopes.use_legacy_install_flow` in the TOML, or false */
+  readonly legacyInstallFlow?: boolean;
+  /** @default - `webhooks.api_version` in the TOML, or the newest version that this release knows */
+  readonly apiVersion?: string;
+  /**
+   * With "online", a request's Admin client has the user's own token. The offline token is stored either way.
+   * @default "offline"
+   */
+  readonly accessMode?: "offline" | "online";
+  /**
+   * Under the legacy install flow, more topics to subscribe each shop to.
+   * @default - the life-cycle topics, and those given to `onWebhook`
+   */
+  readonly webhookTopics?: string[];
+
+  /**
+   * Your app's own function. It gets every path that is not ours, and what `grantAdminApi` gives.
+   * @default - a page that shows the shop's name
+   */
+  readonly home?: LambdaFunction;
+  /**
+   * The routes that go to `home`, such as "GET /" and "ANY /app/{proxy+}".
+   * @default ["ANY /", "ANY /{proxy+}"]
+   */
+  readonly homeRoutes?: string[];
+
+  /**
+   * An API to add the routes to. Its stage, throttling and access logs stay yours.
+   * @default - a new one
+   */
+  readonly api?: IHttpApi;
+  /**
+   * A custom domain to map to the API. Its DNS record is yours to add.
+   * @default - none
+   */
+  readonly domainName?: IDomainName;
+  /**
+   * The path below `domainName` that the app is served at.
+   * @default - the root
+   */
+  readonly basePath?: string;
+  /**
+   * The public URL, when it is none of the above: behind CloudFront, say, or on a named stage.
+   * @default - the custom domain's URL, or the API's own
+   */
+  readonly appUrl?: string;
+  /**
+   * The stage's limits, when the API is new.
+   * @default - 500 requests a second, in bursts of 1,000
+   */
+  readonly throttle?: ThrottleSettings;
+
+  /** @default - a new bus */
+  readonly eventBus?: IEventBus;
+  /** @default - a new topic, with no subscribers */
+  readonly alarmTopic?: ITopic;
+  /**
+   * Where this package's `docs` folder can be read. Each alarm links to a section there.
+   * @default "node_modules/shopify-auth-cdk/docs"
+   */
+  readonly docsUrl?: string;
+  /**
+   * Sends every call to Shopify from one address, for its IP allowlist. This adds a NAT gateway, which is
+   * billed by the hour.
+   * @default false
+   */
+  readonly fixedAddress?: boolean;
+  /**
+   * Megabytes for each function. Lambda gives CPU in proportion, and CPU sets the cold start.
+   * @default 1024
+   */
+  readonly memorySize?: number;
+  /** @default RetentionDays.THREE_MONTHS */
+  readonly logRetention?: RetentionDays;
+}

@@ -1,0 +1,43 @@
+import { existsSync } from "node:fs";
+import { Annotations, Token } from "aws-cdk-lib";
+import type { Construct } from "constructs";
+import { invalidSetting } from "../shared/base/env";
+import { CONFIG_FILE, PLACEHOLDER_CLIENT_ID, readAppConfig } from "../shared/files/app-config";
+import { parseSetting, SETTING_KEYS, type Settings } from "../shared/settings";
+import type { ShopifyAuthProps } from "./props";
+
+/** The props over the TOML over the defaults, checked as the functions will check them. */
+export function resolveSettings(
+  scope: Construct,
+  props: ShopifyAuthProps,
+): Omit<Settings, "appUrl"> & { appUrl?: string } {
+  const file = props.configFile ?? (props.clientId && !existsSync(CONFIG_FILE) ? undefined : CONFIG_FILE);
+  const stated = file ? readAppConfig(file).settings : {};
+  if (!props.clientId && !stated.clientId)
+    throw invalidSetting(`client_id in ${file}`, "is not set, nor is the clientId prop");
+
+  const entries = SETTING_KEYS.map((key) => {
+    const value = props[key] ?? stated[key];
+    // A token's value is known only at deployment. The URL can come from the API instead.
+    if (Token.isUnresolved(value) || (key === "appUrl" && !value)) return [key, value];
+    return [key, parseSetting(key, value?.toString(), `The ${key} prop`)];
+  });
+  const settings: Settings = Object.fromEntries(entries);
+
+  if (settings.clientId === PLACEHOLDER_CLIENT_ID) {
+    Annotations.of(scope).addWarningV2(
+      "shopify-auth-cdk:clientId",
+      `Put your app's client_id in ${file}, or no shop can install it.`,
+    );
+  }
+  if (props.basePath && !props.domainName) throw invalidSetting("The basePath prop", "needs the domainName prop");
+  if (props.homeRoutes && !props.home) throw invalidSetting("The homeRoutes prop", "needs the home prop");
+  if (props.throttle && props.api) throw invalidSetting("The throttle prop", "cannot change a given API's stage");
+  if (settings.webhookTopics.length > 0 && !settings.legacyInstallFlow) {
+    throw invalidSetting(
+      "The webhookTopics prop",
+      "is for the legacy install flow. List the topics in the TOML instead",
+    );
+  }
+  return settings;
+}
