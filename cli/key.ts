@@ -1,0 +1,74 @@
+import { failedWith } from "../shared/aws/client";
+import { keyIdOf, keyRing, parseKeyRing, seal, unseal } from "../shared/aws/key-ring";
+import { readSecret } from "../shared/aws/secrets";
+import { getItem, itemsWithPrefix, swapItem } from "../shared/aws/shop-items";
+import { digest, randomHex } from "../shared/base/crypto";
+import { ENV, requiredEnv } from "../shared/base/env";
+import { type Lease, takeLease } from "../shared/lease";
+import { busy, openTokens, readRecord, withGrant } from "../shared/shop-record";
+import type { Shop } from "../shared/shopify/shop";
+import { USER_PREFIX, type UserItem } from "../shared/user-grant";
+import { CliError, type Command } from "./command";
+import { allShops, forEachShop, report } from "./scan";
+import { cachesExpireAt, waitForInstances, writeSecret } from "./secret-store";
+
+export const keyRotate: Command = {
+  name: "key rotate",
+  summary: "Add an encryption key, and seal every token again under it",
+  flags: { resume: { help: "Add no key: only seal what an interrupted run has left" } },
+  connects: true,
+  async run({ flags, out }) {
+    if (!flags.resume) await addKey();
+    // Until then, an instance may still seal under the old key.
+    await waitForInstances(cachesExpireAt(), out);
+    const { current } = await keyRing(true);
+    const tally = await forEachShop(allShops(), out, ({ shop }) => reseal(shop));
+    return report(out, tally, `sealed under ${current}`, "Old keys stay in the ring, so that backups still open.", {
+      key: current,
+    });
+  },
+};
+
+async function addKey(): Promise<void> {
+  const text = (await readSecret(requiredEnv(ENV.keyRing))) ?? "";
+  parseKeyRing(text);
+  const ring = JSON.parse(text);
+  let number = 1;
+  while (`k${number}` in ring) number++;
+  try {
+    // The version is named after the ring that it extends, so of two runs at once one fails, and no key is lost.
+    await writeSecret(ENV.keyRing, { ...ring, current: `k${number}`, [`k${number}`]: randomHex(32) }, digest(text));
+  } catch (error) {
+    throw failedWith(error, "ResourceExistsException")
+      ? new CliError("Another run has just added a key. Use --resume.")
+      : error;
+  }
+}
+
+async function reseal(shop: Shop): Promise<boolean> {
+  const ring = await keyRing();
+  const isOld = (item?: { sealed: string }): boolean => item !== undefined && keyIdOf(item.sealed) !== ring.current;
+  const users: UserItem[] = [];
+  for await (const page of itemsWithPrefix<UserItem>(shop, USER_PREFIX)) users.push(...page.filter(isOld));
+  const seen = await readRecord(shop);
+  if (!isOld(seen.grant) && users.length === 0) return false;
+  // An item that cannot be opened is reported before anything is written to it.
+  if (seen.grant) await openTokens(seen, seen.grant);
+
+  const lease = (await takeLease(seen)) as Lease;
+  const { record } = lease;
+  const sealed = await lease.attempt(async () => {
+    for (const key of users) {
+      const user = await getItem<UserItem>(key);
+      if (user)
+        await swapItem(user.rev, {
+          ...user,
+          rev: randomHex(),
+          sealed: seal(ring, user, await unseal(user, user.sealed)),
+        });
+    }
+    return record.grant && seal(ring, record, await openTokens(record, record.grant));
+  });
+  if (!(await lease.commit((now) => (sealed ? withGrant(now, { sealed }) : now)))) throw busy(shop);
+  return true;
+}

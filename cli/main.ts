@@ -1,0 +1,106 @@
+#!/usr/bin/env node
+import { parseArgs } from "node:util";
+import { version } from "../package.json";
+import { kindOf, ShopifyAuthError } from "../shared/base/errors";
+import { CliError, type Command, EXIT, type Flag, Output } from "./command";
+import { CONNECTION_FLAGS, connect } from "./connect";
+import { dev } from "./dev";
+import { doctor } from "./doctor";
+import { graphql } from "./graphql";
+import { importSessions } from "./import";
+import { keyRotate } from "./key";
+import { migrate } from "./migrate";
+import { secretRotate, secretSet } from "./secret";
+import { shops } from "./shops";
+
+const COMMANDS = [dev, secretSet, secretRotate, keyRotate, doctor, shops, graphql, importSessions, migrate];
+
+const COMMON_FLAGS: Record<string, Flag> = {
+  json: { help: "Print the result as JSON" },
+  help: { help: "Show this help" },
+};
+
+function flagsOf(command: Command): Record<string, Flag> {
+  return { ...command.flags, ...(command.connects && CONNECTION_FLAGS), ...COMMON_FLAGS };
+}
+
+function columns(rows: [string, string][]): string {
+  const width = Math.max(...rows.map(([left]) => left.length));
+  return rows.map(([left, right]) => `  ${left.padEnd(width)}  ${right}`).join("\n");
+}
+
+function overview(): string {
+  return `Usage: shopify-auth COMMAND [OPTIONS]
+
+${columns(COMMANDS.map(({ name, summary }) => [name, summary]))}
+
+Run "shopify-auth COMMAND --help" for a command's options.
+Exit codes: 0 done, 1 failed, 2 wrong usage, 3 done except for the shops, rows or checks that it lists.`;
+}
+
+function help(command: Command): string {
+  const flags = Object.entries(flagsOf(command)).map(([name, flag]): [string, string] => [
+    `--${name} ${flag.value ?? ""}`,
+    flag.help,
+  ]);
+  return `Usage: shopify-auth ${[command.name, ...(command.args ?? [])].join(" ")} [OPTIONS]\n\n${command.summary}\n\n${columns(flags)}`;
+}
+
+function parse(
+  command: Command,
+  argv: string[],
+): { args: string[]; flags: Record<string, string | boolean | undefined> } {
+  const usage = (problem: string): CliError =>
+    new CliError(`${problem} See "shopify-auth ${command.name} --help".`, EXIT.usage);
+  const options = Object.entries(flagsOf(command)).map(([name, { value }]) => [
+    name,
+    { type: value ? "string" : "boolean" },
+  ]);
+  let parsed: ReturnType<typeof parseArgs>;
+  try {
+    parsed = parseArgs({ args: argv, options: Object.fromEntries(options), allowPositionals: true });
+  } catch (error) {
+    throw usage(`${(error as Error).message.split(/\.\s/)[0]}.`);
+  }
+  const { args = [] } = command;
+  const missing = args.filter((name) => !name.startsWith("["))[parsed.positionals.length];
+  if (missing) throw usage(`${missing} is missing.`);
+  // The arguments are not repeated in the message: one could be a secret.
+  if (parsed.positionals.length > args.length && !args.at(-1)?.includes("…"))
+    throw usage("There are too many arguments.");
+  return { args: parsed.positionals, flags: parsed.values as Record<string, string | boolean> };
+}
+
+async function run(argv: string[], out: Output): Promise<number> {
+  const command = COMMANDS.find(({ name }) => name.split(" ").every((word, index) => argv[index] === word));
+  const wantsHelp = argv.includes("--help") || argv.includes("-h") || argv[0] === "help";
+  if (wantsHelp || argv[0] === "--version") {
+    console.log(!wantsHelp ? version : command ? help(command) : overview());
+    return EXIT.ok;
+  }
+  if (!command)
+    throw new CliError(`${argv.length > 0 ? "There is no such command.\n\n" : ""}${overview()}`, EXIT.usage);
+  const { args, flags } = parse(command, argv.slice(command.name.split(" ").length));
+  if (command.connects) await connect(flags);
+  return command.run({ args, flags, out });
+}
+
+async function main(): Promise<void> {
+  // The SDK's notice about future Node versions would bury a one-line error.
+  process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED ??= "true";
+  // A reader such as `head` has seen enough.
+  process.stdout.on("error", () => process.exit());
+  const argv = process.argv.slice(2);
+  const out = new Output(argv.includes("--json"));
+  try {
+    process.exitCode = await run(argv, out);
+  } catch (error) {
+    const known = error instanceof CliError || error instanceof ShopifyAuthError;
+    const message = known ? error.message : `Unexpected failure (${kindOf(error)}).`;
+    if (out.json) out.result({ error: error instanceof ShopifyAuthError ? error.code : "failed", message }, "");
+    out.note(message);
+    process.exitCode = error instanceof CliError ? error.exitCode : EXIT.failed;
+  }
+}
+
+void main();

@@ -1,0 +1,34 @@
+import { Readable } from "node:stream";
+import { usableGrant } from "../shared/live-grant";
+import { migrateToken } from "../shared/offline";
+import { readRecord } from "../shared/shop-record";
+import { parseTypedShop, type Shop } from "../shared/shopify/shop";
+import { CliError, type Command, EXIT } from "./command";
+import { allShops, forEachShop, report } from "./scan";
+
+export const migrate: Command = {
+  name: "migrate",
+  summary: "Replace non-expiring tokens with expiring ones. This cannot be undone",
+  args: ["[SHOP…]"],
+  flags: { all: { help: "Every shop, in place of a list" } },
+  connects: true,
+  async run({ args, flags, out }) {
+    if (args.length > 0 === Boolean(flags.all)) throw new CliError("Name the shops, or give --all.", EXIT.usage);
+    const chosen = flags.all ? allShops() : Readable.from(args.map((name) => ({ shop: parseTypedShop(name) })));
+    const tally = await forEachShop<{ shop: Shop }>(chosen, out, async ({ shop }) => {
+      if (!flags.all) {
+        const record = await readRecord(shop);
+        if (!record.grant) usableGrant(record);
+      }
+      return migrateIfNeeded(shop);
+    });
+    return report(out, tally, "migrated");
+  },
+};
+
+export async function migrateIfNeeded(shop: Shop): Promise<boolean> {
+  const { grant } = await readRecord(shop);
+  if (!grant || grant.expiresAt !== undefined) return false;
+  await migrateToken(shop);
+  return true;
+}

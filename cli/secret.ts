@@ -1,0 +1,103 @@
+import { fingerprint, parseClientSecret, type StoredClientSecret } from "../shared/aws/client-secret";
+import { readSecret } from "../shared/aws/secrets";
+import { ENV, requiredEnv } from "../shared/base/env";
+import { hasCode, ShopifyAuthError } from "../shared/base/errors";
+import { liveGrant } from "../shared/live-grant";
+import { finishPending } from "../shared/pending";
+import { readRecord, type ShopRecord } from "../shared/shop-record";
+import { CliError, type Command, EXIT, type Output } from "./command";
+import { askForSecret } from "./prompt";
+import { allShops, forEachShop, report } from "./scan";
+import { cachesExpireAt, waitForInstances, writeSecret } from "./secret-store";
+
+export const secretSet: Command = {
+  name: "secret set",
+  summary: "Store the app's client secret, from a prompt or standard input",
+  connects: true,
+  async run({ out }) {
+    await writeSecret(ENV.clientSecret, { current: await askForSecret("Client secret") });
+    out.result(
+      { stored: true },
+      "The client secret is stored. Instances that had another will read it within five minutes.",
+    );
+    return EXIT.ok;
+  },
+};
+
+export const secretRotate: Command = {
+  name: "secret rotate",
+  summary: "Move to a new client secret, and renew every shop's token under it",
+  flags: { finish: { help: "Stop accepting the old secret, once you have revoked it at Shopify" } },
+  connects: true,
+  async run({ flags, out }) {
+    const stored = parseClientSecret(await readSecret(requiredEnv(ENV.clientSecret)));
+    if (flags.finish) {
+      await writeSecret(ENV.clientSecret, { current: stored.current });
+      out.result({ finished: true }, "Only the new client secret is accepted from now on.");
+      return EXIT.ok;
+    }
+    const { current, currentFrom = 0 } = await begin(stored, await askForSecret("New client secret"), out);
+    await waitForInstances(currentFrom, out);
+
+    const tally = await forEachShop(allShops(), out, ({ shop }) => renewUnder(current, shop));
+    const canRevoke = tally.failed.length === 0;
+    const advice = canRevoke
+      ? 'You can revoke the old secret at Shopify now. Then run "shopify-auth secret rotate --finish".'
+      : "Revoking the old secret would disconnect those shops. Run this again with the same new secret to retry them.";
+    return report(out, tally, "renewed", advice, { canRevoke });
+  },
+};
+
+/** Stores both secrets. A second run with the same new secret carries on from the first. */
+async function begin(stored: StoredClientSecret, next: string, out: Output): Promise<StoredClientSecret> {
+  if (stored.previous && next === stored.current) return stored;
+  if (next === stored.current)
+    throw new CliError("That is the secret already in use. Generate a new one at Shopify first.");
+  if (stored.previous) {
+    throw new CliError("A rotation to another secret is not finished. Run this with that secret, or with --finish.");
+  }
+  await tryOut(next);
+  const rotating = { current: next, previous: stored.current, currentFrom: cachesExpireAt() };
+  await writeSecret(ENV.clientSecret, rotating);
+  out.note("Both secrets are stored.");
+  return rotating;
+}
+
+/** Renews one shop under the new secret before anything depends on it, so that a typo harms nobody. */
+async function tryOut(secret: string): Promise<void> {
+  let tries = 0;
+  for await (const { shop, grant } of allShops()) {
+    if (!grant?.refreshExpiresAt || grant.dead) continue;
+    try {
+      if ((await liveGrant(shop, { force: true, urgent: true, secret })).grant.issuedUnder === fingerprint(secret))
+        return;
+    } catch (error) {
+      if (hasCode(error, "client_secret_rejected", "grant_refused")) {
+        throw new CliError("Shopify does not accept the new secret, so it was not stored.");
+      }
+      if (!hasCode(error, "shop_unavailable", "reauthorization_required", "not_installed")) throw error;
+    }
+    if (++tries === 10) return;
+  }
+}
+
+async function renewUnder(secret: string, shop: ShopRecord["shop"]): Promise<boolean> {
+  const seen = await readRecord(shop);
+  const { grant } = seen;
+  if (!grant || grant.dead || grant.issuedUnder === fingerprint(secret)) return false;
+  if (!grant.refreshExpiresAt) {
+    throw new ShopifyAuthError(
+      "grant_refused",
+      'Its token does not expire, so it cannot be renewed. Run "shopify-auth migrate".',
+    );
+  }
+  try {
+    const renewed = await liveGrant(shop, { seen, force: true, urgent: true, secret, onDead: finishPending });
+    // What we waited for may have been a renewal that began under the old secret.
+    return renewed.grant.issuedUnder === fingerprint(secret) || renewUnder(secret, shop);
+  } catch (error) {
+    // No secret can save a shop that is gone.
+    if (hasCode(error, "reauthorization_required", "not_installed")) return false;
+    throw error;
+  }
+}
