@@ -106,6 +106,8 @@ async function* csvRows(header: string[], delimiter: string, lines: AsyncIterato
 
 function splitCsv(text: string, delimiter: string): string[] | undefined {
   if (text.length >= MAX_LINE) return undefined;
+  // Setting up a parser costs far more than a line does.
+  if (!text.includes('"')) return text.split(delimiter).map((cell) => cell.trim());
   try {
     return parse(text, { delimiter, trim: true })[0] ?? [];
   } catch {

@@ -1,4 +1,4 @@
-import { createServer, type IncomingMessage, type Server } from "node:http";
+import { createServer, type IncomingMessage, Server } from "node:http";
 import type { AddressInfo } from "node:net";
 
 export interface LocalRequest {
@@ -59,7 +59,8 @@ export async function listen(server: Server, port = 0): Promise<Listening> {
     port: bound,
     close: () =>
       new Promise((resolve) => {
-        server.close(() => resolve());
+        // dynalite's own close() shuts its in-memory store, which makes a request still in flight throw.
+        Server.prototype.close.call(server, () => resolve());
         server.closeAllConnections();
       }),
   };

@@ -6,6 +6,7 @@ import { LogGroup, RetentionDays } from "aws-cdk-lib/aws-logs";
 import { Construct } from "constructs";
 import { type FunctionName, timeoutSeconds } from "../shared/routes";
 import type { ShopifyAuthProps } from "./props";
+import { accept } from "./storage";
 
 /** The same folder from infra/ in a clone and from dist/ in the package. */
 const BUNDLES = join(__dirname, "../dist/functions");
@@ -26,6 +27,7 @@ export function createFunction(parent: Construct, name: FunctionName, props: Sho
   const logGroup = createLogGroup(scope, "Logs", props);
   const role = new Role(scope, "Role", { assumedBy: new ServicePrincipal("lambda.amazonaws.com") });
   logGroup.grantWrite(role);
+  accept(scope, "AwsSolutions-L1", "The runtime is pinned to the one that the bundles are tested on.");
   return new LambdaFunction(scope, "Function", {
     description: `shopify-auth-cdk: ${name}`,
     code: Code.fromAsset(join(BUNDLES, name)),

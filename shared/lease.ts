@@ -54,7 +54,7 @@ export async function tryLease(seen: ShopRecord, mark: Edit = (same) => same): P
           return await updateRecord(record, release);
         } catch (error) {
           // The result may exist nowhere but in this process, so a failed write is worth repeating.
-          if (!hasCode(error, "aws_unavailable") || round === COMMIT_TRIES || !(await pause(round))) throw error;
+          if (!hasCode(error, "aws_unavailable") || round === COMMIT_TRIES || !(await pause(round - 1))) throw error;
         }
       }
     },

@@ -56,7 +56,7 @@ async function askShopify(issuer: Issuer, shop: Shop, grant: Grant, tokens: Toke
     } catch (error) {
       // Repeating is safe: the old token works until its replacement is first used.
       const lost = hasCode(error, "shopify_unavailable") && error.details.status !== 429;
-      if (!lost || !(await pause(2))) throw error;
+      if (!lost || !(await pause(0))) throw error;
       doubtful = true;
       return issuer.request(shop, request);
     }

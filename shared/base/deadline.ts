@@ -23,7 +23,7 @@ export function sleep(ms: number): Promise<void> {
 
 /** Sleeps before the next try, longer each round. Returns false when the deadline leaves no time for one. */
 export async function pause(round: number): Promise<boolean> {
-  const ms = Math.min(25 * 2 ** round, 500) * (0.75 + Math.random() / 2);
+  const ms = Math.min(100 * 2 ** round, 800) * (0.75 + Math.random() / 2);
   if (ms + 100 > timeLeft()) return false;
   await sleep(ms);
   return true;

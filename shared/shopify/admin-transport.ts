@@ -71,7 +71,7 @@ export async function callAdminApi<T>(
         await sleep(wait);
       } else {
         const repeatable = call.readOnly && hasCode(error, "shopify_unavailable");
-        if (!repeatable || failures === REPEATS_AFTER_FAILURE || !(await pause(2 + failures++))) throw error;
+        if (!repeatable || failures === REPEATS_AFTER_FAILURE || !(await pause(failures++))) throw error;
       }
     }
   }

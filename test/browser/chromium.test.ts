@@ -1,0 +1,142 @@
+import { execFileSync } from "node:child_process";
+import { join } from "node:path";
+import { chromium } from "playwright-core";
+import { authenticated } from "shopify-auth-cdk/runtime";
+import { afterAll, beforeAll, expect, onTestFinished, test } from "vitest";
+import { startCli } from "../support/cli";
+import { until } from "../support/wait";
+import { MINUTE, testWorld } from "../support/world";
+
+const SHOP = "demo-shop.myshopify.com";
+let browser: Awaited<ReturnType<typeof chromium.launch>>;
+
+beforeAll(async () => {
+  browser = await chromium.launch({
+    executablePath: process.env.CHROMIUM ?? execFileSync("which", ["chromium"], { encoding: "utf8" }).trim(),
+    args: [
+      "--test-third-party-cookie-phaseout",
+      "--disable-quic",
+      // No name resolves but our own.
+      "--host-resolver-rules=MAP localhost 127.0.0.1, MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
+    ],
+  });
+});
+afterAll(() => browser.close());
+
+async function visit(url) {
+  const context = await browser.newContext({ viewport: { width: 1040, height: 560 } });
+  onTestFinished(() => context.close());
+  const page = await context.newPage();
+  await page.goto(url);
+  const app = page.frameLocator("iframe");
+  return {
+    page,
+    app,
+    frame: () => page.mainFrame().childFrames()[0],
+    click: (name) =>
+      page
+        .getByRole("button", { name, exact: true })
+        .or(page.getByRole("link", { name, exact: true }))
+        .click(),
+    /** The page is there, and its own call to /api/shop has been answered. */
+    shows: (where = app) => where.getByText(`200 {"shop":"${SHOP}","name":"Demo Shop"}`).waitFor(),
+    /** With SCREENSHOTS set to a folder, each step leaves a picture there. */
+    shoot: (name) => process.env.SCREENSHOTS && page.screenshot({ path: join(process.env.SCREENSHOTS, `${name}.png`) }),
+  };
+}
+
+test("the local runner: install, uninstall and reinstall, with third-party cookies blocked", async () => {
+  const run = startCli(["dev"], { env: { PORT: "0" } });
+  const { page, frame, click, shows, shoot } = await visit((await until(() => run.stdout.match(/Open (\S+)/)))[1]);
+  await shoot("listing");
+  await click("Install");
+  await shoot("consent");
+  await click("Approve");
+  await shows();
+  await shoot("embedded");
+  expect([page.url(), frame().url()].map((url) => new URL(url).hostname)).toEqual(["127.0.0.1", "localhost"]);
+  expect(await frame().evaluate('document.cookie = "a=1; SameSite=None; Secure", document.cookie')).toBe("");
+
+  await click("Send");
+  await page.getByText("orders/create got 200").waitFor();
+  await click("Uninstall");
+  await page.getByText("app/uninstalled got 200").waitFor();
+  await shoot("uninstalled");
+  await click("Install");
+  await click("Approve");
+  await shows();
+  expect(run.stdout.match(/(?<=^Event )\S+/gm)).toEqual([
+    "app/installed",
+    "orders/create",
+    "app/uninstalled",
+    "app/installed",
+  ]);
+});
+
+test("the code grant ends in the admin, and the frame reloads after its session token has expired", async () => {
+  const world = await testWorld({ legacyInstallFlow: true });
+  const { frame, click, shows } = await visit(world.shopify.url);
+  await click("Install");
+  await click("Approve");
+  await shows();
+  expect([world.count("code"), world.count("exchange")]).toEqual([1, 0]);
+
+  for (const _ of [1, 2]) {
+    const stale = frame().url();
+    world.advanceClock(2 * MINUTE);
+    await frame().evaluate("setTimeout(() => location.reload())");
+    await until(() => frame().url() !== stale && frame().url().includes("id_token"));
+    await shows();
+  }
+});
+
+test.each(["page", "fetch"])("a new required scope takes the top window to consent, from a %s", async (from) => {
+  const world = await testWorld();
+  await world.install(SHOP);
+  const { page, app, click, shows } = await visit(world.shopify.adminUrl(SHOP));
+  await shows();
+  process.env.SCOPES = "read_products,write_orders";
+  await (from === "page" ? page.reload({ waitUntil: "commit" }) : app.getByRole("button").click());
+  await page.getByText("write_orders").waitFor();
+  await click("Approve");
+  await shows();
+  expect(await app.getByText("write_orders").count()).toBe(1);
+});
+
+test("two users each see the app as themselves", async () => {
+  const world = await testWorld({ accessMode: "online" });
+  await world.shopify.approve(SHOP);
+  const { app, click } = await visit(world.shopify.adminUrl(SHOP));
+  await app.getByText("signed in as Shop.").waitFor();
+  await click("Catalog Editor");
+  await app.getByText("signed in as Catalog.").waitFor();
+  expect((await world.items()).map(({ id }) => id)).toEqual(["offline", "user#90215429001", "user#90215429002"]);
+});
+
+test("a standalone app: refusing shows a way back, and approving shows the shop", async () => {
+  const world = await testWorld({ embedded: false, legacyInstallFlow: true });
+  const { page, click, shows, shoot } = await visit(world.shopify.url);
+  await click("Install");
+  await click("Cancel");
+  await page.getByText("was not approved").waitFor();
+  await shoot("refused");
+  await click("Try again");
+  await click("Approve");
+  await shows(page);
+  await shoot("standalone");
+  expect(page.url()).toBe(`${world.appUrl}/?shop=${SHOP}`);
+});
+
+test("a standalone app's own form passes the origin check", async () => {
+  const form = '<form method="post"><button>Save</button></form>';
+  const home = authenticated((_, { requestContext: { http } }) => ({
+    headers: { "content-type": "text/html" },
+    body: http.method === "GET" ? form : "Saved",
+  }));
+  const world = await testWorld({ embedded: false, home });
+  const { page, click } = await visit(world.shopify.launchUrl(SHOP));
+  await click("Approve");
+  await click("Save");
+  await page.getByText(/Saved|Origin/).waitFor();
+  expect(await page.textContent("body")).toBe("Saved");
+});

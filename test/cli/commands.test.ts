@@ -1,0 +1,202 @@
+import { join } from "node:path";
+import { describe, expect, onTestFinished, test } from "vitest";
+import { json, serve } from "../../dev/server";
+import { cli, cliOn, localFlags, scratch } from "../support/cli";
+import { importNonExpiring } from "../support/imported";
+import { defaultStack } from "../support/synth";
+import { freePort } from "../support/wait";
+import { installedWorld, SHOP, testWorld } from "../support/world";
+
+const oneLine = (text) => [expect.stringContaining(text)];
+const linesOf = ({ stderr }) => stderr.trim().split("\n");
+
+test("--help lists the commands and each one's options", async () => {
+  expect((await cli(["--help"])).stdout).toMatch(
+    /dev .*secret set.*secret rotate.*key rotate.*doctor.*shops.*graphql.*import.*Exit codes/s,
+  );
+  expect(await cli(["import", "--help"])).toMatchObject({
+    code: 0,
+    stdout: expect.stringMatching(/--dry-run.*--stack NAME.*--json/s),
+  });
+});
+
+test.each([
+  [["frobnicate"]],
+  [["shops"]],
+  [["shops", "--nope"]],
+  [["graphql", "--local"]],
+  [["secret", "set", "shpss_oops", "--local"]],
+])("%j is wrong usage", async (args) => {
+  const { code, stdout, stderr } = await cli(args);
+  expect([code, stdout]).toEqual([2, ""]);
+  expect(stderr).not.toContain("shpss_");
+});
+
+describe("finding a stack", () => {
+  /** Stands in for CloudFormation and Lambda, with the outputs that the construct really has. */
+  async function cloud(world, paths) {
+    const Description = defaultStack().auth.node.findChild("RefreshFunction").description;
+    const outputs = paths.map(
+      (path) =>
+        `<member><Description>${Description.replace("/Auth", path)}</Description><OutputValue>fn</OutputValue></member>`,
+    );
+    const server = await serve(async ({ method, body }) => {
+      if (method === "GET") return json(200, { Environment: { Variables: world.env } });
+      if (!body.includes("StackName=Prod"))
+        return { status: 400, body: "<ErrorResponse><Error><Code>ValidationError</Code></Error></ErrorResponse>" };
+      return {
+        status: 200,
+        body: `<DescribeStacksResponse><DescribeStacksResult><Stacks><member><Outputs>${outputs.join("")}</Outputs></member></Stacks></DescribeStacksResult></DescribeStacksResponse>`,
+      };
+    });
+    onTestFinished(server.close);
+    return { AWS_ENDPOINT_URL: server.url };
+  }
+
+  test("a stack is found by name, and a construct among several by its id", async () => {
+    const world = await installedWorld();
+    expect((await cli(["shops", "--stack", "Prod"], { env: await cloud(world, ["/Auth"]) })).stdout).toContain(SHOP);
+    const env = await cloud(world, ["/One", "/Two"]);
+    expect(linesOf(await cli(["shops", "--stack", "Prod"], { env }))).toEqual(oneLine("one of: One, Two"));
+    expect((await cli(["shops", "--stack", "Prod", "--construct", "Two"], { env })).stdout).toContain(SHOP);
+  });
+
+  test.each([
+    ["Nope", {}, "no stack named Nope in us-east-1"],
+    ["Prod", {}, "has no ShopifyAuth construct"],
+    ["Prod", { AWS_ACCESS_KEY_ID: undefined, AWS_SECRET_ACCESS_KEY: undefined }, "No AWS credentials"],
+    ["Prod", { AWS_REGION: undefined }, "No AWS region"],
+  ])("--stack %s with %j gets one clear line", async (stack, env, message) => {
+    const run = await cli(["shops", "--stack", stack], { env: { ...(await cloud(undefined, [])), ...env } });
+    expect([run.code, linesOf(run)]).toEqual([1, oneLine(message)]);
+  });
+
+  test("so does --local with no world", async () => {
+    expect(linesOf(await cli(["shops", "--local", "--port", String(await freePort())]))).toEqual(
+      oneLine("No local world"),
+    );
+  });
+});
+
+test.each([
+  ["with a newline", "shpss_new\r\n"],
+  ["from PowerShell", Buffer.from('\ufeff"shpss_new"\r\n', "utf16le")],
+])("secret set takes a secret pasted %s", async (_, input) => {
+  const world = await testWorld();
+  const run = await cliOn(world, ["secret", "set"], { input });
+  expect([run.code, run.json()]).toEqual([0, { stored: true }]);
+  expect(await world.shopify.sendWebhook(SHOP, "orders/create", { secret: "shpss_new" })).toBe(200);
+});
+
+test.each(["", "shpss_a\nshpss_b"])("secret set refuses %j", async (input) => {
+  const world = await testWorld();
+  const run = await cliOn(world, ["secret", "set"], { input });
+  expect([run.code, world.count("PutSecretValue"), run.stderr.includes("shpss_")]).toEqual([1, 0, false]);
+});
+
+test("shops lists each one's state, and no token", async () => {
+  const world = await installedWorld({ accessMode: "online" });
+  await importNonExpiring(world, "old.myshopify.com");
+  for (const [shop, status] of Object.entries({ dead: 0, frozen: 402, failing: 429 })) {
+    await world.install(shop);
+    const { accessToken: rejectedToken } = await world.token({ shop });
+    if (status) world.faults.add({ operation: "refresh" }, { status }, 1);
+    else await world.shopify.uninstall(shop, { webhook: false });
+    await world.token({ shop, rejectedToken }).catch(() => {});
+  }
+  await world.putItem({ shop: "future.myshopify.com", id: "offline", v: 2 });
+
+  const { stdout } = await cliOn(world, ["shops"]);
+  const states = stdout
+    .trim()
+    .split("\n")
+    .map((line) => JSON.parse(line))
+    .map(({ shop, state }) => [shop.split(".")[0], state]);
+  expect(Object.fromEntries(states)).toEqual({
+    example: "connected",
+    old: "non_expiring",
+    dead: "reauthorization_required",
+    frozen: "shop_unavailable",
+    failing: "refresh_failing",
+    future: "unreadable",
+  });
+  expect(stdout).not.toMatch(/shp\w\w_|k1\./);
+});
+
+test("graphql runs a query for a shop", async () => {
+  const world = await installedWorld();
+  const input = "query($n: Int!) { products(first: $n) { nodes { title } } }";
+  const run = await cli(["graphql", "example", "--variables", '{"n":1}', ...localFlags(world)], { input });
+  expect(run.json()).toEqual({ products: { nodes: [{ title: "Product 1" }] } });
+  const missing = await cliOn(world, ["graphql", "stranger", "{ shop { name } }"]);
+  expect([missing.code, missing.json().error]).toEqual([1, "not_installed"]);
+});
+
+test("migrate changes the shops that it is given, and lists those that fail", async () => {
+  const world = await installedWorld();
+  await importNonExpiring(world, "a.myshopify.com", "b.myshopify.com");
+  expect((await cliOn(world, ["migrate"])).code).toBe(2);
+  const named = await cliOn(world, ["migrate", "a", "stranger"]);
+  expect([named.code, named.json()]).toMatchObject([3, { changed: 1, failed: [{ shop: "stranger.myshopify.com" }] }]);
+  expect((await cliOn(world, ["migrate", "--all"])).json()).toEqual({ changed: 1, unchanged: 2, failed: [] });
+});
+
+describe("doctor", () => {
+  const toml = ({ appUrl, shopify }) => `client_id = "${shopify.app.clientId}"
+application_url = "${appUrl}"
+auth.redirect_urls = ["${appUrl}/callback"]
+access_scopes.scopes = "read_products"
+[[webhooks.subscriptions]]
+topics = ["app/uninstalled", "app/scopes_update"]
+compliance_topics = ["customers/data_request", "customers/redact", "shop/redact"]
+uri = "/webhooks"`;
+  async function failures(world, text) {
+    const run = await cliOn(world, ["doctor", "--config", join(scratch({ toml: text }), "toml")]);
+    expect(run.code).toBe(3);
+    return run
+      .json()
+      .checks.filter(({ ok }) => !ok)
+      .map(({ name }) => name);
+  }
+
+  test("a matching local app fails only on TLS", async () => {
+    const world = await testWorld();
+    expect(await failures(world, toml(world))).toEqual(["the app uses TLS"]);
+    expect(world.faults.calls({ service: "shopify" })).toEqual([]);
+  });
+
+  test("it names each difference, and each review check that the app fails", async () => {
+    const page = async () => ({ statusCode: 200, body: "Welcome" });
+    const world = await testWorld({
+      apiVersion: "2025-01",
+      handlers: { home: page, callback: page, webhooks: async () => ({ statusCode: 500 }) },
+    });
+    const wrong = toml(world)
+      .replaceAll("localhost", "127.0.0.1")
+      .replace("read_products", "read_orders")
+      .replace('"/webhooks"', '"/hooks"');
+    expect(await failures(world, wrong)).toEqual([
+      "application_url",
+      "auth.redirect_urls",
+      "access_scopes.scopes",
+      "webhooks.api_version",
+      "the API version is supported",
+      "mandatory webhooks",
+      "life-cycle webhooks",
+      "the app uses TLS",
+      "a new shop goes straight to consent",
+      "a launch with a wrong signature gets 401",
+      "a callback with a wrong signature gets 401",
+      "a webhook with a wrong signature gets 401",
+      "customers/data_request is answered",
+      "customers/redact is answered",
+      "shop/redact is answered",
+    ]);
+  });
+
+  test("it says when the client secret is not set", async () => {
+    const world = await testWorld();
+    world.aws.secrets.delete(world.env.SHOPIFY_AUTH_CLIENT_SECRET_ID);
+    expect(await failures(world, toml(world))).toEqual(["the client secret is set"]);
+  });
+});

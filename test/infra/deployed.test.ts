@@ -1,0 +1,136 @@
+// As close to a deployment as we can get: the template's tables, and its bundles in processes of their own,
+// with the environment and the permissions that the template gives them.
+import { execFileSync } from "node:child_process";
+import { statSync } from "node:fs";
+import { CreateTableCommand, DynamoDBClient } from "@aws-sdk/client-dynamodb";
+import { expect, onTestFinished, test } from "vitest";
+import { startDynalite } from "../../dev/database";
+import { startInstance } from "../../dev/instance";
+import { scratch } from "../support/cli";
+import { permissionFor, readDeployment } from "../support/deployment";
+import { AWS_REFUSES, SHOP, testWorld } from "../support/world";
+
+const MAX_KB = { install: 300, callback: 350, home: 350, webhooks: 350, token: 350, refresh: 350 };
+
+test("the synthesized stack takes a shop from install to erasure, within its roles", async () => {
+  const outdir = scratch();
+  execFileSync(process.execPath, ["--import", "tsx", "infra/app.ts"], {
+    env: { ...process.env, CDK_OUTDIR: outdir },
+    stdio: "pipe",
+  });
+  const appUrl = "https://api.example.test";
+  const names = {
+    AuthTokens: "deployed-tokens",
+    AuthNonces: "deployed-nonces",
+    AuthBus: "default",
+    AuthPayloads: "payloads",
+    AuthApi: appUrl,
+  };
+  const { all, nameOf, functions } = readDeployment(outdir, names);
+  for (const { name, bundle } of functions) expect(statSync(bundle).size, name).toBeLessThan(MAX_KB[name] * 1000);
+
+  const database = await startDynalite();
+  onTestFinished(database.close);
+  for (const { id, KeySchema, AttributeDefinitions, GlobalSecondaryIndexes, BillingMode } of all("DynamoDB::Table")) {
+    const table = { TableName: nameOf(id), KeySchema, AttributeDefinitions, GlobalSecondaryIndexes, BillingMode };
+    await new DynamoDBClient({ endpoint: database.url }).send(new CreateTableCommand(table));
+  }
+
+  const instances = {};
+  const handlers = Object.fromEntries(
+    functions.map(({ name }) => [name, async (event) => (await instances[name].invoke(event)).result]),
+  );
+  const world = await testWorld({
+    appUrl,
+    handlers,
+    clientId: functions[0].env.SHOPIFY_API_KEY,
+    dynamoDbUrl: database.url,
+    tablePrefix: "deployed",
+  });
+  const standIns = Object.entries(world.env).filter(([name]) => /^AWS_|^SHOPIFY_ENDPOINT_URL$/.test(name));
+  for (const { name, bundle, env, timeoutMs } of functions) {
+    // The access key's id says which function made a call.
+    instances[name] = startInstance(
+      bundle,
+      { ...env, ...Object.fromEntries(standIns), AWS_ACCESS_KEY_ID: name },
+      timeoutMs,
+    );
+    onTestFinished(instances[name].kill);
+  }
+  const [clientSecret, keyRing] = all("SecretsManager::Secret");
+  const { SecretStringTemplate, GenerateStringKey, PasswordLength } = keyRing.GenerateSecretString;
+  world.aws.secrets.set(
+    keyRing.id,
+    JSON.stringify({ ...JSON.parse(SecretStringTemplate), [GenerateStringKey]: "x".repeat(PasswordLength) }),
+  );
+
+  // The template's routes lead to the functions that the local gateway sends them to.
+  const integrations = Object.fromEntries(
+    all("ApiGatewayV2::Integration").map((one) => [`integrations/${one.id}`, one]),
+  );
+  const routed = all("ApiGatewayV2::Route").map(({ RouteKey, Target }) =>
+    [
+      RouteKey,
+      functions.find(({ id }) => id === integrations[Target].IntegrationUri).name,
+      integrations[Target].PayloadFormatVersion,
+    ].join(" "),
+  );
+  expect(routed).toEqual([
+    "GET /install install 2.0",
+    "GET /callback callback 2.0",
+    "POST /webhooks webhooks 2.0",
+    "GET / home 2.0",
+    "GET /api/shop home 2.0",
+  ]);
+
+  const { shopify } = world;
+  await expect(world.install(SHOP)).rejects.toThrow("client secret is not set");
+  world.aws.secrets.set(clientSecret.id, shopify.app.secrets[0]);
+  const rejectToken = async (shop) => world.token({ shop, rejectedToken: (await world.token({ shop })).accessToken });
+
+  // Failed first grants, a restarted callback, and then an install whose refresh token is soon due.
+  await shopify.approve(SHOP);
+  world.faults.add({ service: "shopify" }, { status: 500 }, 2);
+  await expect(world.install(SHOP)).rejects.toThrow("502");
+  expect((await world.fetch(SHOP, "/api/shop")).status).toBe(502);
+  shopify.behaviour.refreshTokenSeconds = 86_400;
+  await world.browser().open(await world.approved(world.browser()));
+  await world.browser().open(`${appUrl}/install?${shopify.signQuery({ shop: SHOP })}`);
+  expect(await (await world.fetch(SHOP, "/api/shop")).json()).toEqual({ shop: SHOP, name: "Example" });
+  expect(shopify.accepts(SHOP, (await rejectToken(SHOP)).accessToken)).toBe(true);
+  expect(await world.sweep()).toMatchObject({ renewed: 1, failed: 0 });
+
+  // Webhooks: large, repeated and failing.
+  const large = shopify.webhook(SHOP, "orders/create", { payload: { pad: "x".repeat(2_000_000) } });
+  expect([await shopify.deliver(large), await shopify.deliver(large), world.aws.objects.size]).toEqual([200, 200, 1]);
+  await shopify.uninstall(SHOP, { webhook: false });
+  expect(await rejectToken(SHOP)).toMatchObject({ error: "reauthorization_required" });
+  expect([await shopify.sendWebhook(SHOP, "shop/redact"), world.aws.objects.size]).toEqual([200, 0]);
+
+  // A managed install, and one whose event only the sweep can publish.
+  await shopify.approve("managed");
+  await world.fetch("managed", "/api/shop");
+  const mend = world.faults.add({ service: "events" }, AWS_REFUSES);
+  await world.install("unlucky");
+  expect(await shopify.uninstall("unlucky")).toBe(503);
+  mend();
+  await world.sweep();
+  expect((await world.items()).map(({ shop }) => shop)).toEqual(["managed.myshopify.com"]);
+  expect(world.eventTypes()).toEqual([
+    "app/installed",
+    "orders/create",
+    "app/reauthorization_required",
+    "shop/redact",
+    "app/installed",
+    "app/installed",
+  ]);
+
+  // Each role allows every call that its function made, and nothing else but its log.
+  for (const { name, allowed } of functions) {
+    const made = world.faults.calls().filter(({ headers }) => headers.authorization?.includes(`Credential=${name}/`));
+    expect([name, new Set(made.map(permissionFor))]).toEqual([
+      name,
+      new Set(allowed.filter((one) => !one.startsWith("logs:"))),
+    ]);
+  }
+});

@@ -1,0 +1,36 @@
+import { fileURLToPath } from "node:url";
+import { defineConfig } from "vitest/config";
+
+const file = (path: string) => fileURLToPath(new URL(path, import.meta.url));
+
+const project = (name: string, test: object) => ({ extends: true as const, test: { name, ...test } });
+
+export default defineConfig({
+  resolve: {
+    alias: {
+      "shopify-auth-cdk/runtime": file("shared/runtime.ts"),
+      "shopify-auth-cdk/testing": file("dev/testing.ts"),
+      "shopify-auth-cdk": file("infra/index.ts"),
+    },
+  },
+  test: {
+    setupFiles: ["test/support/setup.ts"],
+    testTimeout: 90_000,
+    hookTimeout: 90_000,
+    maxWorkers: 2,
+    projects: [
+      project("main", {
+        include: ["test/**/*.test.ts"],
+        exclude: ["test/browser/**", "test/package/**"],
+        globalSetup: "test/support/bundle.ts",
+      }),
+      // These need more than Node: Java, Chromium, and the npm registry.
+      project("dynamodb-local", {
+        include: ["test/functions/*.test.ts", "test/shared/{storage,model,processes}.test.ts"],
+        globalSetup: ["test/support/bundle.ts", "test/support/dynamodb-local.ts"],
+      }),
+      project("browser", { include: ["test/browser/*.test.ts"] }),
+      project("package", { include: ["test/package/*.test.ts"], testTimeout: 600_000, hookTimeout: 600_000 }),
+    ],
+  },
+});
