@@ -1,7 +1,7 @@
 import { join } from "node:path";
 import { expect, onTestFinished, test } from "vitest";
-import { startInstance } from "../../dev/instance";
 import { ROOT } from "../../scripts/bundle";
+import { startInstance } from "../../scripts/instance";
 import { cliOn } from "../support/cli";
 import { importNonExpiring } from "../support/imported";
 import { gate } from "../support/wait";

@@ -1,23 +1,18 @@
 // As close to a deployment as we can get: the template's tables, and its bundles in processes of their own,
 // with the environment and the permissions that the template gives them.
-import { execFileSync } from "node:child_process";
 import { statSync } from "node:fs";
 import { CreateTableCommand, DynamoDBClient } from "@aws-sdk/client-dynamodb";
 import { expect, onTestFinished, test } from "vitest";
 import { startDynalite } from "../../dev/database";
-import { startInstance } from "../../dev/instance";
+import { synthesize } from "../../scripts/deployment";
+import { startInstance } from "../../scripts/instance";
 import { scratch } from "../support/cli";
-import { permissionFor, readDeployment } from "../support/deployment";
+import { permissionFor } from "../support/permissions";
 import { AWS_REFUSES, SHOP, testWorld } from "../support/world";
 
 const MAX_KB = { install: 300, callback: 350, home: 350, webhooks: 350, token: 350, refresh: 350 };
 
 test("the synthesized stack takes a shop from install to erasure, within its roles", async () => {
-  const outdir = scratch();
-  execFileSync(process.execPath, ["--import", "tsx", "infra/app.ts"], {
-    env: { ...process.env, CDK_OUTDIR: outdir },
-    stdio: "pipe",
-  });
   const appUrl = "https://api.example.test";
   const names = {
     AuthTokens: "deployed-tokens",
@@ -26,7 +21,7 @@ test("the synthesized stack takes a shop from install to erasure, within its rol
     AuthPayloads: "payloads",
     AuthApi: appUrl,
   };
-  const { all, nameOf, functions } = readDeployment(outdir, names);
+  const { all, nameOf, functions } = synthesize(scratch(), names);
   for (const { name, bundle } of functions) expect(statSync(bundle).size, name).toBeLessThan(MAX_KB[name] * 1000);
 
   const database = await startDynalite();

@@ -1,0 +1,46 @@
+// npm run bench -- [--json FILE] [--chart FILE] [--only cold,warm,stampede,chaos,scale]
+import { spawnSync } from "node:child_process";
+import { writeFileSync } from "node:fs";
+import { cpus } from "node:os";
+import { parseArgs } from "node:util";
+import { chaos, stampede } from "./resilience";
+import { chart, type Result, TABLE_HEAD, tableRow } from "./results";
+import { type Rig, startRig } from "./rig";
+import { scale } from "./scale";
+import { cold, warm } from "./speed";
+
+const PARTS: Record<string, (rig: Rig) => AsyncGenerator<Result>> = { cold, warm, stampede, chaos, scale };
+
+async function main(): Promise<void> {
+  const text = { type: "string" } as const;
+  const { values } = parseArgs({ options: { json: text, chart: text, only: text } });
+  const names = values.only?.split(",") ?? Object.keys(PARTS);
+  if (!names.every((name) => name in PARTS)) throw new Error(`--only takes some of: ${Object.keys(PARTS)}.`);
+
+  console.log(
+    `Node ${process.version} on ${cpus().length} × ${cpus()[0]?.model}. Medians, with quartiles.\n\n${TABLE_HEAD}`,
+  );
+  const results: Result[] = [];
+  for (const name of names) {
+    // Each part has tables of its own.
+    const rig = await startRig();
+    try {
+      for await (const result of PARTS[name]?.(rig) ?? []) {
+        console.log(tableRow(result));
+        results.push(result);
+      }
+    } finally {
+      await rig.stop();
+    }
+    if (values.json) writeFileSync(values.json, `${JSON.stringify(results, null, 2)}\n`);
+  }
+  if (values.chart) writeFileSync(values.chart, chart(results));
+}
+
+if (process.version.startsWith("v24.")) {
+  void main();
+} else {
+  // Lambda's version of Node, from npm.
+  const args = ["--yes", "--package", "node@24", "--", "node", ...process.execArgv, ...process.argv.slice(1)];
+  process.exitCode = spawnSync("npx", args, { stdio: "inherit" }).status ?? 1;
+}

@@ -1,0 +1,131 @@
+import { join } from "node:path";
+import { CreateTableCommand } from "@aws-sdk/client-dynamodb";
+import { build } from "esbuild";
+import { toEvent } from "../dev/gateway";
+import { startWorld, type World } from "../dev/testing";
+import { bundleFunctions, LAMBDA_BUILD, ROOT } from "../scripts/bundle";
+import { synthesize } from "../scripts/deployment";
+import { type Instance, type Invoked, startInstance } from "../scripts/instance";
+import { dynamo } from "../shared/aws/dynamodb";
+import type { HttpEvent } from "../shared/aws/http-api";
+import { type FunctionName, timeoutSeconds } from "../shared/routes";
+
+export const SIDES = ["ours", "peer"] as const;
+export type Side = (typeof SIDES)[number];
+
+/** One simulator and one DynamoDB for both sides. Each side has shops of its own. */
+export interface Rig {
+  readonly world: World;
+  bundle(side: Side, name: FunctionName | "empty"): string;
+  start(side: Side, name: FunctionName | "empty"): Instance;
+  /** Takes a new shop through consent, and gives it with its callback, not yet made. */
+  consent(side: Side): Promise<{ shop: string; callback: HttpEvent }>;
+  install(side: Side): Promise<string>;
+  webhook(shop: string): HttpEvent;
+  stop(): Promise<void>;
+}
+
+const PEER_DIR = join(ROOT, "cdk.out/peer");
+const ORDER = {
+  id: 1001,
+  line_items: Array.from({ length: 40 }, (_, id) => ({ id, title: "A product", price: "19.00" })),
+};
+
+export async function startRig(): Promise<Rig> {
+  await bundleFunctions(join(ROOT, "dist/functions"));
+  const { functions } = synthesize(join(ROOT, "cdk.out"));
+  // The peer gets the same bundler settings as we do.
+  const entryPoints = ["install", "callback", "home", "webhooks", "token", "empty"].map(
+    (name) => `bench/peer/${name}.ts`,
+  );
+  await build({ ...LAMBDA_BUILD, entryPoints, outdir: PEER_DIR, logLevel: "error" });
+
+  const world = await startWorld();
+  world.faults.recording = false;
+  // The benchmark is not about Shopify's rate limit.
+  world.shopify.behaviour.graphqlBucket.perSecond = 1e6;
+  const table = new CreateTableCommand({
+    TableName: "shopify_sessions",
+    BillingMode: "PAY_PER_REQUEST",
+    KeySchema: [{ AttributeName: "id", KeyType: "HASH" }],
+    AttributeDefinitions: [{ AttributeName: "id", AttributeType: "S" }],
+  });
+  await dynamo((db) => db.send(table));
+
+  // Logs and metrics are on, as in Lambda.
+  const { POWERTOOLS_LOG_LEVEL: _, POWERTOOLS_METRICS_DISABLED: __, ...env } = world.env;
+  const started: Instance[] = [];
+  const bundle: Rig["bundle"] = (side, name) =>
+    (side === "ours" && functions.find((one) => one.name === name)?.bundle) || join(PEER_DIR, `${name}.js`);
+  const start: Rig["start"] = (side, name) => {
+    const own = side === "peer" ? { SHOPIFY_API_SECRET: world.shopify.app.secrets[0] } : {};
+    const instance = startInstance(
+      bundle(side, name),
+      { ...env, ...own },
+      name === "empty" ? 0 : timeoutSeconds(name) * 1000,
+    );
+    started.push(instance);
+    return instance;
+  };
+  const warm = (name: FunctionName): Record<Side, Instance> => ({
+    ours: start("ours", name),
+    peer: start("peer", name),
+  });
+  const [installs, callbacks] = [warm("install"), warm("callback")];
+  let shops = 0;
+
+  async function consent(side: Side): ReturnType<Rig["consent"]> {
+    const shop = `${side}-${++shops}.myshopify.com`;
+    await world.shopify.approve(shop);
+    const { headers, cookies } = expectOk(await installs[side].invoke(get(`/install?shop=${shop}`))).result;
+    const { location = "" } = await world.browser().request(headers.location.replace("https:/", world.shopify.url));
+    return {
+      shop,
+      callback: get(location.slice(world.appUrl.length), cookies.map((line: string) => line.split(";")[0]).join("; ")),
+    };
+  }
+
+  return {
+    world,
+    bundle,
+    start,
+    consent,
+    async install(side) {
+      const { shop, callback } = await consent(side);
+      expectOk(await callbacks[side].invoke(callback));
+      return shop;
+    },
+    webhook(shop) {
+      const { headers, body } = world.shopify.webhook(shop, "orders/create", { payload: ORDER });
+      const route = { method: "POST", path: "/webhooks" } as const;
+      return toEvent({ ...route, rawQuery: "", headers, body: Buffer.from(body) }, route);
+    },
+    async stop() {
+      await Promise.all(started.map((instance) => instance.kill()));
+      await world.stop();
+    },
+  };
+}
+
+function get(target: string, cookie = ""): HttpEvent {
+  const [path = "", rawQuery = ""] = target.split("?");
+  const headers = { cookie, "user-agent": "Mozilla/5.0 (X11; Linux x86_64; rv:140.0) Gecko/20100101 Firefox/140.0" };
+  return toEvent({ method: "GET", path, rawQuery, headers, body: Buffer.alloc(0) }, { method: "GET", path });
+}
+
+/** A fast failure must not pass for a fast answer. Nor may a callback that only restarts the install. */
+export function expectOk(invoked: Invoked): Invoked {
+  const { statusCode, accessToken, headers } = invoked.result;
+  const redirected = statusCode === 302 && !/2e57a27d/.test(headers.location);
+  if (statusCode === 200 || redirected || accessToken) return invoked;
+  throw new Error(`A measured call failed with ${statusCode ?? invoked.result.error}.`);
+}
+
+/** Runs `sample` for both sides `count` times. They take turns at going first. */
+export async function interleaved<T>(count: number, sample: (side: Side) => Promise<T>): Promise<Record<Side, T[]>> {
+  const samples: Record<Side, T[]> = { ours: [], peer: [] };
+  for (let round = 0; round < count; round++) {
+    for (const side of round % 2 ? SIDES.toReversed() : SIDES) samples[side].push(await sample(side));
+  }
+  return samples;
+}

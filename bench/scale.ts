@@ -1,0 +1,67 @@
+import { Readable } from "node:stream";
+import { PutCommand } from "@aws-sdk/lib-dynamodb";
+import { dynamo } from "../shared/aws/dynamodb";
+import { keyRing } from "../shared/aws/key-ring";
+import { DAY, HOUR, iso } from "../shared/base/time";
+import { forEachLimited } from "../shared/concurrency";
+import { sealIssued } from "../shared/issuer";
+import { blankRecord, readRecord, saveRecord, withGrant } from "../shared/shop-record";
+import { parseShop, type Shop } from "../shared/shopify/shop";
+import { type Result, summarize } from "./results";
+import { expectOk, interleaved, type Rig } from "./rig";
+
+const DUE = 100;
+
+const shopNumber = (n: number): Shop => parseShop(`scale-${n}.myshopify.com`);
+const numbers = (from: number, to: number): Readable =>
+  Readable.from(Array.from({ length: to - from }, (_, n) => from + n));
+
+/** The same lookups and the same number of due shops, in a table of 1,000 shops and then of 10,000. */
+export async function* scale(rig: Rig): AsyncGenerator<Result> {
+  const tokens = { ours: rig.start("ours", "token"), peer: rig.start("peer", "token") };
+  const refresh = rig.start("ours", "refresh");
+  let stored = 0;
+  for (const size of [1000, 10_000]) {
+    await forEachLimited<number>(numbers(stored, size), 16, (n) => seed(rig, shopNumber(n)));
+    stored = size;
+    const label = `${size.toLocaleString("en")} shops`;
+
+    let n = 0;
+    const lookUp = async (side: "ours" | "peer"): Promise<number> =>
+      expectOk(await tokens[side].invoke({ shop: shopNumber((n++ * 7919) % size) })).ms;
+    await interleaved(1500, lookUp);
+    yield summarize(`token lookup, ${label}`, "ms", await interleaved(500, lookUp), (ms) => ms);
+
+    const perShop: number[] = [];
+    for (let run = 0; run < 12; run++) {
+      await forEachLimited<number>(numbers(0, DUE), 16, async (n) => {
+        await saveRecord(withGrant(await readRecord(shopNumber(n)), { renewal: { at: Date.now(), attempts: 0 } }));
+      });
+      const { result, ms } = await refresh.invoke({});
+      if (result.renewed !== DUE) throw new Error(`The sweep renewed ${result.renewed} shops of ${DUE}.`);
+      perShop.push(ms / DUE);
+    }
+    // The first runs warm the function up.
+    yield summarize(`sweep per due shop, ${label}`, "ms", { ours: perShop.slice(5), peer: [] }, (ms) => ms);
+  }
+}
+
+/** Writes a shop for each side directly: installing 10,000 would take minutes. */
+async function seed({ world }: Rig, shop: Shop): Promise<void> {
+  const now = Date.now();
+  const pair = world.shopify.issueTokens(shop, "expiring");
+  const issued = { ...pair, issuedAt: now, expiresAt: now + HOUR, refreshExpiresAt: now + 90 * DAY };
+  const record = blankRecord(shop);
+  const fields = { id: shop, installId: shop, installedAt: now, scopes: ["read_products"], scopesAt: now };
+  await saveRecord({ ...record, grant: { ...fields, ...sealIssued(await keyRing(), record, issued) } });
+  const Item = {
+    id: `offline_${shop}`,
+    shop,
+    state: "",
+    isOnline: false,
+    scope: "read_products",
+    expires: iso(now + HOUR),
+    ...pair,
+  };
+  await dynamo((db) => db.send(new PutCommand({ TableName: "shopify_sessions", Item })));
+}
