@@ -12,7 +12,7 @@ const REFRESHES = 10_000;
 const SHOPS = 200;
 
 async function startProcesses(rig: Rig, side: Side): Promise<Instance[]> {
-  const instances = Array.from({ length: PROCESSES }, () => rig.start(side, "token"));
+  const instances = Array.from({ length: PROCESSES }, () => rig.start(side, "token", "watched"));
   await Promise.allSettled(instances.map((instance) => instance.invoke({ shop: "stranger.myshopify.com" })));
   return instances;
 }
@@ -25,10 +25,11 @@ async function tokenFrom(instance: Instance | undefined, shop: string): Promise<
 export async function* stampede(rig: Rig): AsyncGenerator<Result> {
   const { shopify, faults } = rig.world;
   async function run(side: Side): Promise<{ refreshes: number; failed: number }> {
-    shopify.behaviour.accessTokenSeconds = 0;
+    shopify.behaviour.accessTokenSeconds = 1;
     const shop = await rig.install(side);
     shopify.behaviour.accessTokenSeconds = 3600;
     const instances = await startProcesses(rig, side);
+    await sleep(1000);
     let refreshes = 0;
     const stop = faults.add({ operation: "refresh" }, () => ({ delayMs: 100, before: () => refreshes++ }));
     const tokens = await Promise.all(Array.from({ length: 200 }, (_, n) => tokenFrom(instances[n % PROCESSES], shop)));
@@ -68,7 +69,7 @@ async function survive(rig: Rig, side: Side, callers: number): Promise<number> {
     return percent < 5 ? { late: true } : undefined;
   }
   function restart(index: number): Promise<void> | undefined {
-    const [killed] = instances.splice(index, 1, rig.start(side, "token"));
+    const [killed] = instances.splice(index, 1, rig.start(side, "token", "watched"));
     return killed?.kill();
   }
   const stop = faults.add({}, fault);

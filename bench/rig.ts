@@ -1,6 +1,7 @@
 import { join } from "node:path";
 import { CreateTableCommand } from "@aws-sdk/client-dynamodb";
 import { build } from "esbuild";
+import { startDynalite } from "../dev/database";
 import { toEvent } from "../dev/gateway";
 import { startWorld, type World } from "../dev/testing";
 import { bundleFunctions, LAMBDA_BUILD, ROOT } from "../scripts/bundle";
@@ -17,7 +18,8 @@ export type Side = (typeof SIDES)[number];
 export interface Rig {
   readonly world: World;
   bundle(side: Side, name: FunctionName | "empty"): string;
-  start(side: Side, name: FunctionName | "empty"): Instance;
+  /** With `watched`, its DynamoDB calls pass `world.faults`, which costs each an extra hop. */
+  start(side: Side, name: FunctionName | "empty", watched?: "watched"): Instance;
   /** Takes a new shop through consent, and gives it with its callback, not yet made. */
   consent(side: Side): Promise<{ shop: string; callback: HttpEvent }>;
   install(side: Side): Promise<string>;
@@ -40,7 +42,8 @@ export async function startRig(): Promise<Rig> {
   );
   await build({ ...LAMBDA_BUILD, entryPoints, outdir: PEER_DIR, logLevel: "error" });
 
-  const world = await startWorld();
+  const database = await startDynalite();
+  const world = await startWorld({ dynamoDbUrl: database.url });
   world.faults.recording = false;
   // The benchmark is not about Shopify's rate limit.
   world.shopify.behaviour.graphqlBucket.perSecond = 1e6;
@@ -57,11 +60,12 @@ export async function startRig(): Promise<Rig> {
   const started: Instance[] = [];
   const bundle: Rig["bundle"] = (side, name) =>
     (side === "ours" && functions.find((one) => one.name === name)?.bundle) || join(PEER_DIR, `${name}.js`);
-  const start: Rig["start"] = (side, name) => {
+  const start: Rig["start"] = (side, name, watched) => {
+    const direct = watched ? {} : { AWS_ENDPOINT_URL_DYNAMODB: database.url };
     const own = side === "peer" ? { SHOPIFY_API_SECRET: world.shopify.app.secrets[0] } : {};
     const instance = startInstance(
       bundle(side, name),
-      { ...env, ...own },
+      { ...env, ...own, ...direct },
       name === "empty" ? 0 : timeoutSeconds(name) * 1000,
     );
     started.push(instance);
@@ -103,6 +107,7 @@ export async function startRig(): Promise<Rig> {
     async stop() {
       await Promise.all(started.map((instance) => instance.kill()));
       await world.stop();
+      await database.close();
     },
   };
 }

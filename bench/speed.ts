@@ -1,6 +1,6 @@
 import { statSync } from "node:fs";
 import type { Call } from "../dev/testing";
-import type { Instance, Invoked } from "../scripts/instance";
+import type { Invoked } from "../scripts/instance";
 import type { FunctionName } from "../shared/routes";
 import { quantile, type Result, round, summarize } from "./results";
 import { expectOk, interleaved, type Rig, SIDES, type Side } from "./rig";
@@ -21,6 +21,21 @@ async function operations(rig: Rig): Promise<[Operation, Operation, Operation, O
   ];
 }
 
+/** Samples one instance a side, after half as many calls to warm it up. */
+async function warmSamples(
+  rig: Rig,
+  { name, event }: Operation,
+  count: number,
+  watched?: "watched",
+): Promise<Record<Side, Invoked[]>> {
+  const instances = { ours: rig.start("ours", name, watched), peer: rig.start("peer", name, watched) };
+  const sample = async (side: Side): Promise<Invoked> => expectOk(await instances[side].invoke(await event(side)));
+  await interleaved(count / 2, sample);
+  const samples = await interleaved(count, sample);
+  await Promise.all(SIDES.map((side) => instances[side].kill()));
+  return samples;
+}
+
 /** From starting the process to having its first response. */
 export async function* cold(rig: Rig): AsyncGenerator<Result> {
   async function sample(side: Side, name: FunctionName | "empty", event: unknown): Promise<Invoked> {
@@ -35,9 +50,10 @@ export async function* cold(rig: Rig): AsyncGenerator<Result> {
   yield summarize("empty handler", "ms", floor, ({ ms }) => ms);
   yield summarize("memory, empty handler", "MB", floor, ({ peakKb }) => peakKb / 1024);
 
-  for (const { title, name, event } of (await operations(rig)).slice(0, 3)) {
-    // The servers' own code is warmed up first.
-    await interleaved(3, async (side) => sample(side, name, await event(side)));
+  for (const operation of (await operations(rig)).slice(0, 3)) {
+    const { title, name, event } = operation;
+    // The servers are warmed up first, so that the time is the function's and not theirs.
+    await warmSamples(rig, operation, 200);
     const samples = await interleaved(41, async (side) => sample(side, name, await event(side)));
     yield summarize(`cold ${title}`, "ms", samples, ({ ms }) => ms);
     yield summarize(`memory, cold ${title}`, "MB", samples, ({ peakKb }) => peakKb / 1024);
@@ -49,25 +65,29 @@ export async function* cold(rig: Rig): AsyncGenerator<Result> {
 /** The handler's own time: first as it is, and then with a network's delays, from which the cost follows. */
 export async function* warm(rig: Rig): AsyncGenerator<Result> {
   const { faults } = rig.world;
-  for (const { title, name, event } of await operations(rig)) {
-    const instances: Record<Side, Instance> = { ours: rig.start("ours", name), peer: rig.start("peer", name) };
-    const sample = async (side: Side): Promise<Invoked> => expectOk(await instances[side].invoke(await event(side)));
-    const count = name === "callback" ? 100 : 1000;
-    await interleaved(count / 2, sample);
-    yield summarize(`warm ${title}`, "ms", await interleaved(count, sample), ({ ms }) => ms);
+  for (const operation of await operations(rig)) {
+    const { title, name, event } = operation;
+    yield summarize(
+      `warm ${title}`,
+      "ms",
+      await warmSamples(rig, operation, name === "callback" ? 200 : 1000),
+      ({ ms }) => ms,
+    );
 
     const removeDelays = faults.add({}, ({ service }) => ({ delayMs: service === "shopify" ? 100 : 5 }));
-    const delayed = await interleaved(name === "home" ? 101 : 31, sample);
+    const delayed = await warmSamples(rig, operation, name === "callback" ? 30 : 100, "watched");
     yield summarize(`warm ${title}, with delays`, "ms", delayed, ({ ms }) => ms);
     removeDelays();
 
     const calls: Record<Side, Call[]> = { ours: [], peer: [] };
     for (const side of SIDES) {
+      const instance = rig.start(side, name, "watched");
+      await instance.invoke(await event(side));
       const input = await event(side);
       const stop = faults.add({}, (call) => void calls[side].push(call));
-      await instances[side].invoke(input);
+      await instance.invoke(input);
       stop();
-      await instances[side].kill();
+      await instance.kill();
     }
     const both = (of: (side: Side) => number): Pick<Result, Side> => ({ ours: of("ours"), peer: of("peer") });
     const toShopify = (side: Side): number => calls[side].filter(({ service }) => service === "shopify").length;

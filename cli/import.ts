@@ -4,7 +4,6 @@ import { hasCode, ShopifyAuthError } from "../shared/base/errors";
 import { forEachLimited } from "../shared/concurrency";
 import { sealIssued } from "../shared/issuer";
 import { takeLease } from "../shared/lease";
-import { setting } from "../shared/settings";
 import { busy, type Grant, openTokens, readRecord, type ShopRecord } from "../shared/shop-record";
 import { CliError, type Command, EXIT } from "./command";
 import { type ImportedSession, parseSession } from "./import-session";
@@ -85,7 +84,6 @@ async function store(session: ImportedSession, seen: ShopRecord): Promise<boolea
     scopesAt: 0,
     scopes: session.issued.scopes ?? [],
     ...sealIssued(ring, seen, session.issued),
-    subscribe: setting("legacyInstallFlow") ? { at: Date.now(), failures: 0 } : undefined,
     imported: true,
   };
   if (!(await lease.commit((record) => ({ ...record, grant })))) throw busy(seen.shop);

@@ -54,9 +54,13 @@ async function begin(stored: StoredClientSecret, next: string, out: Output): Pro
   if (next === stored.current)
     throw new CliError("That is the secret already in use. Generate a new one at Shopify first.");
   if (stored.previous) {
-    throw new CliError("A rotation to another secret is not finished. Run this with that secret, or with --finish.");
+    throw new CliError(
+      'A rotation to another secret is not finished. Run this again with that secret. If it was wrong, go back with "secret set".',
+    );
   }
-  await tryOut(next);
+  if (!(await tryOut(next))) {
+    out.note('No shop could be renewed to try the new secret. If it is wrong, put the old one back with "secret set".');
+  }
   const rotating = { current: next, previous: stored.current, currentFrom: cachesExpireAt() };
   await writeSecret(ENV.clientSecret, rotating);
   out.note("Both secrets are stored.");
@@ -64,21 +68,22 @@ async function begin(stored: StoredClientSecret, next: string, out: Output): Pro
 }
 
 /** Renews one shop under the new secret before anything depends on it, so that a typo harms nobody. */
-async function tryOut(secret: string): Promise<void> {
+async function tryOut(secret: string): Promise<boolean> {
   let tries = 0;
   for await (const { shop, grant } of allShops()) {
     if (!grant?.refreshExpiresAt || grant.dead) continue;
     try {
       if ((await liveGrant(shop, { force: true, urgent: true, secret })).grant.issuedUnder === fingerprint(secret))
-        return;
+        return true;
     } catch (error) {
       if (hasCode(error, "client_secret_rejected", "grant_refused")) {
         throw new CliError("Shopify does not accept the new secret, so it was not stored.");
       }
       if (!hasCode(error, "shop_unavailable", "reauthorization_required", "not_installed")) throw error;
     }
-    if (++tries === 10) return;
+    if (++tries === 10) break;
   }
+  return false;
 }
 
 async function renewUnder(secret: string, shop: ShopRecord["shop"]): Promise<boolean> {

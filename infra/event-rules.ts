@@ -1,4 +1,4 @@
-import { Duration } from "aws-cdk-lib";
+import { Duration, Stack } from "aws-cdk-lib";
 import { type EventPattern, type IEventBus, type IRuleTarget, Rule } from "aws-cdk-lib/aws-events";
 import { LambdaFunction } from "aws-cdk-lib/aws-events-targets";
 import { PolicyStatement, ServicePrincipal } from "aws-cdk-lib/aws-iam";
@@ -17,6 +17,16 @@ export function createDeadLetterQueue(scope: Construct): Queue {
     encryption: QueueEncryption.SQS_MANAGED,
     enforceSSL: true,
   });
+  // Not each rule by name: one in a target's stack would make the two stacks depend on each other.
+  const rules = Stack.of(scope).formatArn({ service: "events", resource: "rule", resourceName: "*" });
+  queue.addToResourcePolicy(
+    new PolicyStatement({
+      principals: [new ServicePrincipal("events.amazonaws.com")],
+      actions: ["sqs:SendMessage"],
+      resources: [queue.queueArn],
+      conditions: { ArnLike: { "aws:SourceArn": rules } },
+    }),
+  );
   accept(queue, "AwsSolutions-SQS3", "This is the dead-letter queue.");
   return queue;
 }
@@ -28,7 +38,9 @@ export function addRule(
   options: { eventBus: IEventBus; eventPattern: EventPattern; target: EventTarget; deadLetters: IQueue },
 ): Rule {
   const { eventBus, eventPattern, target, deadLetters } = options;
-  const rule = new Rule(scope, id, { eventBus, eventPattern });
+  const parent = "functionArn" in target && Stack.of(target) !== Stack.of(scope) ? target : scope;
+  const taken = parent.node.children.filter(({ node }) => node.id.startsWith(`${id}-`)).length;
+  const rule = new Rule(parent, `${id}-${taken + 1}`, { eventBus, eventPattern });
   const inner = "functionArn" in target ? new LambdaFunction(target) : target;
   rule.addTarget({
     bind(...args) {
@@ -40,14 +52,6 @@ export function addRule(
       };
     },
   });
-  deadLetters.addToResourcePolicy(
-    new PolicyStatement({
-      principals: [new ServicePrincipal("events.amazonaws.com")],
-      actions: ["sqs:SendMessage"],
-      resources: [deadLetters.queueArn],
-      conditions: { ArnEquals: { "aws:SourceArn": rule.ruleArn } },
-    }),
-  );
   // EventBridge's part ends when Lambda has queued the event. A handler that throws is Lambda's to retry.
   if ("functionArn" in target && !target.node.tryFindChild("EventInvokeConfig")) {
     target.configureAsyncInvoke({ retryAttempts: 2, onFailure: new SqsDestination(deadLetters) });

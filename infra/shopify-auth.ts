@@ -184,9 +184,7 @@ export class ShopifyAuth extends Construct {
 
   private on(detailType: string[], target: EventTarget, detail: object = {}): Rule {
     const clientId = [this.environment[ENV.clientId]];
-    const stem = `On-${detailType[0]?.replace(/\W/g, "-")}`;
-    const taken = this.node.children.filter(({ node }) => node.id.startsWith(`${stem}-`)).length;
-    return addRule(this, `${stem}-${taken + 1}`, {
+    return addRule(this, `On-${detailType[0]?.replace(/\W/g, "-")}`, {
       eventBus: this.eventBus,
       eventPattern: { source: [EVENT_SOURCE], detailType, detail: { clientId, ...detail } },
       target,

@@ -1,6 +1,7 @@
 import { join } from "node:path";
 import { type BuildOptions, build, type Plugin } from "esbuild";
 import { FUNCTIONS } from "../shared/routes";
+import { trimSdk } from "./trim-sdk";
 
 export const ROOT = join(__dirname, "..");
 
@@ -15,25 +16,6 @@ export const LAMBDA_BUILD: BuildOptions = {
   mainFields: ["module", "main"],
   supported: { "dynamic-import": false },
   logLevel: "warning",
-};
-
-/** Parts of the SDK that a function of ours never runs, and what stands in their place. */
-const UNUSED: Record<string, string> = {
-  // Lambda puts its credentials in the environment.
-  "@aws-sdk/credential-provider-node": `export { fromEnv as defaultProvider } from "@aws-sdk/credential-provider-env";`,
-  // Every client is given our own request handler.
-  "@smithy/node-http-handler": `export const NodeHttpHandler = { create: (handler) => handler };
-    export { streamCollector } from "@smithy/core/serde";`,
-};
-
-const leaveOutUnused: Plugin = {
-  name: "leave-out-unused",
-  setup(plugin) {
-    plugin.onResolve({ filter: /^@(aws-sdk|smithy)\// }, ({ path }) =>
-      path in UNUSED ? { path, namespace: "unused" } : undefined,
-    );
-    plugin.onLoad({ filter: /./, namespace: "unused" }, ({ path }) => ({ contents: UNUSED[path], resolveDir: ROOT }));
-  },
 };
 
 /** The S3 client is a file of its own, so that only a request that needs it pays for parsing it. */
@@ -57,13 +39,13 @@ export async function bundleFunctions(outdir: string): Promise<void> {
       ...LAMBDA_BUILD,
       entryPoints: FUNCTIONS.map((name) => `functions/${name}/index.ts`),
       outdir,
-      plugins: [separateS3, leaveOutUnused],
+      plugins: [separateS3, trimSdk(ROOT, "json")],
     }),
     build({
       ...LAMBDA_BUILD,
       stdin: { contents: s3, resolveDir: ROOT },
       outfile: join(outdir, "webhooks/s3.js"),
-      plugins: [leaveOutUnused],
+      plugins: [trimSdk(ROOT, "s3")],
     }),
   ]);
 }

@@ -1,5 +1,5 @@
 import { hasCode } from "./base/errors";
-import { handOut, type LiveGrant, liveGrant, usableGrant } from "./live-grant";
+import { handOut, type LiveGrant, liveGrant, type Need, usableGrant } from "./live-grant";
 import { grantByExchange } from "./new-grant";
 import { type Access, checkRequiredScopes, hasRequiredScopes, newSession, type Session } from "./session";
 import { setting } from "./settings";
@@ -23,26 +23,19 @@ async function onlineAccess(token: SessionToken, rejected?: string): Promise<Acc
   const { shop, userId, jwt } = token;
   // The offline grant comes first, since background work needs it. A user's token that Shopify has rejected
   // may mean a reinstall that we never heard of, which only a refresh can tell.
-  const { grant, record } = await shopGrant(token, { test: rejected !== undefined });
+  const { grant, record } = await shopGrant(token, { force: rejected !== undefined });
   const stored = rejected ? undefined : await readUserGrant(shop, grant, userId);
   const own = stored ?? (await obtainUserGrant(record, exchangeGrant(jwt, "online"), { userId, rejected }));
   return { grant, token: own, user: own.user };
 }
 
 /** The shop's offline grant. One that is missing, dead or too narrow is replaced by exchange. */
-async function shopGrant(
-  token: SessionToken,
-  { rejected, test }: { rejected?: string; test?: boolean },
-): Promise<LiveGrant> {
+async function shopGrant(token: SessionToken, need: Pick<Need, "rejected" | "force">): Promise<LiveGrant> {
   const { shop } = token;
   let seen = await readRecordAndKeys(shop);
   if (seen.grant && !seen.grant.dead && hasRequiredScopes(seen.grant)) {
     try {
-      return await liveGrant(shop, {
-        seen,
-        rejected,
-        force: test && seen.grant.refreshExpiresAt !== undefined,
-      });
+      return await liveGrant(shop, { ...need, seen });
     } catch (error) {
       if (!hasCode(error, "reauthorization_required", "not_installed")) throw error;
       seen = await readRecord(shop);

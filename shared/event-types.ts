@@ -1,4 +1,5 @@
 import type { EventBridgeEvent } from "aws-lambda";
+import { getPayload } from "./aws/payload-bucket";
 import { type JsonObject, quoteLongIntegers } from "./base/json";
 
 export interface ShopDetail {
@@ -33,6 +34,6 @@ export type WebhookEvent<Payload = JsonObject, Topic extends string = string> = 
 /** A webhook's payload, from the event or the bucket. An integer past 2^53 comes as a string. */
 export async function payloadOf<Payload = JsonObject>(event: { detail: WebhookDetail<Payload> }): Promise<Payload> {
   const { payload, payloadText, payloadLocation } = event.detail;
-  const json = payloadLocation ? await (await import("./aws/payload-bucket")).getPayload(payloadLocation) : payloadText;
+  const json = payloadLocation ? await getPayload(payloadLocation) : payloadText;
   return json === undefined ? (payload as Payload) : JSON.parse(quoteLongIntegers(json));
 }

@@ -1,4 +1,5 @@
 import { MAX_DETAIL_BYTES, putEvent } from "./aws/event-bus";
+import { putPayload } from "./aws/payload-bucket";
 import { count } from "./aws/telemetry";
 import { digest } from "./base/crypto";
 import { quoteLongIntegers } from "./base/json";
@@ -31,7 +32,6 @@ export async function publishWebhook(webhook: Webhook, superseded: boolean): Pro
     const detail = `${JSON.stringify({ ...fields, payloadText }).slice(0, -1)},"payload":${json}}`;
     if (Buffer.byteLength(detail) <= MAX_DETAIL_BYTES) return putEvent(topic, detail);
   }
-  const { putPayload } = await import("./aws/payload-bucket");
   const payloadLocation = await putPayload(shop, digest(topic, id), json);
   return putEvent(topic, JSON.stringify({ ...fields, payloadLocation }));
 }

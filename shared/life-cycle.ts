@@ -1,3 +1,4 @@
+import { deletePayloads } from "./aws/payload-bucket";
 import { ShopifyAuthError } from "./base/errors";
 import { SECOND } from "./base/time";
 import { takeLease } from "./lease";
@@ -27,7 +28,7 @@ async function removeShop({ shop, topic, triggeredAt }: Webhook): Promise<boolea
 
   const left = await removeGrant(seen);
   await deleteUserGrants(shop);
-  if (topic === "shop/redact") await (await import("./aws/payload-bucket")).deletePayloads(shop);
+  if (topic === "shop/redact") await deletePayloads(shop);
   // An app/installed that is still unpublished has to go out before this event does.
   if (!(await finishPending(left))) {
     throw new ShopifyAuthError("aws_unavailable", "An earlier event for the shop is still unpublished.", {

@@ -18,7 +18,7 @@ export interface Need {
   readonly seen?: ShopRecord;
   /** A token that Shopify has just refused. It is renewed, unless someone already did that. */
   readonly rejected?: string;
-  /** Renew even a fresh token. */
+  /** Renew even a fresh token, if it has a refresh token. */
   readonly force?: boolean;
   /** Try once even during a back-off: the caller is a merchant, or has a schedule of its own. */
   readonly urgent?: boolean;
@@ -41,7 +41,8 @@ export function liveGrant(shop: Shop, need: Need = {}): Promise<LiveGrant> {
       // A token that was issued while we waited is handed out, however short its life.
       if (grant.issuedAt !== first.issuedAt || grant.id !== first.id) return live;
 
-      const acceptable = !need.force && !grant.migrating && tokens.accessToken !== need.rejected;
+      const forced = need.force && tokens.refreshToken !== undefined;
+      const acceptable = !forced && !grant.migrating && tokens.accessToken !== need.rejected;
       const serves = (): boolean =>
         acceptable && (grant.expiresAt ?? Number.POSITIVE_INFINITY) - Date.now() > 5 * SECOND;
       if (serves() && (!nearExpiry(grant) || !tokens.refreshToken || isLeased(record))) return live;

@@ -6,7 +6,6 @@ import { type Issuer, loadIssuer, sealIssued } from "./issuer";
 import { type Lease, takeLease, tryLease } from "./lease";
 import { liveGrant } from "./live-grant";
 import { finishPending } from "./pending";
-import { setting } from "./settings";
 import { blankRecord, busy, type Grant, pendingEvent, readRecord, type ShopRecord, withGrant } from "./shop-record";
 import type { SessionToken } from "./shopify/session-token";
 import type { Shop } from "./shopify/shop";
@@ -85,7 +84,6 @@ async function obtain(
     scopes: issued.scopes,
     scopesAt: issued.issuedAt,
     issuedUnder: issuer.fingerprint,
-    subscribe: setting("legacyInstallFlow") ? { at: Date.now(), failures: 0 } : undefined,
   };
   const announce = install ? [] : [pendingEvent("app/installed")];
   const committed = await lease.commit((record) => ({

@@ -46,7 +46,11 @@ export async function migrateToken(shop: string): Promise<OfflineToken> {
     const { grant } = record;
     if (!grant || grant.expiresAt !== undefined) return undefined;
     // A grant that died only because it does not expire may still be migrated.
-    return withGrant(record, { migrating: true, dead: undefined, renewal: { at: Date.now(), attempts: 0 } });
+    return withGrant(record, {
+      migrating: grant.migrating ?? { wasDead: grant.dead === true },
+      dead: undefined,
+      renewal: grant.renewal ?? { at: Date.now(), attempts: 0 },
+    });
   });
   return describe(await liveGrant(seen.shop, { seen: marked, urgent: true, onDead: finishPending }));
 }

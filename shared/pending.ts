@@ -2,11 +2,8 @@ import { warn } from "./aws/telemetry";
 import { timeLeft, within } from "./base/deadline";
 import { backOff, HOUR, SECOND } from "./base/time";
 import { publishOwnEvent } from "./events";
-import { PATHS } from "./routes";
-import { appUrl, setting } from "./settings";
-import { type ShopRecord, subscriptionDueAt, updateRecord, withGrant } from "./shop-record";
+import { type ShopRecord, subscriptionDueAt, updateRecord, wantedSubscriptions, withGrant } from "./shop-record";
 import { subscribe } from "./shopify/subscriptions";
-import { LIFE_CYCLE_TOPICS } from "./shopify/webhook";
 import { recordAdmin } from "./stored-admin";
 
 /**
@@ -20,14 +17,17 @@ export async function finishPending(record: ShopRecord, budgetMs = 3 * SECOND): 
   const [published, subscribed] = await within(Math.min(budgetMs, timeLeft() - 300), () =>
     Promise.all([publishEvents(record), toSubscribe ? checkSubscriptions(record) : true]),
   );
-  const failures = (record.grant?.subscribe?.failures ?? 0) + 1;
+  const failures = (record.grant?.subscribeRetry?.failures ?? 0) + 1;
   // The first few failures are for the next sweep. A topic that Shopify keeps refusing is tried ever less often.
   const retry = { at: Date.now() + (failures > 3 ? backOff(failures, 6 * HOUR) : 0), failures };
+  const outcome = subscribed
+    ? { subscribedTo: wantedSubscriptions().key, subscribeRetry: undefined }
+    : { subscribeRetry: retry };
   try {
     await updateRecord(record, (now) => {
       const events = now.events.filter(({ id }) => !published.includes(id));
       const sameGrant = toSubscribe && now.grant?.id === record.grant?.id;
-      if (sameGrant) return withGrant({ ...now, events }, { subscribe: subscribed ? undefined : retry });
+      if (sameGrant) return withGrant({ ...now, events }, outcome);
       return events.length < now.events.length ? { ...now, events } : undefined;
     });
   } catch (error) {
@@ -53,7 +53,8 @@ async function publishEvents({ shop, events }: ShopRecord): Promise<string[]> {
 
 async function checkSubscriptions(record: ShopRecord): Promise<boolean> {
   try {
-    await subscribe(recordAdmin(record), appUrl(PATHS.webhooks), [...LIFE_CYCLE_TOPICS, ...setting("webhookTopics")]);
+    const { uri, topics } = wantedSubscriptions();
+    await subscribe(recordAdmin(record), uri, topics);
     return true;
   } catch (error) {
     warn("Webhook subscriptions are incomplete, and wait for the sweep.", error, record.shop);

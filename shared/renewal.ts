@@ -62,7 +62,8 @@ async function askShopify(issuer: Issuer, shop: Shop, grant: Grant, tokens: Toke
     }
   }
 
-  if (grant.migrating) return { issued: await ask(migrationGrant(tokens.accessToken)), doubtful: false };
+  if (grant.migrating)
+    return { issued: await issuer.request(shop, migrationGrant(tokens.accessToken)), doubtful: false };
 
   for (const used of [tokens.refreshToken, tokens.previousRefreshToken]) {
     if (!used) continue;
@@ -106,9 +107,10 @@ function died(record: ShopRecord): ShopRecord {
 }
 
 function failed(record: ShopRecord, { code, message }: ShopifyAuthError, attempts: number): ShopRecord {
-  // Shopify will not migrate this token, so it goes back to being an ordinary one.
-  if (record.grant?.migrating && code === "invalid_session_token") {
-    return withGrant(record, { migrating: undefined, renewal: undefined });
+  // A refused token goes back to what it was, unless an earlier attempt may have retired it unseen.
+  const { migrating } = record.grant ?? {};
+  if (migrating && (code === "invalid_session_token" || (attempts === 1 && code !== "shopify_unavailable"))) {
+    return withGrant(record, { migrating: undefined, renewal: undefined, dead: migrating.wasDead || undefined });
   }
   // A frozen shop can stay so for months. Any other failure is for the next sweep.
   const at = Date.now() + (code === "shop_unavailable" ? backOff(attempts, 6 * HOUR) : 0);

@@ -61,9 +61,9 @@ export function hasRequiredScopes(grant: Grant): boolean {
   return missingScopes(setting("scopes"), grant.scopes).length === 0;
 }
 
-/** The optional scopes that are already granted are asked for again, since a code grant replaces the last. */
-export function consentRequired(shop: Shop, missing: readonly string[], granted: readonly string[]): ShopifyAuthError {
-  const kept = granted.filter((scope) => setting("optionalScopes").includes(scope));
+/** Under the legacy flow a grant replaces the last, so the optional scopes that it has are asked for again. */
+function consentRequired(shop: Shop, missing: readonly string[], granted: readonly string[]): ShopifyAuthError {
+  const kept = setting("legacyInstallFlow") ? granted.filter((scope) => setting("optionalScopes").includes(scope)) : [];
   const message = `The merchant has to approve these scopes: ${missing.join(", ")}.`;
   return new ShopifyAuthError("consent_required", message, { shop, scopes: [...missing, ...kept] });
 }

@@ -4,7 +4,10 @@ import { DUE_INDEX, FORMAT_VERSION } from "./aws/tables";
 import { digest, randomHex } from "./base/crypto";
 import { type ErrorCode, ShopifyAuthError } from "./base/errors";
 import { DAY, epochSeconds } from "./base/time";
+import { PATHS } from "./routes";
+import { appUrl, setting } from "./settings";
 import type { Shop } from "./shopify/shop";
+import { LIFE_CYCLE_TOPICS } from "./shopify/webhook";
 
 export const SHOP_ITEM = "offline";
 
@@ -34,9 +37,10 @@ export interface Grant {
   /** A renewal that is owed, or has begun and has no stored result. */
   readonly renewal?: Renewal;
   /** The operator has asked for an expiring token, and Shopify may already have retired this one. */
-  readonly migrating?: true;
-  /** Webhook subscriptions still have to be checked. */
-  readonly subscribe?: { readonly at: number; readonly failures: number };
+  readonly migrating?: { readonly wasDead: boolean };
+  /** Under the legacy install flow: a digest of the webhook subscriptions that this grant has been given. */
+  readonly subscribedTo?: string;
+  readonly subscribeRetry?: { readonly at: number; readonly failures: number };
   readonly imported?: true;
 }
 
@@ -94,8 +98,16 @@ export function renewalDueAt(grant: Grant | undefined): number {
   return grant.renewal?.at ?? (grant.refreshExpiresAt ?? Number.POSITIVE_INFINITY) - 30 * DAY;
 }
 
+export function wantedSubscriptions(): { uri: string; topics: string[]; key: string } {
+  const [uri, topics] = [appUrl(PATHS.webhooks), [...LIFE_CYCLE_TOPICS, ...setting("webhookTopics")].sort()];
+  return { uri, topics, key: digest(uri, ...topics).slice(0, 16) };
+}
+
+/** Due after each new grant. A deployment that changes the topics reaches a shop with its next renewal. */
 export function subscriptionDueAt(grant: Grant | undefined): number {
-  return grant?.subscribe && !grant.dead ? grant.subscribe.at : Number.POSITIVE_INFINITY;
+  const wanted = grant && !grant.dead && setting("legacyInstallFlow");
+  if (!wanted || grant.subscribedTo === wantedSubscriptions().key) return Number.POSITIVE_INFINITY;
+  return grant.subscribeRetry?.at ?? 0;
 }
 
 /** Stores `next` unless the item has changed since `next` was derived from it. An empty record is deleted. */

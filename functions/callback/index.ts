@@ -1,4 +1,5 @@
 import { clientSecrets } from "../../shared/aws/client-secret";
+import { keyRing } from "../../shared/aws/key-ring";
 import { note } from "../../shared/aws/telemetry";
 import { ShopifyAuthError } from "../../shared/base/errors";
 import { askForConsent, clearConsentCookie, finishConsent, isRestart } from "../../shared/consent";
@@ -22,7 +23,7 @@ export const handler = installRoute("callback", async (request) => {
   const shop = parseShop(single(query, "shop"));
   const [state = "", code, host] = ["state", "code", "host"].map((name) => single(query, name));
   note({ shop });
-  const secrets = await clientSecrets();
+  const [secrets] = await Promise.all([clientSecrets(), keyRing()]);
   verifyQuery(query, secrets);
   if (query.has("error")) throw new ShopifyAuthError("consent_refused", "The app's access was not approved.");
   if (!code) throw new ShopifyAuthError("invalid_request", "The code parameter is missing.");

@@ -100,7 +100,9 @@ function refusal(shop: Shop, { status, body }: Answer, grant: GrantRequest): Sho
     const message = "Shopify rejected the app's credentials (invalid_client). Check the client id and secret.";
     return new ShopifyAuthError("client_secret_rejected", message, details);
   }
-  const dead = text.includes(status === 401 ? "requires an active refresh_token" : "invalid_grant");
+  const dead =
+    text.includes(status === 401 ? "requires an active refresh_token" : "invalid_grant") ||
+    text.includes("app_not_installed");
   if (grant.refresh_token && dead) {
     return new ShopifyAuthError("reauthorization_required", "The refresh token is dead.", details);
   }

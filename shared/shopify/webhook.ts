@@ -1,3 +1,4 @@
+import { isUtf8 } from "node:buffer";
 import { ShopifyAuthError } from "../base/errors";
 import { isObject, type JsonObject } from "../base/json";
 import { verifyBody } from "./hmac";
@@ -47,7 +48,7 @@ export function verifyWebhook(
 
 function parseBody(body: Buffer): { json: string; payload: JsonObject } {
   try {
-    const json = new TextDecoder("utf-8", { fatal: true }).decode(body);
+    const json = isUtf8(body) ? body.toString().replace(/^\ufeff/, "") : "";
     const payload: unknown = JSON.parse(json);
     if (isObject(payload)) return { json, payload };
   } catch {

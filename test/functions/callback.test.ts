@@ -393,6 +393,15 @@ describe("subscriptions under the legacy install flow", () => {
     expect(due).toEqual([1, 1, 1, 0]);
   });
 
+  test("a topic that a deployment adds reaches the shop after its next renewal", async () => {
+    const world = await installedWorld({ legacyInstallFlow: true });
+    process.env.SHOPIFY_WEBHOOK_TOPICS = "products/update";
+    world.advanceClock(HOUR);
+    await world.token({ shop: SHOP });
+    await world.sweep();
+    expect(topics(world)).toEqual(ALL);
+  });
+
   test("managed installation makes none", async () => {
     expect(topics(await installedWorld())).toEqual([]);
   });

@@ -292,6 +292,7 @@ describe("a dead refresh token", () => {
     shopifySays(401, { error: "invalid_request", error_description: "This request requires an active refresh_token" }),
     shopifySays(401, "<p>Oauth error invalid_request: This request requires an active refresh_token</p>"),
     shopifySays(400, { error: "invalid_grant" }),
+    shopifySays(400, "<p>Oauth error app_not_installed</p>"),
   ])("$status $body is announced once, and stops calls until the merchant returns", async (fault) => {
     const world = await expiredWorld();
     world.faults.add(refresh, fault);
@@ -359,8 +360,11 @@ describe("non-expiring tokens", () => {
 
   test("after a lost reply, the retired token is not served and the next caller finishes", async () => {
     const { world } = await legacyWorld();
-    world.faults.add({ operation: "migrate" }, LOST_REPLY, 2);
+    world.faults.add({ operation: "migrate" }, LOST_REPLY, 1);
     await expect(migrateToken(shop)).rejects.toMatchObject({ code: "shopify_unavailable" });
+    world.advanceClock(2000);
+    world.faults.add({ operation: "migrate" }, shopifySays(400, { error: "invalid_client" }), 1);
+    await expect(world.token({ shop })).rejects.toMatchObject({ code: "client_secret_rejected" });
     world.advanceClock(2000);
     expect(await world.connected()).toBe(true);
   });
@@ -377,10 +381,31 @@ describe("non-expiring tokens", () => {
     expect(await world.connected()).toBe(true);
   });
 
-  test("a migration that Shopify refuses leaves the token in use", async () => {
+  test.each(["invalid_subject_token", "invalid_request"])(
+    "a migration refused with %s leaves the grant as it was",
+    async (error) => {
+      const { world, accessToken } = await legacyWorld();
+      world.faults.add({ operation: "migrate" }, shopifySays(400, { error }));
+      await expect(migrateToken(shop)).rejects.toThrow("refused");
+      expect(await world.token({ shop })).toMatchObject({ accessToken });
+
+      await world.token({ shop, rejectedToken: accessToken });
+      await expect(migrateToken(shop)).rejects.toThrow("refused");
+      expect(await world.token({ shop })).toMatchObject({ error: "reauthorization_required" });
+    },
+  );
+
+  test("a sweep that waited for a refused migration does not take the grant for dead", async () => {
     const { world, accessToken } = await legacyWorld();
-    world.faults.add({ operation: "migrate" }, shopifySays(400, { error: "invalid_subject_token" }));
-    await expect(migrateToken(shop)).rejects.toThrow("refused to exchange");
+    const refusal = gate();
+    world.faults.add(
+      { operation: "migrate" },
+      { ...refusal.fault, ...shopifySays(400, { error: "invalid_subject_token" }) },
+    );
+    const migration = migrateToken(shop).catch(() => {});
+    await refusal.reached;
+    world.faults.add({ operation: "GetItem" }, { after: refusal.release });
+    await Promise.all([world.sweep(), migration]);
     expect(await world.token({ shop })).toMatchObject({ accessToken });
   });
 });

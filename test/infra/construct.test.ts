@@ -1,5 +1,6 @@
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
+import { Stack } from "aws-cdk-lib";
 import { Match, Template } from "aws-cdk-lib/assertions";
 import { DomainName, HttpApi } from "aws-cdk-lib/aws-apigatewayv2";
 import { Certificate } from "aws-cdk-lib/aws-certificatemanager";
@@ -231,6 +232,16 @@ describe("props", () => {
 });
 
 describe("methods", () => {
+  test("a function in another stack can be a target and a consumer", () => {
+    const { stack, auth } = defaultStack();
+    const other = new Stack(stack.node.root, "Other");
+    const fn = ownFunction(other, "Listener");
+    auth.onWebhook(["orders/create"], fn);
+    auth.grantAdminApi(fn);
+    expect(propertiesOf(other, "Events::Rule")).toHaveLength(1);
+    expect(stack.dependencies).toEqual([]);
+  });
+
   test("grantInvokeToken gives the function's name and nothing of the table", () => {
     const { stack, auth } = defaultStack();
     const consumer = ownFunction(stack, "Consumer");

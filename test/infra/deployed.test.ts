@@ -10,7 +10,7 @@ import { scratch } from "../support/cli";
 import { permissionFor } from "../support/permissions";
 import { AWS_REFUSES, SHOP, testWorld } from "../support/world";
 
-const MAX_KB = { install: 300, callback: 350, home: 350, webhooks: 350, token: 350, refresh: 350 };
+const MAX_KB = { install: 245, callback: 300, home: 320, webhooks: 295, token: 290, refresh: 290 };
 
 test("the synthesized stack takes a shop from install to erasure, within its roles", async () => {
   const appUrl = "https://api.example.test";

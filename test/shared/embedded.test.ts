@@ -350,6 +350,14 @@ describe("optional scopes", () => {
     },
   );
 
+  test("holding one does not divert the consent for a new required scope", async () => {
+    const world = await installedWorld({ optionalScopes: ["read_orders"] });
+    await world.shopify.approve(SHOP, ["read_products", "read_orders"]);
+    process.env.SCOPES = "read_products,read_themes";
+    await world.browser().approve((await world.fetch(SHOP, "/api/shop")).headers.get(REAUTHORIZE));
+    expect((await world.fetch(SHOP, "/api/shop")).status).toBe(200);
+  });
+
   test("one granted before its webhook has come counts, and an undeclared one is an error by name", async () => {
     const world = await installedWorld({ home, optionalScopes: ["read_orders"] });
     world.shopify.shop(SHOP).install.scopes.push("read_orders");
