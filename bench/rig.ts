@@ -13,13 +13,14 @@ import { type FunctionName, timeoutSeconds } from "../shared/routes";
 
 export const SIDES = ["ours", "peer"] as const;
 export type Side = (typeof SIDES)[number];
+export type Floor = "empty" | "bare";
 
 /** One simulator and one DynamoDB for both sides. Each side has shops of its own. */
 export interface Rig {
   readonly world: World;
-  bundle(side: Side, name: FunctionName | "empty"): string;
+  bundle(side: Side, name: FunctionName | Floor): string;
   /** With `watched`, its DynamoDB calls pass `world.faults`, which costs each an extra hop. */
-  start(side: Side, name: FunctionName | "empty", watched?: "watched"): Instance;
+  start(side: Side, name: FunctionName | Floor, watched?: "watched"): Instance;
   /** Takes a new shop through consent, and gives it with its callback, not yet made. */
   consent(side: Side): Promise<{ shop: string; callback: HttpEvent }>;
   install(side: Side): Promise<string>;
@@ -37,10 +38,8 @@ export async function startRig(): Promise<Rig> {
   await bundleFunctions(join(ROOT, "dist/functions"));
   const { functions } = synthesize(join(ROOT, "cdk.out"));
   // The peer gets the same bundler settings as we do.
-  const entryPoints = ["install", "callback", "home", "webhooks", "token", "empty"].map(
-    (name) => `bench/peer/${name}.ts`,
-  );
-  await build({ ...LAMBDA_BUILD, entryPoints, outdir: PEER_DIR, logLevel: "error" });
+  const entryPoints = ["bench/peer/*.ts", "bench/floors/*.ts"];
+  await build({ ...LAMBDA_BUILD, entryPoints, entryNames: "[name]", outdir: PEER_DIR, logLevel: "error" });
 
   const database = await startDynalite();
   const world = await startWorld({ dynamoDbUrl: database.url });
@@ -66,7 +65,7 @@ export async function startRig(): Promise<Rig> {
     const instance = startInstance(
       bundle(side, name),
       { ...env, ...own, ...direct },
-      name === "empty" ? 0 : timeoutSeconds(name) * 1000,
+      timeoutSeconds(name as FunctionName) * 1000,
     );
     started.push(instance);
     return instance;

@@ -3,7 +3,7 @@ import type { Call } from "../dev/testing";
 import type { Invoked } from "../scripts/instance";
 import type { FunctionName } from "../shared/routes";
 import { quantile, type Result, round, summarize } from "./results";
-import { expectOk, interleaved, type Rig, SIDES, type Side } from "./rig";
+import { expectOk, type Floor, interleaved, type Rig, SIDES, type Side } from "./rig";
 
 interface Operation {
   readonly title: string;
@@ -38,7 +38,7 @@ async function warmSamples(
 
 /** From starting the process to having its first response. */
 export async function* cold(rig: Rig): AsyncGenerator<Result> {
-  async function sample(side: Side, name: FunctionName | "empty", event: unknown): Promise<Invoked> {
+  async function sample(side: Side, name: FunctionName | Floor, event: unknown): Promise<Invoked> {
     const start = performance.now();
     const instance = rig.start(side, name);
     const invoked = expectOk(await instance.invoke(event));
@@ -46,9 +46,11 @@ export async function* cold(rig: Rig): AsyncGenerator<Result> {
     await instance.kill();
     return { ...invoked, ms };
   }
-  const floor = await interleaved(15, (side) => sample(side, "empty", {}));
-  yield summarize("empty handler", "ms", floor, ({ ms }) => ms);
-  yield summarize("memory, empty handler", "MB", floor, ({ peakKb }) => peakKb / 1024);
+  for (const floor of ["empty", "bare"] as const) {
+    const samples = { ours: (await interleaved(15, (side) => sample(side, floor, {}))).ours, peer: [] };
+    yield summarize(`${floor} handler`, "ms", samples, ({ ms }) => ms);
+    yield summarize(`memory, ${floor} handler`, "MB", samples, ({ peakKb }) => peakKb / 1024);
+  }
 
   for (const operation of (await operations(rig)).slice(0, 3)) {
     const { title, name, event } = operation;
