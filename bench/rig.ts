@@ -7,7 +7,7 @@ import { startWorld, type World } from "../dev/testing";
 import { bundleFunctions, LAMBDA_BUILD, ROOT } from "../scripts/bundle";
 import { synthesize } from "../scripts/deployment";
 import { type Instance, type Invoked, startInstance } from "../scripts/instance";
-import { dynamo } from "../shared/aws/dynamodb";
+import { db } from "../shared/aws/dynamodb";
 import type { HttpEvent } from "../shared/aws/http-api";
 import { type FunctionName, timeoutSeconds } from "../shared/routes";
 
@@ -52,7 +52,7 @@ export async function startRig(): Promise<Rig> {
     KeySchema: [{ AttributeName: "id", KeyType: "HASH" }],
     AttributeDefinitions: [{ AttributeName: "id", AttributeType: "S" }],
   });
-  await dynamo((db) => db.send(table));
+  await db.send(table);
 
   // Logs and metrics are on, as in Lambda.
   const { POWERTOOLS_LOG_LEVEL: _, POWERTOOLS_METRICS_DISABLED: __, ...env } = world.env;

@@ -1,6 +1,6 @@
 import { Readable } from "node:stream";
 import { PutCommand } from "@aws-sdk/lib-dynamodb";
-import { dynamo } from "../shared/aws/dynamodb";
+import { db } from "../shared/aws/dynamodb";
 import { keyRing } from "../shared/aws/key-ring";
 import { DAY, HOUR, iso } from "../shared/base/time";
 import { forEachLimited } from "../shared/concurrency";
@@ -63,5 +63,5 @@ async function seed({ world }: Rig, shop: Shop): Promise<void> {
     expires: iso(now + HOUR),
     ...pair,
   };
-  await dynamo((db) => db.send(new PutCommand({ TableName: "shopify_sessions", Item })));
+  await db.send(new PutCommand({ TableName: "shopify_sessions", Item }));
 }

@@ -1,8 +1,9 @@
 import { CloudFormationClient, DescribeStacksCommand } from "@aws-sdk/client-cloudformation";
 import { GetFunctionConfigurationCommand, LambdaClient } from "@aws-sdk/client-lambda";
 import { assignEnv, LOCAL_AWS, NO_SETTINGS } from "../dev/local-env";
-import { awsClient, callAws, failedWith } from "../shared/aws/client";
+import { failedWith } from "../shared/aws/failure";
 import { STACK_OUTPUT } from "../shared/aws/names";
+import { awsClient, callAws } from "../shared/aws/sdk-client";
 import type { Environment } from "../shared/base/env";
 import { kindOf } from "../shared/base/errors";
 import { CliError, EXIT, type Flag, type Invocation } from "./command";
@@ -50,6 +51,8 @@ async function stackEnvironment({ stack, construct, region, profile }: Invocatio
   const where = await client.config.region().catch(() => {
     throw new CliError("No AWS region is set. Give --region, or set AWS_REGION.");
   });
+  // It may have come from a profile, which only the SDK reads.
+  assignEnv({ AWS_REGION: where });
   // Outside any deadline: signing in may wait for a credential process.
   await client.config.credentials().catch((error: unknown) => {
     throw new CliError(`No AWS credentials were found (${kindOf(error)}). Sign in, or give --profile.`);

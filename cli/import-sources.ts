@@ -1,6 +1,6 @@
 import { createReadStream } from "node:fs";
 import { parse } from "csv-parse/sync";
-import { failedWith } from "../shared/aws/client";
+import { failedWith } from "../shared/aws/failure";
 import { kindOf } from "../shared/base/errors";
 import { parseObject } from "../shared/base/json";
 import { encodingOf, tidyText } from "../shared/files/text";

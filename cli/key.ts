@@ -1,4 +1,4 @@
-import { failedWith } from "../shared/aws/client";
+import { failedWith } from "../shared/aws/failure";
 import { keyIdOf, keyRing, parseKeyRing, seal, unseal } from "../shared/aws/key-ring";
 import { readSecret } from "../shared/aws/secrets";
 import { getItem, itemsWithPrefix, swapItem } from "../shared/aws/shop-items";

@@ -1,5 +1,5 @@
 import { ScanCommand } from "@aws-sdk/lib-dynamodb";
-import { dynamo } from "../shared/aws/dynamodb";
+import { db } from "../shared/aws/dynamodb";
 import { ENV, requiredEnv } from "../shared/base/env";
 import { ShopifyAuthError } from "../shared/base/errors";
 import { forEachLimited } from "../shared/concurrency";
@@ -18,7 +18,7 @@ export async function* scan(TableName: string): AsyncGenerator<Record<string, un
   let ExclusiveStartKey: Record<string, unknown> | undefined;
   do {
     const command = new ScanCommand({ TableName, ExclusiveStartKey, ConsistentRead: true, Limit: 500 });
-    const page = await dynamo((db) => db.send(command));
+    const page = await db.send(command);
     yield* page.Items ?? [];
     ExclusiveStartKey = page.LastEvaluatedKey;
   } while (ExclusiveStartKey);

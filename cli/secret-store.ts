@@ -1,19 +1,18 @@
-import { PutSecretValueCommand } from "@aws-sdk/client-secrets-manager";
-import { callAws } from "../shared/aws/client";
-import { cacheMs, secretsManager } from "../shared/aws/secrets";
+import { callJsonApi } from "../shared/aws/json-api";
+import { cacheMs } from "../shared/aws/secrets";
+import { randomHex } from "../shared/base/crypto";
 import { sleep } from "../shared/base/deadline";
 import { requiredEnv } from "../shared/base/env";
 import { SECOND } from "../shared/base/time";
 import type { Output } from "./command";
 
 /** Secrets Manager refuses a second, different value under one `version`. */
-export async function writeSecret(variable: string, value: object, version?: string): Promise<void> {
-  const command = new PutSecretValueCommand({
+export async function writeSecret(variable: string, value: object, version = randomHex()): Promise<void> {
+  await callJsonApi("Secrets Manager", "PutSecretValue", {
     SecretId: requiredEnv(variable),
     SecretString: JSON.stringify(value),
     ClientRequestToken: version,
   });
-  await callAws("Secrets Manager", () => secretsManager().send(command));
 }
 
 /** When every instance will have read a secret that is written now. */

@@ -4,7 +4,7 @@ import { pause, timeLeft, within } from "../base/deadline";
 import { ENV, requiredEnv } from "../base/env";
 import { ShopifyAuthError } from "../base/errors";
 import { DAY, epochSeconds } from "../base/time";
-import { dynamo, dynamoIf } from "./dynamodb";
+import { db, ifHolds } from "./dynamodb";
 import { FORMAT_VERSION } from "./tables";
 import { warn } from "./telemetry";
 
@@ -35,8 +35,8 @@ export async function oncePerDelivery(key: string, work: () => Promise<void>): P
         "attribute_not_exists(published) AND (attribute_not_exists(id) OR attempt = :attempt OR claimedUntil < :now)",
       ExpressionAttributeValues: { ...own, ":now": Date.now() },
     });
-    if (await dynamoIf((db) => db.send(claim))) break;
-    const { Item } = await dynamo((db) => db.send(new GetCommand({ TableName, Key, ConsistentRead: true })));
+    if (await ifHolds(db.send(claim))) break;
+    const { Item } = await db.send(new GetCommand({ TableName, Key, ConsistentRead: true }));
     if (Item?.published) return false;
     if (!(await pause(round))) throw new ShopifyAuthError("busy", "This delivery is still being handled.");
   }
@@ -50,12 +50,12 @@ export async function oncePerDelivery(key: string, work: () => Promise<void>): P
       ConditionExpression: "attempt = :attempt",
       ExpressionAttributeValues: own,
     });
-    await dynamoIf((db) => db.send(release)).catch((failure) => warn("A claim was left to expire.", failure));
+    await ifHolds(db.send(release)).catch((failure) => warn("A claim was left to expire.", failure));
     throw error;
   }
   // The event is out, so failing now would only make Shopify send it again.
-  await dynamo((db) => db.send(new PutCommand({ TableName, Item: { ...item, published: true } }))).catch((failure) =>
-    warn("A published delivery was not recorded.", failure),
-  );
+  await db
+    .send(new PutCommand({ TableName, Item: { ...item, published: true } }))
+    .catch((failure) => warn("A published delivery was not recorded.", failure));
   return true;
 }

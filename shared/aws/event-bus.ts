@@ -1,13 +1,15 @@
-import { EventBridgeClient, PutEventsCommand } from "@aws-sdk/client-eventbridge";
 import { ENV, requiredEnv } from "../base/env";
 import { ShopifyAuthError } from "../base/errors";
-import { awsClient, callAws } from "./client";
+import { callJsonApi } from "./json-api";
 import { EVENT_SOURCE } from "./names";
 
 /** A request holds under 1 MB. The rest is room for the entry's other fields. */
 export const MAX_DETAIL_BYTES = 999_000;
 
-const client = awsClient("EVENTBRIDGE", (config) => new EventBridgeClient(config));
+interface PutEventsOutput {
+  FailedEntryCount?: number;
+  Entries?: { ErrorCode?: string }[];
+}
 
 /** Resolves only once the bus has accepted the event. `detail` is JSON. */
 export async function putEvent(type: string, detail: string): Promise<void> {
@@ -17,7 +19,7 @@ export async function putEvent(type: string, detail: string): Promise<void> {
     DetailType: type,
     Detail: detail,
   };
-  const result = await callAws("EventBridge", () => client().send(new PutEventsCommand({ Entries: [entry] })));
+  const result = await callJsonApi<PutEventsOutput>("EventBridge", "PutEvents", { Entries: [entry] });
   // PutEvents answers 200 even when its entries fail.
   if (result.FailedEntryCount || !result.Entries?.length) {
     const why = result.Entries?.[0]?.ErrorCode ?? "no reason";

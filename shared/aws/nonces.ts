@@ -2,7 +2,7 @@ import { PutCommand, UpdateCommand } from "@aws-sdk/lib-dynamodb";
 import { randomHex } from "../base/crypto";
 import { ENV, requiredEnv } from "../base/env";
 import { epochSeconds } from "../base/time";
-import { dynamoIf } from "./dynamodb";
+import { db, ifHolds } from "./dynamodb";
 import { FORMAT_VERSION } from "./tables";
 
 export interface Nonce {
@@ -15,7 +15,7 @@ export interface Nonce {
 
 export async function putNonce(state: string, nonce: Nonce): Promise<void> {
   const Item = { id: `nonce#${state}`, v: FORMAT_VERSION, ...nonce, ttl: epochSeconds(nonce.expiresAt) };
-  await dynamoIf((db) =>
+  await ifHolds(
     db.send(
       new PutCommand({
         TableName: requiredEnv(ENV.noncesTable),
@@ -29,13 +29,13 @@ export async function putNonce(state: string, nonce: Nonce): Promise<void> {
 
 /** Marks the nonce as used, if it is live, unused and bound to this shop and browser. Else changes nothing. */
 export async function useNonce(state: string, binding: string): Promise<Nonce | undefined> {
-  const result = await dynamoIf((db) =>
+  const result = await ifHolds(
     db.send(
       new UpdateCommand({
         TableName: requiredEnv(ENV.noncesTable),
         Key: { id: `nonce#${state}` },
         UpdateExpression: "SET usedBy = :attempt",
-        // TTL deletes days late, and the SDK repeats a write whose reply was lost.
+        // TTL deletes days late, and a write whose reply was lost is repeated.
         ConditionExpression:
           "binding = :binding AND expiresAt > :now AND (attribute_not_exists(usedBy) OR usedBy = :attempt)",
         ExpressionAttributeValues: { ":attempt": randomHex(), ":binding": binding, ":now": Date.now() },

@@ -1,6 +1,6 @@
 import type * as S3 from "@aws-sdk/client-s3";
 import { ENV, requiredEnv } from "../base/env";
-import { awsClient, callAws } from "./client";
+import { awsClient, callAws } from "./sdk-client";
 
 export interface PayloadLocation {
   readonly bucket: string;

@@ -1,9 +1,7 @@
-import { GetSecretValueCommand, SecretsManagerClient } from "@aws-sdk/client-secrets-manager";
 import { ENV, invalidSetting, perEnvironment, requiredEnv } from "../base/env";
 import { SECOND } from "../base/time";
-import { awsClient, callAws, failedWith } from "./client";
-
-export const secretsManager = awsClient("SECRETS_MANAGER", (config) => new SecretsManagerClient(config));
+import { failedWith } from "./failure";
+import { callJsonApi } from "./json-api";
 
 /** How long an instance may use a secret that it has read. Rotations wait this long. */
 export function cacheMs(): number {
@@ -15,8 +13,8 @@ export function cacheMs(): number {
 /** The secret's text, or undefined when it has no value yet. */
 export async function readSecret(SecretId: string): Promise<string | undefined> {
   try {
-    const command = new GetSecretValueCommand({ SecretId });
-    return (await callAws("Secrets Manager", () => secretsManager().send(command))).SecretString;
+    return (await callJsonApi<{ SecretString?: string }>("Secrets Manager", "GetSecretValue", { SecretId }))
+      .SecretString;
   } catch (error) {
     if (failedWith(error, "ResourceNotFoundException")) return undefined;
     throw error;

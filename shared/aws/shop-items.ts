@@ -1,7 +1,7 @@
 import { DeleteCommand, GetCommand, PutCommand, QueryCommand } from "@aws-sdk/lib-dynamodb";
 import { ENV, requiredEnv } from "../base/env";
 import { ShopifyAuthError } from "../base/errors";
-import { dynamo, dynamoIf } from "./dynamodb";
+import { db, ifHolds } from "./dynamodb";
 import { DUE_INDEX, FORMAT_VERSION } from "./tables";
 
 export interface ItemKey {
@@ -21,7 +21,7 @@ const table = (): string => requiredEnv(ENV.tokensTable);
 
 export async function getItem<T extends Item>({ shop, id }: ItemKey): Promise<T | undefined> {
   const command = new GetCommand({ TableName: table(), Key: { shop, id }, ConsistentRead: true });
-  const { Item } = await dynamo((db) => db.send(command));
+  const { Item } = await db.send(command);
   if (Item && Item.v !== FORMAT_VERSION) {
     const message = `The stored item for ${shop} has format ${Item.v}, and this version reads ${FORMAT_VERSION}. Upgrade shopify-auth-cdk.`;
     throw new ShopifyAuthError("unreadable_item", message, { shop });
@@ -31,7 +31,7 @@ export async function getItem<T extends Item>({ shop, id }: ItemKey): Promise<T 
 
 /**
  * Writes `next` only if the stored item is still the one with revision `seen`. The new revision is
- * accepted too, because the SDK repeats a write whose reply was lost.
+ * accepted too, because a write whose reply was lost is repeated.
  */
 export async function swapItem<T extends Item>(seen: string | undefined, next: T & { rev: string }): Promise<boolean> {
   const command = new PutCommand({
@@ -40,7 +40,7 @@ export async function swapItem<T extends Item>(seen: string | undefined, next: T
     ConditionExpression: `${seen ? "rev = :seen" : "attribute_not_exists(shop)"} OR rev = :next`,
     ExpressionAttributeValues: { ":next": next.rev, ...(seen && { ":seen": seen }) },
   });
-  return (await dynamoIf((db) => db.send(command))) !== undefined;
+  return (await ifHolds(db.send(command))) !== undefined;
 }
 
 /** Deletes the item unless it has changed since it was read. */
@@ -51,7 +51,7 @@ export async function dropItem({ shop, id, rev = "" }: Pick<Item, "shop" | "id" 
     ConditionExpression: "rev = :seen OR attribute_not_exists(shop)",
     ExpressionAttributeValues: { ":seen": rev },
   });
-  return (await dynamoIf((db) => db.send(command))) !== undefined;
+  return (await ifHolds(db.send(command))) !== undefined;
 }
 
 export async function* itemsWithPrefix<T extends Item>(shop: string, prefix: string): AsyncGenerator<T[]> {
@@ -75,7 +75,7 @@ async function* pages<T>(query: Omit<QueryCommand["input"], "TableName">): Async
   let cursor: Cursor;
   do {
     const command = new QueryCommand({ ...query, TableName: table(), Limit: 50, ExclusiveStartKey: cursor });
-    const page = await dynamo((db) => db.send(command));
+    const page = await db.send(command);
     yield (page.Items ?? []) as T[];
     cursor = page.LastEvaluatedKey;
   } while (cursor);

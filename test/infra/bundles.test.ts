@@ -6,7 +6,7 @@ import { expect, test } from "vitest";
 import { ROOT } from "../../scripts/bundle";
 import { testWorld } from "../support/world";
 
-// The bundles leave out parts of the SDK, and every other test gives them an endpoint. Here they get Lambda's
+// Every other test gives the bundles an endpoint. Here they get Lambda's
 // environment alone. Their HTTPS requests are printed and handed to the stand-in, so none leaves this machine.
 const RUN = `
 const [bundle, standIn] = process.argv.slice(1);

@@ -10,7 +10,7 @@ import { scratch } from "../support/cli";
 import { permissionFor } from "../support/permissions";
 import { AWS_REFUSES, SHOP, testWorld } from "../support/world";
 
-const MAX_KB = { install: 245, callback: 300, home: 320, webhooks: 295, token: 290, refresh: 290 };
+const MAX_KB = { install: 85, callback: 125, home: 145, webhooks: 120, token: 110, refresh: 110 };
 
 test("the synthesized stack takes a shop from install to erasure, within its roles", async () => {
   const appUrl = "https://api.example.test";

@@ -8,7 +8,7 @@ export { DAY, HOUR, MINUTE, SECOND } from "../../shared/base/time";
 
 export const SHOP = "example.myshopify.com";
 
-/** Faults. The SDK does not retry AWS_REFUSES, so it stands for an outage without the wait. */
+/** Faults. AWS_REFUSES is not retried, so it stands for an outage without the wait. */
 export const AWS_REFUSES = { status: 400, body: '{"__type":"AccessDeniedException"}' };
 export const LOST_REPLY = { drop: true, applied: true };
 export const shopifySays = (status, body) => ({ status, body: typeof body === "string" ? body : JSON.stringify(body) });

@@ -1,9 +1,9 @@
+// For the services that no cold start waits for: S3, and those that only the CLI calls.
 import { Readable } from "node:stream";
 import { orTimeout, within } from "../base/deadline";
 import { perEnvironment } from "../base/env";
-import { kindOf, ShopifyAuthError } from "../base/errors";
 import { send } from "../base/http";
-import { SECOND } from "../base/time";
+import { ATTEMPT_LIMITS, awsFailure, CALL_MS } from "./failure";
 
 interface SdkRequest {
   method: string;
@@ -16,15 +16,12 @@ interface SdkRequest {
   body?: string | Uint8Array;
 }
 
-const ATTEMPT = { timeoutMs: 2 * SECOND, maxBytes: 8 * 1024 * 1024 };
-const CALL_MS = 5 * SECOND;
-
 /** The SDK's own handler has no timeout and no size limit, and loads HTTP/2. This one uses our HTTP client. */
 async function handle({ protocol, hostname, port, path, query = {}, ...request }: SdkRequest): Promise<unknown> {
   const search = Object.entries(query).map((pair) => pair.map(encodeURIComponent).join("="));
   const url = `${protocol}//${hostname}${port ? `:${port}` : ""}${path}${search.length ? `?${search.join("&")}` : ""}`;
-  const { status, headers, body } = await send({ ...request, url }, ATTEMPT);
-  // Only S3's GetObject uses GET, and the SDK wants that body as a stream.
+  const { status, headers, body } = await send({ ...request, url }, ATTEMPT_LIMITS);
+  // The SDK wants GetObject's body as a stream.
   return {
     response: { statusCode: status, headers, body: request.method === "GET" ? Readable.from([body]) : body },
   };
@@ -32,9 +29,7 @@ async function handle({ protocol, hostname, port, path, query = {}, ...request }
 
 /** One SDK client per instance. `service` is the suffix of its AWS_ENDPOINT_URL_ variable. */
 export function awsClient<T>(service: string, build: (config: object) => T): () => T {
-  return perEnvironment([`AWS_ENDPOINT_URL_${service}`], () =>
-    build({ requestHandler: { handle }, cacheMiddleware: true }),
-  );
+  return perEnvironment([`AWS_ENDPOINT_URL_${service}`], () => build({ requestHandler: { handle } }));
 }
 
 /** Runs an SDK call, with its retries, under a deadline. */
@@ -42,12 +37,6 @@ export async function callAws<T>(service: string, call: () => Promise<T>): Promi
   try {
     return await within(CALL_MS, () => orTimeout(call()));
   } catch (cause) {
-    if (cause instanceof ShopifyAuthError) throw cause;
-    throw new ShopifyAuthError("aws_unavailable", `${service} failed (${kindOf(cause)}).`, { cause });
+    throw awsFailure(service, cause);
   }
-}
-
-/** Whether `callAws` failed with the named exception. */
-export function failedWith(error: unknown, exception: string): boolean {
-  return error instanceof ShopifyAuthError && kindOf(error.cause) === exception;
 }
