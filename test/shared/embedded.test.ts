@@ -1,12 +1,12 @@
 import { adminFor, authenticated } from "shopify-auth-cdk/runtime";
 import { STAFF } from "shopify-auth-cdk/testing";
 import { describe, expect, test } from "vitest";
+import { badTokens } from "../support/bad-tokens";
 import { gate } from "../support/wait";
 import { DAY, HOUR, installedWorld, MINUTE, SHOP, shopifySays, testWorld } from "../support/world";
 
 const RETRY = "x-shopify-retry-invalid-session-request";
 const REAUTHORIZE = "x-shopify-api-request-failure-reauthorize-url";
-const seconds = () => Math.floor(Date.now() / 1000);
 const withToken = (world, token, path = "/api/shop") =>
   fetch(world.url + path, { headers: { authorization: `Bearer ${token}` } });
 const frameUrl = (world, params = {}) => world.shopify.launchUrl(SHOP, { inFrame: true, params });
@@ -16,28 +16,6 @@ const echo = authenticated(async ({ shop, user, scopes, admin }, event) => {
   if (event.rawPath === "/orders") await admin.graphql("{ orders(first: 1) { nodes { id } } }");
   return { statusCode: 200, body: JSON.stringify({ shop, user, scopes }) };
 });
-
-function badTokens({ shopify }) {
-  const token = (claims) => shopify.sessionToken(SHOP, { claims });
-  const [, payload] = token({}).split(".");
-  return {
-    expired: token({ exp: seconds() - 11 }),
-    early: token({ nbf: seconds() + 30 }),
-    "no expiry": token({ exp: undefined }),
-    "no start": token({ nbf: undefined }),
-    unsigned: `${Buffer.from('{"alg":"none"}').toString("base64url")}.${payload}.`,
-    "wrong secret": shopify.sessionToken(SHOP, { secret: "wrong" }),
-    "another app": token({ aud: "another-app" }),
-    "two shops": token({ iss: "https://other.myshopify.com/admin" }),
-    "not a shop": token({ iss: "https://evil.test/admin", dest: "https://evil.test" }),
-    "not https": token({ iss: `httpx://${SHOP}/admin`, dest: `httpx://${SHOP}` }),
-    "a customer": token({ sub: "gid://shopify/Customer/1" }),
-    "a checkout": token({ iss: `https://${SHOP}/checkouts` }),
-    "no user": token({ sub: undefined }),
-    "a number for a user": token({ sub: 5 }),
-    nonsense: "a.b.c",
-  };
-}
 
 describe("session tokens", () => {
   test("an installed shop's request costs one read, and no call to the token endpoint", async () => {
@@ -49,34 +27,6 @@ describe("session tokens", () => {
     expect(response.headers.get("content-security-policy")).toBe(
       `frame-ancestors https://${SHOP} https://admin.shopify.com ${world.shopify.url};`,
     );
-  });
-
-  test("ten seconds of skew are allowed, and so is the previous secret", async () => {
-    const world = await installedWorld();
-    world.setSecret({ current: "shpss_new", previous: world.shopify.app.secrets[0] });
-    world.advanceClock(5 * MINUTE);
-    for (const options of [
-      { claims: { nbf: seconds() + 5 } },
-      { claims: { exp: seconds() - 2 } },
-      { secret: "shpss_new" },
-    ]) {
-      expect((await withToken(world, world.shopify.sessionToken(SHOP, options))).status).toBe(200);
-    }
-  });
-
-  test("a bad token on a fetch gets 401 and the retry header, and touches nothing", async () => {
-    const world = await installedWorld();
-    for (const [kind, token] of Object.entries({ ...badTokens(world), empty: "" })) {
-      const response = await withToken(world, token);
-      expect([kind, response.status, response.headers.get(RETRY), (await response.json()).error]).toEqual([
-        kind,
-        401,
-        "1",
-        "invalid_session_token",
-      ]);
-    }
-    expect((await fetch(`${world.url}/api/shop?id_token=${world.shopify.sessionToken(SHOP)}`)).status).toBe(401);
-    expect(world.faults.calls()).toEqual([]);
   });
 
   test("a bad token on a page gets one reload, and then an error page", async () => {

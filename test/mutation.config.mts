@@ -1,0 +1,12 @@
+import { defineConfig } from "vitest/config";
+import base from "../vitest.config.mts";
+
+// The quick tests of the code that verifies, seals and leases. Each mutant runs those that reach it.
+export default defineConfig({
+  resolve: base.resolve,
+  test: {
+    setupFiles: ["test/support/setup.ts"],
+    testTimeout: 20_000,
+    include: ["test/shared/{lease,storage,standalone,wrappers,signatures}.test.ts", "test/shared/shopify/peer.test.ts"],
+  },
+});
