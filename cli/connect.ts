@@ -1,11 +1,13 @@
 import { CloudFormationClient, DescribeStacksCommand } from "@aws-sdk/client-cloudformation";
 import { GetFunctionConfigurationCommand, LambdaClient } from "@aws-sdk/client-lambda";
 import { assignEnv, LOCAL_AWS, NO_SETTINGS } from "../dev/local-env";
+import { credentials } from "../shared/aws/credentials";
 import { failedWith } from "../shared/aws/failure";
 import { STACK_OUTPUT } from "../shared/aws/names";
 import { awsClient, callAws } from "../shared/aws/sdk-client";
 import type { Environment } from "../shared/base/env";
 import { kindOf } from "../shared/base/errors";
+import { readEnvFile } from "../shared/files/env-file";
 import { CliError, EXIT, type Flag, type Invocation } from "./command";
 
 export const CONNECTION_FLAGS: Record<string, Flag> = {
@@ -22,7 +24,7 @@ export async function connect(flags: Invocation["flags"]): Promise<void> {
   if (Boolean(flags.stack) === Boolean(flags.local))
     throw new CliError("Give either --stack NAME or --local.", EXIT.usage);
   const env = flags.local
-    ? await localEnvironment(String(flags.port ?? process.env.PORT ?? 3000))
+    ? await localEnvironment(String(flags.port ?? process.env.PORT ?? readEnvFile(".env").PORT ?? 3000))
     : await stackEnvironment(flags);
   assignEnv({
     // A leftover from local work, such as SHOPIFY_ENDPOINT_URL, must not apply to a real stack.
@@ -54,7 +56,7 @@ async function stackEnvironment({ stack, construct, region, profile }: Invocatio
   // It may have come from a profile, which only the SDK reads.
   assignEnv({ AWS_REGION: where });
   // Outside any deadline: signing in may wait for a credential process.
-  await client.config.credentials().catch((error: unknown) => {
+  await credentials().catch((error: unknown) => {
     throw new CliError(`No AWS credentials were found (${kindOf(error)}). Sign in, or give --profile.`);
   });
 

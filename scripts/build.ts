@@ -15,16 +15,13 @@ async function buildPackage(): Promise<void> {
   await Promise.all([
     build({
       ...common,
-      entryPoints: {
-        index: "infra/index.ts",
-        runtime: "shared/runtime.ts",
-        testing: "dev/testing.ts",
-        cli: "cli/main.ts",
-      },
+      entryPoints: { index: "infra/index.ts", runtime: "shared/runtime.ts", testing: "dev/testing.ts" },
       format: "cjs",
       supported: { "dynamic-import": false },
       outdir: DIST,
     }),
+    // It keeps its import(), since tsx's loader works only as a module.
+    build({ ...common, entryPoints: { cli: "cli/main.ts" }, format: "cjs", outdir: DIST }),
     // As a module too, so that an app's bundler can leave out what the app does not use.
     build({ ...common, entryPoints: ["shared/runtime.ts"], format: "esm", outfile: join(DIST, "runtime.mjs") }),
   ]);

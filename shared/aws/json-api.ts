@@ -1,12 +1,13 @@
-// DynamoDB, Secrets Manager and EventBridge each take a signed JSON POST. The SDK's clients for them would add
-// about 40 ms to every cold start: see docs/performance.md.
-import { orTimeout, sleep, timeLeft, within } from "../base/deadline";
-import { invalidSetting, perEnvironment } from "../base/env";
+// DynamoDB, Secrets Manager and EventBridge each take a signed JSON POST. The SDK's clients for them would be
+// the largest part of every cold start: see docs/performance.md.
+import { sleep, timeLeft, within } from "../base/deadline";
+import { invalidSetting } from "../base/env";
 import { kindOf } from "../base/errors";
 import { type Call, send } from "../base/http";
 import { parseObject } from "../base/json";
+import { credentials } from "./credentials";
 import { ATTEMPT_LIMITS, awsFailure, CALL_MS } from "./failure";
-import { type AwsCredentials, sign } from "./sigv4";
+import { sign } from "./sigv4";
 
 const SERVICES = {
   DynamoDB: { name: "dynamodb", variable: "DYNAMODB", target: "DynamoDB_20120810", json: "1.0" },
@@ -14,25 +15,9 @@ const SERVICES = {
   EventBridge: { name: "events", variable: "EVENTBRIDGE", target: "AWSEvents", json: "1.1" },
 };
 
+const DOMAINS: Record<string, string> = { cn: "com.cn", eusc: "eu" };
 const ATTEMPTS = 4;
 const THROTTLING = /Throttl|ProvisionedThroughputExceeded|RequestLimitExceeded|TooManyRequests/;
-
-const providerChain = perEnvironment(["AWS_PROFILE"], async () =>
-  (await import("@aws-sdk/credential-provider-node")).defaultProvider(),
-);
-
-/** Lambda's are in the environment. Anywhere else, the SDK's own chain finds them: profiles, SSO, ECS and so on. */
-async function credentials(): Promise<AwsCredentials> {
-  const {
-    AWS_ACCESS_KEY_ID: accessKeyId,
-    AWS_SECRET_ACCESS_KEY: secretAccessKey,
-    AWS_SESSION_TOKEN,
-    AWS_PROFILE,
-  } = process.env;
-  if (accessKeyId && secretAccessKey && !AWS_PROFILE)
-    return { accessKeyId, secretAccessKey, sessionToken: AWS_SESSION_TOKEN };
-  return orTimeout((await providerChain())());
-}
 
 /** Calls one operation, and repeats it after throttling, a 5xx or no answer. So a write must be safe to repeat. */
 export async function callJsonApi<Output>(
@@ -43,7 +28,7 @@ export async function callJsonApi<Output>(
   const { name, variable, target, json } = SERVICES[service];
   const region = process.env.AWS_REGION || process.env.AWS_DEFAULT_REGION;
   if (!region) throw invalidSetting("AWS_REGION", "is not set");
-  const standard = `https://${name}.${region}.amazonaws.com${region.startsWith("cn-") ? ".cn" : ""}`;
+  const standard = `https://${name}.${region}.amazonaws.${DOMAINS[region.split("-")[0] as string] ?? "com"}`;
   const call = {
     method: "POST",
     url: process.env[`AWS_ENDPOINT_URL_${variable}`] || process.env.AWS_ENDPOINT_URL || standard,
@@ -79,7 +64,6 @@ async function once<Output>(call: Call): Promise<Output> {
   const output = parseObject(body.toString());
   if (status === 200 && output) return output as Output;
   // The type is like "com.amazonaws.dynamodb.v20120810#ConditionalCheckFailedException".
-  const name =
-    String(output?.__type).match(/(?:^|#)(\w+(?:Exception|Error|Exceeded|Failure))\b/)?.[1] ?? `HTTP ${status}`;
+  const name = /(\w+)$/.exec(String(output?.__type ?? ""))?.[1] ?? `HTTP ${status}`;
   throw Object.assign(new Error(String(output?.message ?? output?.Message ?? name)), { name, status });
 }

@@ -3,6 +3,7 @@ import { Readable } from "node:stream";
 import { orTimeout, within } from "../base/deadline";
 import { perEnvironment } from "../base/env";
 import { send } from "../base/http";
+import { credentials } from "./credentials";
 import { ATTEMPT_LIMITS, awsFailure, CALL_MS } from "./failure";
 
 interface SdkRequest {
@@ -29,7 +30,7 @@ async function handle({ protocol, hostname, port, path, query = {}, ...request }
 
 /** One SDK client per instance. `service` is the suffix of its AWS_ENDPOINT_URL_ variable. */
 export function awsClient<T>(service: string, build: (config: object) => T): () => T {
-  return perEnvironment([`AWS_ENDPOINT_URL_${service}`], () => build({ requestHandler: { handle } }));
+  return perEnvironment([`AWS_ENDPOINT_URL_${service}`], () => build({ requestHandler: { handle }, credentials }));
 }
 
 /** Runs an SDK call, with its retries, under a deadline. */

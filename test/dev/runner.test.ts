@@ -1,3 +1,5 @@
+import { spawn } from "node:child_process";
+import { once } from "node:events";
 import { get } from "node:http";
 import { InvokeCommand, LambdaClient } from "@aws-sdk/client-lambda";
 import { expect, onTestFinished, test } from "vitest";
@@ -35,6 +37,18 @@ test.each(["SIGINT", "SIGTERM"])(
     expect(run.stdout + run.stderr).not.toMatch(/shp(at|rt|ss)_/);
   },
 );
+
+test("a signal to `npm start` reaches the runner, which frees its port", async () => {
+  const npm = spawn("npm", ["start"], { env: { ...process.env, PORT: "0" } });
+  let printed = "";
+  npm.stdout.on("data", (chunk) => {
+    printed += chunk;
+  });
+  const [, url] = await until(() => printed.match(/listens on (\S+)\n/));
+  npm.kill("SIGTERM");
+  await once(npm, "exit");
+  await expect(fetch(url)).rejects.toThrow();
+});
 
 test("the Invoke API refuses web pages, tunnels and other hosts, and serves two functions only", async () => {
   const { url, invoke } = await runner();

@@ -60,7 +60,7 @@ test.each([
     4,
     "ProvisionedThroughputExceededException",
   ],
-  [says(400, { __type: "ThrottlingException" }), 4, "ThrottlingException"],
+  [says(400, { __type: "Throttling" }), 4, "Throttling"],
   [says(503, "<html>"), 4, "HTTP 503"],
   [{ status: 429 }, 4, "HTTP 429"],
   [{ drop: true }, 4, "ECONNRESET"],
