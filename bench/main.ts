@@ -1,4 +1,4 @@
-// npm run bench -- [--json FILE] [--chart FILE] [--only cold,warm,stampede,chaos,scale]
+// npm run bench -- [--json FILE] [--chart FILE] [--only cold,warm,sizes,stampede,chaos,scale]
 import { spawnSync } from "node:child_process";
 import { writeFileSync } from "node:fs";
 import { cpus } from "node:os";
@@ -7,9 +7,9 @@ import { chaos, stampede } from "./resilience";
 import { chart, type Result, TABLE_HEAD, tableRow } from "./results";
 import { type Rig, startRig } from "./rig";
 import { scale } from "./scale";
-import { cold, warm } from "./speed";
+import { cold, sizes, warm } from "./speed";
 
-const PARTS: Record<string, (rig: Rig) => AsyncGenerator<Result>> = { cold, warm, stampede, chaos, scale };
+const PARTS: Record<string, (rig: Rig) => AsyncGenerator<Result>> = { cold, warm, sizes, stampede, chaos, scale };
 
 async function main(): Promise<void> {
   const text = { type: "string" } as const;

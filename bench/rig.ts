@@ -24,15 +24,12 @@ export interface Rig {
   /** Takes a new shop through consent, and gives it with its callback, not yet made. */
   consent(side: Side): Promise<{ shop: string; callback: HttpEvent }>;
   install(side: Side): Promise<string>;
-  webhook(shop: string): HttpEvent;
+  /** An order of about `kb` kilobytes. */
+  webhook(shop: string, kb?: number): HttpEvent;
   stop(): Promise<void>;
 }
 
 const PEER_DIR = join(ROOT, "cdk.out/peer");
-const ORDER = {
-  id: 1001,
-  line_items: Array.from({ length: 40 }, (_, id) => ({ id, title: "A product", price: "19.00" })),
-};
 
 export async function startRig(): Promise<Rig> {
   await bundleFunctions(join(ROOT, "dist/functions"));
@@ -98,8 +95,9 @@ export async function startRig(): Promise<Rig> {
       expectOk(await callbacks[side].invoke(callback));
       return shop;
     },
-    webhook(shop) {
-      const { headers, body } = world.shopify.webhook(shop, "orders/create", { payload: ORDER });
+    webhook(shop, kb = 2) {
+      const payload = { id: 1001, line_items: Array(kb * 20).fill({ id: 1234, title: "A product", price: "19.00" }) };
+      const { headers, body } = world.shopify.webhook(shop, "orders/create", { payload });
       const route = { method: "POST", path: "/webhooks" } as const;
       return toEvent({ ...route, rawQuery: "", headers, body: Buffer.from(body) }, route);
     },

@@ -110,6 +110,16 @@ export async function* warm(rig: Rig): AsyncGenerator<Result> {
   }
 }
 
+/** How a webhook's time and memory grow with its body. The two larger ones go to the bucket. */
+export async function* sizes(rig: Rig): AsyncGenerator<Result> {
+  for (const mb of [0.5, 2, 4]) {
+    const event = (): unknown => rig.webhook("example", mb * 1000);
+    const samples = await warmSamples(rig, { title: "webhook", name: "webhooks", event }, 10);
+    yield summarize(`webhook of ${mb} MB`, "ms", samples, ({ ms }) => ms);
+    yield summarize(`memory, webhook of ${mb} MB`, "MB", samples, ({ peakKb }) => peakKb / 1024);
+  }
+}
+
 /** us-east-1, 1 GB on arm64, items under 1 KB. Index writes and logs are left out: docs/cost.md has them. */
 function dollars(calls: Call[], ms: number, overHttp: boolean): number {
   const price = ({ service, operation, body }: Call): number => {

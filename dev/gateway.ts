@@ -41,7 +41,9 @@ export async function answerRoute(routes: Route[], invoke: Invoke, request: Loca
 export function toEvent(request: LocalRequest, route: Pick<Route, "method" | "path">): HttpEvent {
   const { method, path, rawQuery, body } = request;
   const { cookie, ...headers } = request.headers;
-  const query = new URLSearchParams(rawQuery);
+  const query = new Map<string, string>();
+  for (const [key, value] of new URLSearchParams(rawQuery))
+    query.set(key, query.has(key) ? `${query.get(key)},${value}` : value);
   const routeKey = `${route.method} ${route.path}`;
   const isText = /^text\/|json|xml|javascript/.test(headers["content-type"] ?? "") && isUtf8(body);
   return {
@@ -52,7 +54,7 @@ export function toEvent(request: LocalRequest, route: Pick<Route, "method" | "pa
     headers,
     ...(cookie && { cookies: cookie.split(/;\s*/) }),
     ...(rawQuery && {
-      queryStringParameters: Object.fromEntries([...query.keys()].map((key) => [key, query.getAll(key).join(",")])),
+      queryStringParameters: Object.fromEntries(query),
     }),
     ...(route.path === "/{proxy+}" && { pathParameters: { proxy: path.slice(1) } }),
     ...(body.length > 0 && { body: body.toString(isText ? "utf8" : "base64") }),

@@ -54,6 +54,16 @@ test("a cookie that was changed, or signed with the client secret itself, is ref
   }
 });
 
+test("the cookie outlives a change of client secret, while the old one is accepted", async () => {
+  const { world, api } = await signedIn();
+  world.setSecret({ current: "shpss_new", previous: world.shopify.app.secrets[0] });
+  world.advanceClock(5 * MINUTE);
+  expect((await api()).status).toBe(200);
+  world.setSecret("shpss_new");
+  world.advanceClock(5 * MINUTE);
+  expect((await api()).status).toBe(401);
+});
+
 test("the cookie is for one shop", async () => {
   const { world, browser, api } = await signedIn();
   await world.install("other");

@@ -114,6 +114,7 @@ test.each([
   {},
   { current: "k2", k1: "a".repeat(64) },
   { current: "k1", k1: "short" },
+  { current: "k1", k1: 1 },
   { current: "k.1", "k.1": "a".repeat(64) },
 ])("the ring %j is refused by name, before a code is spent", async (ring) => {
   const world = await testWorld();

@@ -19,6 +19,8 @@ export function badTokens({ shopify }) {
     "not https": token({ iss: `httpx://${SHOP}/admin`, dest: `httpx://${SHOP}` }),
     "a customer": token({ sub: "gid://shopify/Customer/1" }),
     "a checkout": token({ iss: `https://${SHOP}/checkouts` }),
+    "no shop": token({ dest: undefined }),
+    "a user id with more after it": token({ sub: "1#x" }),
     "no user": token({ sub: undefined }),
     "a number for a user": token({ sub: 5 }),
     nonsense: "a.b.c",
