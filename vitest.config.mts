@@ -26,7 +26,11 @@ export default defineConfig({
       }),
       // These need more than Node: Java, Chromium, and the npm registry.
       project("dynamodb-local", {
-        include: ["test/functions/*.test.ts", "test/shared/{storage,model,processes}.test.ts"],
+        include: [
+          "test/functions/*.test.ts",
+          "test/shared/{storage,lease,model,processes}.test.ts",
+          "test/shared/dynamodb-local.check.ts",
+        ],
         globalSetup: ["test/support/bundle.ts", "test/support/dynamodb-local.ts"],
       }),
       project("browser", { include: ["test/browser/*.test.ts"] }),
