@@ -9,6 +9,7 @@ import { synthesize } from "../scripts/deployment";
 import { type Instance, type Invoked, startInstance } from "../scripts/instance";
 import { db } from "../shared/aws/dynamodb";
 import type { HttpEvent } from "../shared/aws/http-api";
+import { isRestart } from "../shared/consent";
 import { type FunctionName, timeoutSeconds } from "../shared/routes";
 
 export const SIDES = ["ours", "peer"] as const;
@@ -118,7 +119,7 @@ function get(target: string, cookie = ""): HttpEvent {
 /** A fast failure must not pass for a fast answer. Nor may a callback that only restarts the install. */
 export function expectOk(invoked: Invoked): Invoked {
   const { statusCode, accessToken, headers } = invoked.result;
-  const redirected = statusCode === 302 && !/2e57a27d/.test(headers.location);
+  const redirected = statusCode === 302 && !isRestart(new URL(headers.location).searchParams.get("state") ?? "");
   if (statusCode === 200 || redirected || accessToken) return invoked;
   throw new Error(`A measured call failed with ${statusCode ?? invoked.result.error}.`);
 }

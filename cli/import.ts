@@ -36,7 +36,7 @@ export const importSessions: Command = {
       const seen = await readRecord(session.shop);
       const imported = isNewer(session, seen) && (dryRun || (await store(session, seen)));
       counts[imported ? "imported" : "kept"]++;
-      if (flags.migrate && !dryRun && (await migrateIfNeeded(session.shop))) counts.migrated++;
+      if (flags.migrate && !dryRun && (await migrateIfNeeded(await readRecord(session.shop)))) counts.migrated++;
     }
 
     await forEachLimited(file ? fileRows(file) : tableRows(String(flags.table)), CONCURRENCY, async (row) => {

@@ -1,7 +1,7 @@
 import { Readable } from "node:stream";
-import { usableGrant } from "../shared/live-grant";
+import { notInstalled } from "../shared/live-grant";
 import { migrateToken } from "../shared/offline";
-import { readRecord } from "../shared/shop-record";
+import { readRecord, type ShopRecord } from "../shared/shop-record";
 import { parseTypedShop, type Shop } from "../shared/shopify/shop";
 import { CliError, type Command, EXIT } from "./command";
 import { allShops, forEachShop, report } from "./scan";
@@ -16,18 +16,15 @@ export const migrate: Command = {
     if (args.length > 0 === Boolean(flags.all)) throw new CliError("Name the shops, or give --all.", EXIT.usage);
     const chosen = flags.all ? allShops() : Readable.from(args.map((name) => ({ shop: parseTypedShop(name) })));
     const tally = await forEachShop<{ shop: Shop }>(chosen, out, async ({ shop }) => {
-      if (!flags.all) {
-        const record = await readRecord(shop);
-        if (!record.grant) usableGrant(record);
-      }
-      return migrateIfNeeded(shop);
+      const record = await readRecord(shop);
+      if (!flags.all && !record.grant) throw notInstalled(shop);
+      return migrateIfNeeded(record);
     });
     return report(out, tally, "migrated");
   },
 };
 
-export async function migrateIfNeeded(shop: Shop): Promise<boolean> {
-  const { grant } = await readRecord(shop);
+export async function migrateIfNeeded({ shop, grant }: ShopRecord): Promise<boolean> {
   if (!grant || grant.expiresAt !== undefined) return false;
   await migrateToken(shop);
   return true;

@@ -3,7 +3,7 @@ import { ShopifyAuthError } from "./base/errors";
 import { SECOND } from "./base/time";
 import { takeLease } from "./lease";
 import { finishPending } from "./pending";
-import { busy, readRecord, type ShopRecord, updateRecord, withGrant } from "./shop-record";
+import { busy, eventsAfterGrant, readRecord, type ShopRecord, updateRecord, withGrant } from "./shop-record";
 import { malformed, type Webhook } from "./shopify/webhook";
 import { grantWorks } from "./stored-admin";
 import { deleteUserGrants } from "./user-grant";
@@ -46,7 +46,7 @@ async function removeGrant(seen: ShopRecord): Promise<ShopRecord> {
   const left = await lease?.commit((now) => ({
     ...now,
     grant: undefined,
-    events: now.events.filter(({ type }) => type === "app/installed"),
+    events: eventsAfterGrant(now),
   }));
   if (!left) throw busy(seen.shop);
   return left;

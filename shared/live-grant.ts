@@ -76,12 +76,14 @@ export async function handOut(record: ShopRecord, grant: Grant): Promise<LiveGra
 }
 
 export function usableGrant({ shop, grant }: ShopRecord): Grant {
-  if (!grant) {
-    throw new ShopifyAuthError("not_installed", `The app is not installed on ${shop}.`, { shop });
-  }
+  if (!grant) throw notInstalled(shop);
   if (grant.dead) {
     const message = `Shopify no longer accepts the grant for ${shop}. The merchant has to open the app again.`;
     throw new ShopifyAuthError("reauthorization_required", message, { shop });
   }
   return grant;
+}
+
+export function notInstalled(shop: Shop): ShopifyAuthError {
+  return new ShopifyAuthError("not_installed", `The app is not installed on ${shop}.`, { shop });
 }

@@ -6,7 +6,16 @@ import { type Issuer, loadIssuer, sealIssued } from "./issuer";
 import { type Lease, takeLease, tryLease } from "./lease";
 import { liveGrant } from "./live-grant";
 import { finishPending } from "./pending";
-import { blankRecord, busy, type Grant, pendingEvent, readRecord, type ShopRecord, withGrant } from "./shop-record";
+import {
+  blankRecord,
+  busy,
+  eventsAfterGrant,
+  type Grant,
+  pendingEvent,
+  readRecord,
+  type ShopRecord,
+  withGrant,
+} from "./shop-record";
 import type { SessionToken } from "./shopify/session-token";
 import type { Shop } from "./shopify/shop";
 import { codeGrant, exchangeGrant, type GrantRequest } from "./shopify/token-endpoint";
@@ -89,8 +98,7 @@ async function obtain(
   const committed = await lease.commit((record) => ({
     ...record,
     grant,
-    // An unpublished call for reauthorization has just been answered.
-    events: [...record.events.filter(({ type }) => type === "app/installed"), ...announce],
+    events: [...eventsAfterGrant(record), ...announce],
   }));
   // A write whose reply was lost looks like a lost lease, so check what is stored.
   const stored = committed ?? (await readRecord(shop));

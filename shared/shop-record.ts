@@ -92,6 +92,11 @@ export function pendingEvent(type: PendingEvent["type"]): PendingEvent {
   return { id: randomHex(), type, at: Date.now() };
 }
 
+/** The pending events that still hold once the grant is replaced or removed. A call for reauthorization does not. */
+export function eventsAfterGrant({ events }: ShopRecord): PendingEvent[] {
+  return events.filter(({ type }) => type === "app/installed");
+}
+
 /** When the sweep has to renew the grant: once it is owed, or the refresh token has 30 days left. */
 export function renewalDueAt(grant: Grant | undefined): number {
   if (!grant || grant.dead) return Number.POSITIVE_INFINITY;
