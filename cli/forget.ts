@@ -23,6 +23,14 @@ export const forget: Command = {
     force: { help: "Delete a token that Shopify has not clearly revoked, or an item that cannot be read" },
   },
   connects: true,
+  details: `Without --force, it deletes a token only once Shopify has said that it is revoked. --force does not uninstall the app:
+your jobs cannot reach the shop until the merchant next opens it.
+
+It drops the shop's unpublished events, but keeps a pending uninstall or redact. With the token gone, the next sweep
+confirms and publishes that, so your app may erase a shop that is still installed. Logs, backups and the dead-letter
+queue keep their data until it expires. If it is interrupted, run it again.
+
+It needs s3:ListBucket and s3:DeleteObject on the payload bucket.`,
   async run({ args: [name], flags, out }) {
     const shop = parseTypedShop(name);
     const force = Boolean(flags.force);

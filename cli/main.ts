@@ -55,7 +55,11 @@ function overview(): string {
 ${columns(COMMANDS.map(({ name, summary }) => [name, summary]))}
 
 Run "shopify-auth COMMAND --help" for a command's options.
-Exit codes: 0 done, 1 failed, 2 wrong usage, 3 done except for the shops, rows or checks that it lists.`;
+Exit codes: 0 done, 1 failed, 2 wrong usage, 3 done except for the shops, rows or checks that it lists.
+
+With --stack, a command uses your AWS identity. That needs cloudformation:DescribeStacks,
+lambda:GetFunctionConfiguration and events:PutEvents, and permission to read, write and scan the tokens table and to
+read and write both secrets. "import --table" also scans that table. A command's help names what else it needs.`;
 }
 
 function help(command: Command): string {
@@ -64,7 +68,8 @@ function help(command: Command): string {
     flag.multiple ? `${flag.help}. Repeatable` : flag.help,
   ]);
   const words = [command.name, ...(command.args ?? []), "[OPTIONS]", ...(command.rest ? [`[-- ${command.rest}]`] : [])];
-  return `Usage: shopify-auth ${words.join(" ")}\n\n${command.summary}\n\n${columns(flags)}`;
+  const usage = `Usage: shopify-auth ${words.join(" ")}`;
+  return [usage, command.summary, columns(flags), command.details].filter(Boolean).join("\n\n");
 }
 
 function parse(command: Command, argv: string[]): Pick<Invocation, "args" | "flags"> {

@@ -24,6 +24,8 @@ export interface Invocation {
 export interface Command {
   readonly name: string;
   readonly summary: string;
+  /** Printed below the options in the command's help. */
+  readonly details?: string;
   /** The arguments, for the help. Optional ones are in brackets, and "…" marks any number. */
   readonly args?: string[];
   readonly flags?: Record<string, Flag>;

@@ -28,6 +28,35 @@ export const doctor: Command = {
     },
   },
   connects: { unless: "source" },
+  details: `With --stack or --local, it checks:
+  - The TOML's URLs. redirect_urls may hold others beside the stack's. A subscription, [app_proxy] or
+    [app_preferences] that points at another host fails. A subscription that goes to EventBridge or Pub/Sub passes, but
+    the life-cycle and privacy topics must also reach the app.
+  - That each route for those topics, or for an [[events.subscription]], answers a wrong signature with 401. It cannot
+    see whether a route of the app's own calls the bridge, which is what deletes an uninstalled shop's tokens.
+  - The three privacy webhooks. It sends them for a made-up shopify-auth-doctor-… shop, which your handlers will see.
+  - The tokens table's keys, index, TTL, backups and deletion protection. That needs dynamodb:DescribeTable,
+    DescribeTimeToLive and DescribeContinuousBackups.
+  - That no uninstall or redact has been pending for over an hour.
+It warns of an empty TOML, of non-expiring tokens, and of a missing or malformed [network_access] in an app with a
+proxy or a theme extension. A warning does not change the exit code. With --local, the table's TTL, backups and
+deletion protection are not checked, and the checks of TLS and of the real app's id and URLs are expected to fail.
+
+With --source, it reads an app on Shopify's React Router or Remix template, and neither runs nor quotes its code. Each
+finding has a file, a line, a remedy and, in the JSON, a kind:
+  client-secret    A read of SHOPIFY_API_SECRET
+  session-query    A query of the session table, unless the app has mirrorSessionsTo
+  stored-token     A token that is read from that table
+  copied-token     A token that is written to another table
+  token-request    The app's own request to Shopify's token endpoint, which can disconnect the shop
+  sqlite           SQLite, unless its Prisma schema has only an unused Session
+  scheduler        A package such as node-cron, a queue's worker, or a repeating timer in server code
+  route            A route for GET /install or GET /callback, or for POST /webhooks without homeHandlesWebhooks
+  library-copies   Two copies of @shopify/shopify-api
+  library-version  A version that the bridge refuses
+It only warns of Prisma's native engine, and of a library without Shopify's security fixes. It skips dependencies,
+build output, tests, public, extensions, and hidden folders other than .server. It matches text, so it can miss a token
+that passes through several functions or goes to another service, and a route whose path is computed.`,
   async run({ args: [folder], flags, out }) {
     if (flags.source && (flags.stack || flags.local)) {
       throw new CliError("--source reads only files. Leave out --stack and --local.", EXIT.usage);

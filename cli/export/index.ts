@@ -21,6 +21,18 @@ export const exportSessions: Command = {
   summary: "Write every shop's offline tokens to a new JSON Lines file, as Shopify's sessions",
   args: ["FILE"],
   connects: true,
+  details: `Each line has Shopify's field names: id, shop, state, isOnline, scope, accessToken, and for an expiring token expires,
+refreshToken and refreshTokenExpires. Times are ISO 8601. Online tokens are left out: users get new ones.
+
+The file has mode 600, never replaces another, and gets its name only once it is whole. A process that is killed
+outright leaves a .partial file, which holds tokens too.
+
+It lists these on standard error, and then exits 3. The JSON has their counts, and the first 1,000 under "listed".
+  dead        Shopify no longer accepts the token, so it is left out. The merchant reconnects by opening the app
+  unreadable  The item cannot be decrypted, or a newer release wrote it, so it is left out. Run "shops SHOP"
+  waiting     An uninstall or a redact has not been published. The shop's token is in the file, but the event is not.
+              Let the stack publish it before you stop it, or act on it yourself
+  migrating   An unfinished "migrate" may have retired the token. Run "migrate SHOP", and export again`,
   async run({ args: [file], out }) {
     if (!file || file === "-") throw new CliError("Give a file's name. Tokens are never printed.", EXIT.usage);
     out.note(WARNING);
