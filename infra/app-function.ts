@@ -37,6 +37,11 @@ export interface ShopifyAppFunctionProps extends NodejsFunctionProps {
 /**
  * A NodejsFunction that is set up for the runtime library: Node 24 on arm64, 1,024 MB, 29 seconds, a log group
  * that is kept for three months, and a bundle that starts fast. Each prop overrides that, and `bundling` is merged.
+ *
+ * The bundle is minified, holds the AWS SDK, has NODE_ENV set to "production", and ships with its source map. Of two
+ * lock files, it uses the one that matches `packageManager` in package.json, or else that of the manager that installed
+ * node_modules. Synthesis fails for a Prisma client that would fail in Lambda. It only warns if the function may ship
+ * Prisma's files itself, through `bundling.nodeModules`, `bundling.commandHooks`, layers or `assets`.
  */
 export class ShopifyAppFunction extends NodejsFunction {
   constructor(scope: Construct, id: string, { assets = [], ...props }: ShopifyAppFunctionProps) {

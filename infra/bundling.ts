@@ -1,5 +1,5 @@
 // How a function is bundled: the app's by ShopifyAppFunction, and ours by scripts/bundle.ts.
-// docs/performance.md gives the reasons.
+// The result is one minified CommonJS file without unused code, since Node compiles all of it on each cold start.
 
 export const BUNDLING = {
   minify: true,

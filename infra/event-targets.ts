@@ -12,7 +12,21 @@ import { isFunction, resourceOf } from "./consumers";
 import type { Stacks } from "./stacks";
 import { declaration, warn } from "./synthesis";
 
-/** A function, a queue, or any EventBridge target. */
+/**
+ * A function, a queue, or any EventBridge target. EventBridge retries it for a day, and then puts the event in the
+ * dead-letter queue. A target's own retry policy and dead-letter queue are kept.
+ *
+ * - A function also gets that queue as its failure destination, unless it has asynchronous settings of its own.
+ * - A queue's reader needs `grantReadPayloads`. A bare FIFO queue gets one message group.
+ * - A topic or a state machine never gets an event over 256 KB.
+ * - A bus has EventBridge's own retries.
+ * - A target in a stack of another account or region is reached through the default bus there. It has EventBridge's
+ *   own retries, and no dead-letter queue.
+ *
+ * For a target in another stack, the rule goes in whichever of the two stacks depends on the other. If the construct's
+ * stack is the one that depends, it also holds a function's permissions, and a queue accepts any rule of the account
+ * and region. If you use the rule that an `on…` method returns, call any `grant…` method for that stack first.
+ */
 export type EventTarget = IFunction | IQueue | IRuleTarget;
 
 const RETRIES = { maximumRetryAttempts: 185, maximumEventAgeInSeconds: 86_400 };

@@ -9,7 +9,15 @@ import type { ISecret } from "aws-cdk-lib/aws-secretsmanager";
 import type { ITopic } from "aws-cdk-lib/aws-sns";
 
 export interface CdnProps {
-  /** The folder of static files, such as "build/client". They are served to anyone. */
+  /**
+   * The folder of static files, such as "build/client". They are served to anyone, except hidden files, links that
+   * lead out of the folder, and files named install, callback or webhooks. Each file's content type comes from its
+   * extension, with no charset. Synthesis refuses a name that a path pattern cannot hold, such as one with a space at
+   * the top of the folder.
+   *
+   * The folders app, api, auth and webhooks are routed file by file, so that the app keeps its routes there. So is any
+   * folder that is named in `homeRoutes`, in a URL of the TOML, in app/routes.ts or by a file in app/routes.
+   */
   readonly assets: string;
   /**
    * The distribution's domains. The first is the public URL's. Their DNS records are yours to add.
@@ -59,20 +67,26 @@ export interface ShopifyAuthProps {
    */
   readonly home?: IFunction;
   /**
-   * The routes that go to `home`, such as "GET /" and "ANY /app/{proxy+}".
+   * The routes that go to `home`, such as "GET /" and "ANY /app/{proxy+}". Include the app's own webhook URLs, such as
+   * "POST /webhooks/{proxy+}".
    * @default ["ANY /", "ANY /{proxy+}"]
    */
   readonly homeRoutes?: string[];
   /**
    * Sends POST /webhooks to `home`, for an app that has a route there. That route must call the bridge's
-   * `authenticate.webhook`, which publishes only app/uninstalled, app/scopes_update and shop/redact.
+   * `authenticate.webhook`, which publishes only app/uninstalled, app/scopes_update and shop/redact. On a deployed
+   * stack, the route is changed in place.
+   *
+   * If `home` is in another stack, the route moves to that stack, and the "Webhooks failing" alarm counts only the
+   * bridge's failures. To turn the prop off again, deploy that stack first, with `cdk deploy --exclusively`.
    * @default false
    */
   readonly homeHandlesWebhooks?: boolean;
 
   /**
    * An API to add the routes to. They opt out of its default authorizer. Its stage, throttling and access logs
-   * stay yours.
+   * stay yours, and a stage that does not deploy automatically needs a new deployment. Give `appUrl` too, unless the
+   * API is declared in this CDK app and has a default stage, or only one. Two apps cannot share an API.
    * @default - a new one
    */
   readonly api?: IHttpApi;
@@ -94,7 +108,9 @@ export interface ShopifyAuthProps {
   readonly appUrl?: string;
   /**
    * Puts CloudFront in front of the API, and serves a folder's files from a private bucket. The distribution's URL
-   * becomes the public URL, so this cannot be combined with `appUrl`, `domainName` or `basePath`.
+   * becomes the public URL, so this cannot be combined with `appUrl`, `domainName` or `basePath`. A given `api` must
+   * be an HttpApi of this CDK app, with its default stage and its execute-api endpoint. Each app takes one of the
+   * account's 20 response header policies.
    * @default - none
    */
   readonly cdn?: CdnProps;
@@ -126,7 +142,9 @@ export interface ShopifyAuthProps {
   readonly docsUrl?: string;
   /**
    * Sends every call to Shopify from one address, for its IP allowlist. This adds a NAT gateway, which is
-   * billed by the hour.
+   * billed by the hour. The construct's functions move into a new VPC, and so do `home` and each function that is given
+   * to `grantAdminApi`, `grantWebhooks` or `grantInvokeToken`. One that is already in `auth.vpc` stays where it is, and
+   * one in another VPC is refused.
    * @default false
    */
   readonly fixedAddress?: boolean;

@@ -13,7 +13,7 @@ export function atSynthesis(construct: IConstruct, work: () => void): void {
   });
 }
 
-/** docs/deploying.md lists each id, by which an operator can acknowledge the warning. */
+/** CDK prints the id, by which an operator acknowledges the warning. The message has to give the cause and the remedy. */
 export function warn(construct: IConstruct, id: string, message: string): void {
   Annotations.of(construct).addWarningV2(`shopify-auth-cdk:${id}`, message);
 }
