@@ -29,6 +29,12 @@ export type Choice = ReadonlyMap<Field, string>;
 export const FIELDS = Object.keys(NAMES) as Field[];
 const REQUIRED: Field[] = ["shop", "accessToken"];
 
+/** Every column that a field is read from without `--map`. */
+export function knownColumns(field: Field): string[] {
+  const [gadget, laravel] = [GADGET_NAMES[field], LARAVEL_NAMES[field]];
+  return [...NAMES[field], ...(gadget ? [gadget] : []), ...(laravel ? [`Laravel's ${laravel}`] : [])];
+}
+
 /** Decides which column is which field, from the names that we know and from `--map` and `--ignore`. */
 export class Columns {
   readonly mapped = new Map<Field, string>();

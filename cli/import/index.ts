@@ -9,6 +9,7 @@ import { CliError, type Command, EXIT } from "../common/command";
 import { CONCURRENCY } from "../common/scan";
 import { adviseMigration, isNonExpiring, migrateIfNeeded } from "../migrate";
 import { Columns, FIELDS } from "./columns";
+import { DETAILS } from "./help";
 import type { Row } from "./row";
 import { hasUninstalled, type ImportedSession, parseSession } from "./session";
 import { fileSource, tableSource } from "./sources";
@@ -20,6 +21,7 @@ const MAX_PROBLEMS = 1000;
 export const importSessions: Command = {
   name: "import",
   summary: "Bring shops over from a session store: a CSV, JSON or JSON Lines file, or a DynamoDB table",
+  details: DETAILS,
   args: ["[FILE]"],
   flags: {
     table: { value: "NAME", help: "The table of @shopify/shopify-app-session-storage-dynamodb, in place of FILE" },

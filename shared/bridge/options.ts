@@ -14,7 +14,15 @@ export interface MirrorStorage {
 export interface BridgeOptions {
   /**
    * The app's old session storage. It is given an offline session with no token for each shop that has none there, and
-   * a confirmed `app/uninstalled` reaches its route with a `session` and an `admin`. No row is replaced or deleted.
+   * a confirmed `app/uninstalled` reaches its route with a `session` and an `admin`. No row is replaced or deleted,
+   * since an old one may hold a token that has not been imported yet. No token is read from it.
+   *
+   * - The row is inserted before `afterAuth` runs. Looking for it costs one read each time a session is loaded.
+   * - If the storage fails, or takes over three seconds, that is logged and the page is served. The next request tries
+   *   again.
+   * - On an uninstall the `session` has no token, and each call of `admin` fails with 401, as a revoked token's does.
+   * - If the database is still down ten seconds after `new PrismaSessionStorage`, and no request has come, that storage
+   *   ends the process with an unhandled rejection, as it does without the bridge.
    */
   readonly mirrorSessionsTo?: MirrorStorage;
   /** Runs on a major version of `@shopify/shopify-api` that this package has not been tested with. */

@@ -16,6 +16,20 @@ import { authenticateWebhook } from "./webhook";
 /**
  * Shopify's `shopifyApp`, on tokens that the ShopifyAuth construct stores and keeps alive. It takes the same
  * options, less the client id, secret, URL, scopes and session storage. It reads no setting until its first use.
+ *
+ * docs/moving.md lists the differences that most apps meet. These are the others:
+ * - `sessionStorage`: deleting does nothing, and storing a token from elsewhere throws. `findSessionsByShop` gives the
+ *   offline session. A shop that is uninstalled, frozen or closed has none.
+ * - An Admin client lasts for as long as you hold it, and refreshes once after a 401.
+ * - `afterAuth` runs once more on the next page load if it threw. With `useOnlineTokens` it runs for each new token of
+ *   each user. Leave the construct's `accessMode` as it is.
+ * - If a required scope is missing, the merchant is sent to consent.
+ * - `authenticate.pos` (`public.pos` on Remix) takes only a staff member's token. `public.checkout` and
+ *   `public.customerAccount` take only a buyer's, and `public.checkout` takes a post-purchase extension's too.
+ * - A wrong signature gets 401 and JSON, also on Flow, fulfillment and app proxy requests.
+ * - `/auth/exit-iframe` leads only to the app and to Shopify. Any other URL gets 400.
+ * - A page that leaves the frame is served at `/auth/refusal`, by the `auth.$` route. So is an error page, on a library
+ *   whose error boundary may escape HTML: React Router after 3.0.0, and Remix after 6.0.1.
  */
 export function withShopifyAuth<Options extends OwnOptions<ReactRouter.Config>>(
   shopifyApp: Installed<ReactRouter.Create>,

@@ -367,3 +367,9 @@ url = "${world.appUrl}"`;
     expect(await failures(world, toml(world))).toEqual(["the client secret is set"]);
   });
 });
+
+test("import --help names the columns that each field is read from", async () => {
+  expect((await cli(["import", "--help"])).stdout).toMatch(
+    /^ +shop +shop, shopify_domain, myshopifyDomain, Laravel's name$/m,
+  );
+});
