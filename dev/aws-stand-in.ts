@@ -3,6 +3,7 @@ import { send } from "../shared/base/http";
 import type { ShopDetail, WebhookDetail } from "../shared/events/event-types";
 import { serveAwsEndpoint } from "./aws-endpoint";
 import type { Call, Faults } from "./faults";
+import { answerKms, type KmsKeys } from "./kms";
 import { LOCAL_ACCOUNT, LOCAL_REGION } from "./local-env";
 import { answerSqs, DEAD_LETTER_QUEUE, type Queues } from "./queues";
 import { json, type Listening, type LocalRequest, type LocalResponse } from "./server";
@@ -26,6 +27,8 @@ export interface AwsStandIn extends Listening {
   readonly objects: Map<string, Buffer>;
   /** SQS's queues, by name. */
   readonly queues: Queues;
+  /** The private RSA keys that KMS signs with, by key id. */
+  readonly kmsKeys: KmsKeys;
 }
 
 interface Options {
@@ -46,14 +49,16 @@ const SERVICES: Record<string, Call["service"]> = {
   secretsmanager: "secretsmanager",
   AWSEvents: "events",
   AmazonSQS: "sqs",
+  TrentService: "kms",
 };
 
-/** One server for Secrets Manager, EventBridge, S3 and SQS, as far as we use them. It passes DynamoDB calls on. */
+/** One server for Secrets Manager, EventBridge, S3, SQS and KMS, as far as we use them. It passes DynamoDB calls on. */
 export async function startAwsStandIn(options: Options): Promise<AwsStandIn> {
   const secrets = new Map<string, string>();
   const versions = new Map<string, string>();
   const objects = new Map<string, Buffer>();
   const queues: Queues = new Map([[DEAD_LETTER_QUEUE, []]]);
+  const kmsKeys: KmsKeys = new Map();
 
   const server: Listening = await serveAwsEndpoint(async (request) => {
     const { path, headers, body } = request;
@@ -69,6 +74,7 @@ export async function startAwsStandIn(options: Options): Promise<AwsStandIn> {
       if (service === "s3") return s3(objects, operation, request);
       const input = JSON.parse(body.toString());
       if (service === "events") return putEvents(options, input.Entries);
+      if (service === "kms") return answerKms(kmsKeys, operation, input);
       if (service === "sqs") {
         const answer = answerSqs(queues, server.url, operation, input);
         options.onQueues?.();
@@ -79,7 +85,7 @@ export async function startAwsStandIn(options: Options): Promise<AwsStandIn> {
       return answer;
     });
   });
-  return { ...server, secrets, objects, queues };
+  return { ...server, secrets, objects, queues, kmsKeys };
 }
 
 /** It is printed too, since a client of one of the XML protocols cannot read the answer. */

@@ -3,7 +3,7 @@ import type { LocalResponse } from "./server";
 
 /** One request that the product made to Shopify or AWS. */
 export interface Call {
-  readonly service: "shopify" | "dynamodb" | "secretsmanager" | "events" | "s3" | "sqs";
+  readonly service: "shopify" | "dynamodb" | "secretsmanager" | "events" | "s3" | "sqs" | "kms";
   /**
    * For AWS, the API's own name, such as `PutItem`. For Shopify: `code`, `refresh`, `exchange`, `migrate`,
    * `client_credentials`, `graphql` or `rest`.

@@ -10,11 +10,13 @@ import { ENV, type Environment } from "../shared/base/env";
 import { type AppConfig, toEnvironment } from "../shared/config/app-config";
 import { type FunctionName, routes } from "../shared/config/routes";
 import { checkSettings, type Settings, setting } from "../shared/config/settings";
+import { loadOrCreateKey, registerAtSimulator, type WorldAppKey } from "./app-key";
 import { asSameOrigin, forwardRequest, forwardUpgrade } from "./app-server";
 import { type AwsStandIn, type BusEvent, startAwsStandIn } from "./aws-stand-in";
 import { createTables, startDynalite } from "./database";
 import { Faults } from "./faults";
 import { answerRoute, findRoute, type Handler, type Invoke, invoker, MAX_HEADER_BYTES } from "./gateway";
+import { localKeyArn } from "./kms";
 import { answerLambdaApi, type EventHandlers, LAMBDA_API } from "./lambda-api";
 import { assignEnv, LOCAL_AWS, NO_SETTINGS } from "./local-env";
 import { pointAtSimulator } from "./point-at-simulator";
@@ -44,6 +46,8 @@ export interface StackOptions {
   readonly appPort?: number;
   /** `POST /webhooks` goes to the app's own handler or server. */
   readonly homeHandlesWebhooks?: boolean;
+  /** Gives the functions an app key, in the stand-in for KMS. */
+  readonly appKey?: boolean;
   /** Wraps the gateway's answering. */
   readonly around?: (respond: Responder) => Responder;
   readonly store?: Store;
@@ -60,6 +64,8 @@ export interface LocalStack {
   readonly simulator: Simulator | undefined;
   /** The simulator's inside. */
   readonly simulated: State | undefined;
+  /** With `appKey` and a simulator. */
+  readonly appKey: WorldAppKey | undefined;
   readonly aws: AwsStandIn;
   readonly faults: Faults;
   readonly invoke: Invoke;
@@ -119,6 +125,8 @@ export async function startLocalStack(options: StackOptions): Promise<LocalStack
       clientSecret,
       JSON.stringify({ current: shopify?.secret ?? SIMULATED.secret, previous: shopify?.previousSecret }),
     );
+    const key = options.appKey ? await loadOrCreateKey(store) : undefined;
+    if (key) aws.kmsKeys.set(key.id, key.privateKey);
 
     let respond: Responder = async () => json(503, { message: "Starting" });
     const gateway = keep(
@@ -139,11 +147,13 @@ export async function startLocalStack(options: StackOptions): Promise<LocalStack
       [ENV.noncesTable]: tables.nonces,
       [ENV.clientSecret]: clientSecret,
       [ENV.keyRing]: keyRing,
+      [ENV.appKey]: key && localKeyArn(key.id),
       [ENV.eventBus]: BUS,
       [ENV.payloadBucket]: "shopify-auth-payloads",
       AWS_ENDPOINT_URL_DYNAMODB: aws.url,
       AWS_ENDPOINT_URL_SECRETS_MANAGER: aws.url,
       AWS_ENDPOINT_URL_S3: aws.url,
+      ...(key && { AWS_ENDPOINT_URL_KMS: aws.url }),
       AWS_ENDPOINT_URL_EVENTBRIDGE: options.eventBridgeUrl ?? aws.url,
       ...options.env,
     });
@@ -151,6 +161,7 @@ export async function startLocalStack(options: StackOptions): Promise<LocalStack
     const appUrl = setting("appUrl");
     const { simulator, simulated } = shopify ? {} : await simulate(gateway.url, faults, options);
     if (simulator) setEnv({ [ENV.endpointUrl]: keep(simulator).url });
+    const appKey = key && simulator && registerAtSimulator(key, simulator);
 
     const invoke = invoker({ install, callback, home, webhooks, token, refresh, ...options.handlers });
     const table = routes(options.handlers?.home !== undefined || appPort !== undefined, options.homeHandlesWebhooks);
@@ -175,7 +186,7 @@ export async function startLocalStack(options: StackOptions): Promise<LocalStack
       return standIn ? pointAtSimulator(response, standIn) : response;
     };
     respond = options.around?.(respond) ?? respond;
-    return { url, appUrl, env, simulator, simulated, aws, faults, invoke, addDeadLetter, stop };
+    return { url, appUrl, env, simulator, simulated, appKey, aws, faults, invoke, addDeadLetter, stop };
   } catch (error) {
     await stop();
     throw error;

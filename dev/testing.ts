@@ -1,4 +1,5 @@
 // The entry point `shopify-auth-cdk/testing`.
+export type { WorldAppKey } from "./app-key";
 export type { BusEvent } from "./aws-stand-in";
 export type { Browser, Page } from "./browser";
 export type { RequestOptions } from "./caller-events";

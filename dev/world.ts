@@ -6,6 +6,7 @@ import { type FunctionName, PATHS } from "../shared/config/routes";
 import type { Settings } from "../shared/config/settings";
 import type { WebhookEvent } from "../shared/events/event-types";
 import type { SweepResult } from "../shared/life-cycle/sweep";
+import type { WorldAppKey } from "./app-key";
 import type { AwsStandIn } from "./aws-stand-in";
 import { Browser } from "./browser";
 import { type CallerEvents, callerEvents, type RequestOptions, toRequest } from "./caller-events";
@@ -26,6 +27,8 @@ export interface WorldOptions extends Partial<Settings> {
   readonly homeHandlesWebhooks?: boolean;
   /** The path of the Admin API's schema: introspection JSON, gzipped or not, or SDL. Any valid operation then gets an answer. */
   readonly schema?: string;
+  /** Gives the functions an app key, as the construct's prop of this name does, and registers it at the simulator. */
+  readonly appKey?: boolean;
   /** Your own local DynamoDB, in place of the embedded one. */
   readonly dynamoDbUrl?: string;
   /** The tables are `{prefix}-tokens` and `{prefix}-nonces`. */
@@ -47,7 +50,9 @@ export interface World extends CallerEvents {
   /** The functions' environment, for other processes that are to join this world. */
   readonly env: Record<string, string>;
   readonly shopify: Simulator;
-  readonly aws: Pick<AwsStandIn, "url" | "secrets" | "objects">;
+  readonly aws: Pick<AwsStandIn, "url" | "secrets" | "objects" | "kmsKeys">;
+  /** Only with the option `appKey`. */
+  readonly appKey: WorldAppKey | undefined;
   readonly faults: Faults;
   /** What the bus has accepted, in order. */
   readonly events: WorldEvent[];
@@ -71,17 +76,28 @@ export interface World extends CallerEvents {
 
 /** Starts the gateway, DynamoDB, the other AWS stand-ins and the simulator. One world at a time per process. */
 export async function startWorld(options: WorldOptions = {}): Promise<World> {
-  const { configFile, home, homeHandlesWebhooks, handlers, dynamoDbUrl, tablePrefix, logs, schema, ...settings } =
-    options;
+  const {
+    configFile,
+    home,
+    homeHandlesWebhooks,
+    handlers,
+    dynamoDbUrl,
+    tablePrefix,
+    logs,
+    schema,
+    appKey: withAppKey,
+    ...settings
+  } = options;
   if (homeHandlesWebhooks && !home && !handlers?.home) {
     throw invalidSetting("homeHandlesWebhooks", "needs home, your app's own handler");
   }
   const config = configFile ? readAppConfig(configFile) : undefined;
   const events: WorldEvent[] = [];
-  const { url, appUrl, env, simulator, aws, faults, invoke, stop } = await startLocalStack({
+  const { url, appUrl, env, simulator, appKey, aws, faults, invoke, stop } = await startLocalStack({
     settings: { ...(config?.settings ?? { scopes: ["read_products"] }), ...settings },
     config,
     schema,
+    appKey: withAppKey,
     handlers: { ...handlers, ...(home && { home }) },
     homeHandlesWebhooks,
     around: homeHandlesWebhooks ? undefined : (respond) => orToWebhooks(config, respond),
@@ -111,6 +127,7 @@ export async function startWorld(options: WorldOptions = {}): Promise<World> {
     env,
     shopify,
     aws,
+    appKey,
     faults,
     events,
     browser,

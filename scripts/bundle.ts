@@ -16,16 +16,18 @@ export const LAMBDA_BUILD: BuildOptions = {
   logLevel: "warning",
 };
 
-/** Writes `{outdir}/{function}/index.js`, and `s3-sdk.js` beside each that may need it, each with its source map. */
+/** Writes `{outdir}/{function}/index.js`, and beside it the clients that it loads on first use, with source maps. */
 export async function bundleFunctions(outdir: string): Promise<Metafile[]> {
   async function bundle(entry: string, name: string, more: BuildOptions = {}): Promise<Metafile> {
     const output = { outdir: join(outdir, name), sourcemap: true, sourcesContent: false };
     return (await build({ ...LAMBDA_BUILD, ...more, ...output, entryPoints: [entry], metafile: true })).metafile;
   }
   // Merely having the S3 client in the same file adds a tenth to a cold start.
-  const withoutS3 = { external: [...UNUSED_IN_LAMBDA, "*/s3-sdk"], supported: { "dynamic-import": false } };
+  const external = [...UNUSED_IN_LAMBDA, "*/s3-sdk", "*/kms-sdk"];
+  const withoutLazyClients = { external, supported: { "dynamic-import": false } };
   return Promise.all([
-    ...FUNCTIONS.map((name) => bundle(`functions/${name}/index.ts`, name, withoutS3)),
+    ...FUNCTIONS.map((name) => bundle(`functions/${name}/index.ts`, name, withoutLazyClients)),
     ...["webhooks", "refresh"].map((name) => bundle("shared/aws/s3-sdk.ts", name)),
+    ...["home", "webhooks", "token", "refresh"].map((name) => bundle("shared/aws/kms-sdk.ts", name)),
   ]);
 }

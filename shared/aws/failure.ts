@@ -28,6 +28,9 @@ export function denialAdvice(action: string, table: unknown): string {
 function whatAllows(action: string, table: unknown): string {
   const ours = table === undefined || table === process.env[ENV.tokensTable];
   if (ours && action === "dynamodb:Scan") return "the construct's grantListShops() allows it";
+  if (action === "kms:Sign") {
+    return "the construct's grantAdminApi() allows it. For a key that you made yourself, the key's policy must allow it too";
+  }
   if (action === "s3:GetObject") return "the construct's grantReadPayloads() allows it";
   if (ours && /^dynamodb:(Get|Put|Delete)Item$|:GetSecretValue$|:PutEvents$/.test(action)) {
     return "the construct's grantAdminApi() allows it";

@@ -3,6 +3,9 @@
 export const EVENT_SOURCE = "shopify-auth";
 export const OWN_EVENTS: readonly string[] = ["app/installed", "app/reauthorization_required"];
 
+/** KMS's name for RS256, the only algorithm that the functions may use the app key with. */
+export const APP_KEY_ALGORITHM = "RSASSA_PKCS1_V1_5_SHA_256";
+
 export const METRIC_NAMESPACE = "ShopifyAuth";
 
 export type MetricName =

@@ -14,6 +14,7 @@ const SERVICES = {
   "Secrets Manager": ["secretsmanager", "SECRETS_MANAGER"],
   EventBridge: ["events", "EVENTBRIDGE"],
   S3: ["s3", "S3"],
+  KMS: ["kms", "KMS"],
   CloudFormation: ["cloudformation", "CLOUDFORMATION"],
   Lambda: ["lambda", "LAMBDA"],
 } as const;

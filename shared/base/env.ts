@@ -19,6 +19,8 @@ export const ENV = {
   noncesTable: "SHOPIFY_AUTH_NONCES_TABLE",
   clientSecret: "SHOPIFY_AUTH_CLIENT_SECRET_ID",
   keyRing: "SHOPIFY_AUTH_KEY_RING_ID",
+  /** Only with the appKey prop. */
+  appKey: "SHOPIFY_AUTH_APP_KEY_ARN",
   cacheSeconds: "SHOPIFY_AUTH_CACHE_SECONDS",
   eventBus: "SHOPIFY_AUTH_EVENT_BUS",
   payloadBucket: "SHOPIFY_AUTH_PAYLOAD_BUCKET",

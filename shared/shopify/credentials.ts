@@ -1,10 +1,9 @@
-import { createPrivateKey, type KeyObject, randomUUID } from "node:crypto";
-import { SignJWT } from "jose/jwt/sign";
+import { createPrivateKey, type KeyObject, sign } from "node:crypto";
 import { ShopifyAuthError } from "../base/errors";
 import { keepToken, type TokenSource } from "./admin-transport";
+import { type AssertionSigner, requestTokenWithAssertion } from "./client-assertion";
 import { parseShop, parseTypedShop, type Shop } from "./shop";
 import { isToken, requestToken } from "./token-endpoint";
-import { tokenAudience } from "./urls";
 
 /** The ways into a shop that need no install and no stored grant. */
 export type Credentials =
@@ -30,17 +29,12 @@ export function useCredentials(given: Credentials): { shop: Shop; tokens: TokenS
   if ("accessToken" in given) return { shop, tokens: fixedToken(shop, given.accessToken) };
 
   const clientId = word(given.clientId, "clientId");
-  const grant = { grant_type: "client_credentials" };
   if ("clientSecret" in given) {
     const app = { clientId, clientSecret: word(given.clientSecret, "clientSecret") };
-    return { shop, tokens: keepToken(() => requestToken(shop, app, grant)) };
+    return { shop, tokens: keepToken(() => requestToken(shop, app, { grant_type: "client_credentials" })) };
   }
-  const sign = assertionSigner(clientId, word(given.keyId, "keyId"), given.privateKey);
-  const client_assertion_type = "urn:ietf:params:oauth:client-assertion-type:jwt-bearer";
-  const tokens = keepToken(async () =>
-    requestToken(shop, { clientId }, { ...grant, client_assertion_type, client_assertion: await sign(shop) }),
-  );
-  return { shop, tokens };
+  const signer = privateKeySigner(word(given.keyId, "keyId"), given.privateKey);
+  return { shop, tokens: keepToken(() => requestTokenWithAssertion(shop, clientId, signer)) };
 }
 
 function fixedToken(shop: Shop, given: string): TokenSource {
@@ -52,7 +46,7 @@ function fixedToken(shop: Shop, given: string): TokenSource {
   };
 }
 
-function assertionSigner(clientId: string, kid: string, pem: string): (shop: Shop) => Promise<string> {
+function privateKeySigner(keyId: string, pem: string): AssertionSigner {
   let key: KeyObject;
   try {
     key = createPrivateKey(pem);
@@ -60,13 +54,13 @@ function assertionSigner(clientId: string, kid: string, pem: string): (shop: Sho
     throw invalid("privateKey is not a private key in PEM form");
   }
   const p256 = key.asymmetricKeyDetails?.namedCurve === "prime256v1";
-  if (!p256 && key.asymmetricKeyType !== "rsa") throw invalid("privateKey must be an RSA or P-256 key");
-  return (shop) => {
-    const iat = Math.floor(Date.now() / 1000);
-    return new SignJWT({ iss: clientId, sub: clientId, aud: tokenAudience(shop), iat, exp: iat + 120 })
-      .setJti(randomUUID())
-      .setProtectedHeader({ alg: p256 ? "ES256" : "RS256", kid, typ: "JWT" })
-      .sign(key);
+  // RFC 7518 §3.3 forbids a shorter RSA key.
+  const rsa = key.asymmetricKeyType === "rsa" && (key.asymmetricKeyDetails?.modulusLength ?? 0) >= 2048;
+  if (!p256 && !rsa) throw invalid("privateKey must be an RSA or P-256 key, and an RSA key needs at least 2048 bits");
+  return {
+    algorithm: p256 ? "ES256" : "RS256",
+    keyId,
+    sign: (message) => sign("sha256", message, { key, dsaEncoding: "ieee-p1363" }),
   };
 }
 
