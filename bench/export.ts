@@ -12,9 +12,9 @@ import { keyRing } from "../shared/aws/key-ring";
 import { tokensTable } from "../shared/aws/shop-items";
 import { randomHex } from "../shared/base/crypto";
 import { DAY, HOUR } from "../shared/base/time";
-import { sealIssued } from "../shared/grants/issuer";
-import { blankRecord } from "../shared/grants/shop-record";
 import { parseShop } from "../shared/shopify/shop";
+import { blankRecord } from "../shared/tokens/shop-record";
+import { encryptIssuedTokens } from "../shared/tokens/token-client";
 
 /** The most that one BatchWriteItem takes. */
 const BATCH = 25;
@@ -30,7 +30,12 @@ async function seed(from: number): Promise<void> {
     const record = blankRecord(parseShop(`export-${from + n}.myshopify.com`));
     const tokens = { accessToken: `shpat_${randomHex()}`, refreshToken: `shprt_${randomHex()}` };
     const issued = { ...tokens, issuedAt: now, expiresAt: now + HOUR, refreshExpiresAt: now + 90 * DAY };
-    const grant = { id: randomHex(), installedAt: now, scopes: ["read_products"], ...sealIssued(ring, record, issued) };
+    const grant = {
+      id: randomHex(),
+      installedAt: now,
+      scopes: ["read_products"],
+      ...encryptIssuedTokens(ring, record, issued),
+    };
     return { PutRequest: { Item: { ...record, rev: randomHex(), grant } } };
   });
   await db.send(new BatchWriteCommand({ RequestItems: { [tokensTable()]: puts } }));

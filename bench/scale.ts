@@ -4,9 +4,9 @@ import { db } from "../shared/aws/dynamodb";
 import { keyRing } from "../shared/aws/key-ring";
 import { forEachLimited } from "../shared/base/concurrency";
 import { DAY, HOUR, iso } from "../shared/base/time";
-import { sealIssued } from "../shared/grants/issuer";
-import { blankRecord, readRecord, saveRecord, withGrant } from "../shared/grants/shop-record";
 import { parseShop, type Shop } from "../shared/shopify/shop";
+import { blankRecord, readRecord, saveRecord, withTokenFields } from "../shared/tokens/shop-record";
+import { encryptIssuedTokens } from "../shared/tokens/token-client";
 import { type Result, summarize } from "./results";
 import { expectOk, interleaved, type Rig } from "./rig";
 
@@ -35,7 +35,9 @@ export async function* scale(rig: Rig): AsyncGenerator<Result> {
     const perShop: number[] = [];
     for (let run = 0; run < 12; run++) {
       await forEachLimited<number>(numbers(0, DUE), 16, async (n) => {
-        await saveRecord(withGrant(await readRecord(shopNumber(n)), { renewal: { at: Date.now(), attempts: 0 } }));
+        await saveRecord(
+          withTokenFields(await readRecord(shopNumber(n)), { renewal: { at: Date.now(), attempts: 0 } }),
+        );
       });
       const { result, ms } = await refresh.invoke({});
       if (result.renewed !== DUE) throw new Error(`The sweep renewed ${result.renewed} shops of ${DUE}.`);
@@ -53,7 +55,7 @@ async function seed({ world }: Rig, shop: Shop): Promise<void> {
   const issued = { ...pair, issuedAt: now, expiresAt: now + HOUR, refreshExpiresAt: now + 90 * DAY };
   const record = blankRecord(shop);
   const fields = { id: shop, installId: shop, installedAt: now, scopes: ["read_products"], scopesAt: now };
-  await saveRecord({ ...record, grant: { ...fields, ...sealIssued(await keyRing(), record, issued) } });
+  await saveRecord({ ...record, grant: { ...fields, ...encryptIssuedTokens(await keyRing(), record, issued) } });
   const Item = {
     id: `offline_${shop}`,
     shop,

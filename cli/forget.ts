@@ -4,11 +4,11 @@ import { deletePayloads } from "../shared/aws/payload-bucket";
 import { tokensTable } from "../shared/aws/shop-items";
 import { FORMAT_VERSION } from "../shared/aws/tables";
 import { pause, within } from "../shared/base/deadline";
-import { isLeased, LEASE_WAIT_MS, type Lease, tryLease } from "../shared/grants/lease";
-import { blankRecord, busy, isRevoked, SHOP_ITEM, type ShopRecord } from "../shared/grants/shop-record";
-import { deleteUserGrants } from "../shared/grants/user-grant";
-import { askAboutGrant } from "../shared/life-cycle/ask";
+import { checkToken } from "../shared/life-cycle/token-check";
 import { parseTypedShop, type Shop } from "../shared/shopify/shop";
+import { isLeased, LEASE_WAIT_MS, type Lease, tryLease } from "../shared/tokens/lease";
+import { deleteOnlineTokens } from "../shared/tokens/online-token";
+import { blankRecord, busyError, isRevoked, SHOP_ITEM, type ShopRecord } from "../shared/tokens/shop-record";
 import { CliError, type Command, EXIT } from "./common/command";
 import { confirm } from "./common/prompt";
 import { readRecordOfAnyFormat } from "./common/scan";
@@ -47,9 +47,9 @@ It needs s3:ListBucket and s3:DeleteObject on the payload bucket.`,
 
     const { lease, hadToken } = await deleteOfflineToken(shop, force);
     await lease.attempt(async () => {
-      await deleteUserGrants(shop, () => {
+      await deleteOnlineTokens(shop, () => {
         // Past the lease, the shop may have installed again.
-        if (!isLeased(lease.record)) throw busy(shop);
+        if (!isLeased(lease.record)) throw busyError(shop);
       });
       await deletePayloads(shop);
     });
@@ -77,7 +77,7 @@ async function checkWithShopify(shop: Shop): Promise<void> {
   const seen = await readRecordOfAnyFormat(shop);
   if (!seen || !needsForce(seen)) return;
   if (seen.v !== FORMAT_VERSION) throw refusal(shop, "its item has a format that this version does not read");
-  const { answer, reason } = await askAboutGrant(seen, LEASE_WAIT_MS);
+  const { answer, reason } = await checkToken(seen, LEASE_WAIT_MS);
   const now = await readRecordOfAnyFormat(shop);
   if (!now || !needsForce(now)) return;
   if (answer === "works") throw refusal(shop, "its token works, so the app is still installed");
@@ -95,7 +95,7 @@ function deleteOfflineToken(shop: Shop, force: boolean): Promise<{ lease: Lease;
       if (seen && !seen.rev) await deleteWithoutRevision(shop);
       const lease = await tryLease({ ...blankRecord(shop), rev: seen?.rev, lease: seen?.lease });
       if (lease) return { lease, hadToken };
-      if (!(await pause(round))) throw busy(shop);
+      if (!(await pause(round))) throw busyError(shop);
     }
   });
 }

@@ -1,7 +1,7 @@
 import { buffer } from "node:stream/consumers";
 import { parseObject } from "../shared/base/json";
 import { decodeText } from "../shared/config/text";
-import { adminFor } from "../shared/grants/offline";
+import { adminFor } from "../shared/tokens/offline";
 import { CliError, type Command, EXIT } from "./common/command";
 
 export const graphql: Command = {

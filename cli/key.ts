@@ -4,10 +4,10 @@ import { readSecret } from "../shared/aws/secrets";
 import { getItem, itemsWithPrefix, swapItem } from "../shared/aws/shop-items";
 import { digest, randomHex } from "../shared/base/crypto";
 import { ENV, requiredEnv } from "../shared/base/env";
-import { takeLease } from "../shared/grants/lease";
-import { busy, openTokens, readRecord, withGrant } from "../shared/grants/shop-record";
-import { USER_PREFIX, type UserItem } from "../shared/grants/user-grant";
 import type { Shop } from "../shared/shopify/shop";
+import { takeLease } from "../shared/tokens/lease";
+import { USER_PREFIX, type UserItem } from "../shared/tokens/online-token";
+import { busyError, decryptTokens, readRecord, withTokenFields } from "../shared/tokens/shop-record";
 import { CliError, type Command } from "./common/command";
 import { allShops, forEachShop, report } from "./common/scan";
 import { cachesExpireAt, waitForInstances, writeSecret } from "./common/secret-store";
@@ -53,7 +53,7 @@ async function reseal(shop: Shop): Promise<boolean> {
   const seen = await readRecord(shop);
   if (!isOld(seen.grant) && users.length === 0) return false;
   // An item that cannot be opened is reported before anything is written to it.
-  if (seen.grant) await openTokens(seen, seen.grant);
+  if (seen.grant) await decryptTokens(seen, seen.grant);
 
   const lease = await takeLease(seen);
   const { record } = lease;
@@ -67,8 +67,8 @@ async function reseal(shop: Shop): Promise<boolean> {
           sealed: seal(ring, user, await unseal(user, user.sealed)),
         });
     }
-    return record.grant && seal(ring, record, await openTokens(record, record.grant));
+    return record.grant && seal(ring, record, await decryptTokens(record, record.grant));
   });
-  if (!(await lease.commit((now) => (sealed ? withGrant(now, { sealed }) : now)))) throw busy(shop);
+  if (!(await lease.commit((now) => (sealed ? withTokenFields(now, { sealed }) : now)))) throw busyError(shop);
   return true;
 }

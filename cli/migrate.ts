@@ -1,8 +1,8 @@
 import { Readable } from "node:stream";
-import { notInstalled } from "../shared/grants/live-grant";
-import { migrateToken } from "../shared/grants/offline";
-import { type Grant, isRevoked, readRecord, type ShopRecord } from "../shared/grants/shop-record";
 import { parseTypedShop, type Shop } from "../shared/shopify/shop";
+import { migrateToken } from "../shared/tokens/offline";
+import { isRevoked, readRecord, type ShopRecord, type StoredToken } from "../shared/tokens/shop-record";
+import { notInstalledError } from "../shared/tokens/working-token";
 import { CliError, type Command, counted, EXIT } from "./common/command";
 import { allShops, forEachShop, report } from "./common/scan";
 
@@ -17,7 +17,7 @@ export const migrate: Command = {
     const chosen = flags.all ? allShops() : Readable.from(args.map((name) => ({ shop: parseTypedShop(name) })));
     const tally = await forEachShop<{ shop: Shop }>(chosen, out, async ({ shop }) => {
       const record = await readRecord(shop);
-      if (!flags.all && !record.grant) throw notInstalled(shop);
+      if (!flags.all && !record.grant) throw notInstalledError(shop);
       return migrateIfNeeded(record);
     });
     return report(out, tally, "migrated");
@@ -31,7 +31,7 @@ export async function migrateIfNeeded({ shop, grant }: ShopRecord): Promise<bool
 }
 
 /** A token that Shopify refused for not expiring counts too: the app may well be installed, and `migrate` repairs it. */
-export function isNonExpiring(grant: Grant | undefined): boolean {
+export function isNonExpiring(grant: StoredToken | undefined): boolean {
   if (!grant || grant.expiresAt !== undefined) return false;
   return !isRevoked(grant);
 }

@@ -3,9 +3,9 @@ import { readSecret, STALE_SECRET_MS } from "../shared/aws/secrets";
 import { ENV, requiredEnv } from "../shared/base/env";
 import { hasCode, ShopifyAuthError } from "../shared/base/errors";
 import { iso } from "../shared/base/time";
-import { renewedGrant } from "../shared/grants/live-grant";
-import { announcingDeath } from "../shared/grants/pending";
-import { readRecord, type ShopRecord } from "../shared/grants/shop-record";
+import { publishIfRevoked } from "../shared/tokens/pending-work";
+import { readRecord, type ShopRecord } from "../shared/tokens/shop-record";
+import { forceRefresh } from "../shared/tokens/working-token";
 import { CliError, type Command, EXIT, type Output } from "./common/command";
 import { askForSecret } from "./common/prompt";
 import { allShops, forEachShop, report } from "./common/scan";
@@ -91,7 +91,7 @@ async function tryOut(secret: string): Promise<boolean> {
   for await (const { shop, grant } of allShops()) {
     if (!grant?.refreshExpiresAt || grant.dead) continue;
     try {
-      if ((await renewedGrant(await readRecord(shop), secret)).grant.issuedUnder === fingerprint(secret)) return true;
+      if ((await forceRefresh(await readRecord(shop), secret)).stored.issuedUnder === fingerprint(secret)) return true;
     } catch (error) {
       if (hasCode(error, "client_secret_rejected", "grant_refused")) {
         throw new CliError("Shopify does not accept the new secret, so it was not stored.");
@@ -114,9 +114,9 @@ async function renewUnder(secret: string, shop: ShopRecord["shop"]): Promise<boo
     );
   }
   try {
-    const renewed = await announcingDeath(renewedGrant(seen, secret));
+    const renewed = await publishIfRevoked(forceRefresh(seen, secret));
     // What we waited for may have been a renewal that began under the old secret.
-    return renewed.grant.issuedUnder === fingerprint(secret) || renewUnder(secret, shop);
+    return renewed.stored.issuedUnder === fingerprint(secret) || renewUnder(secret, shop);
   } catch (error) {
     // No secret can save a shop that is gone.
     if (hasCode(error, "reauthorization_required", "not_installed")) return false;

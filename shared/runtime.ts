@@ -27,14 +27,14 @@ export {
   type WebhookDetail,
   type WebhookEvent,
 } from "./events/event-types";
-export { type InstalledShop, installedShops } from "./grants/installed-shops";
-export { adminFor, adminWith, migrateToken, type OfflineToken, tokenFor } from "./grants/offline";
 export type { AdminClient, CallOptions, GraphqlOptions, RestOptions } from "./shopify/admin-client";
 export type { Credentials } from "./shopify/credentials";
 export type { GraphqlResult } from "./shopify/graphql";
 export type { RestResult } from "./shopify/rest";
 export type { Shop } from "./shopify/shop";
 export type { User } from "./shopify/token-endpoint";
+export { type InstalledShop, installedShops } from "./tokens/installed-shops";
+export { adminFor, adminWith, migrateToken, type OfflineToken, tokenFor } from "./tokens/offline";
 export { withAssets } from "./web/assets";
 export { type Html, html, page } from "./web/page";
 export { type FetchHandler, webHandler } from "./web/web-handler";

@@ -1,8 +1,8 @@
 import { itemsWithPrefix, scanItems, tokensTable } from "../../shared/aws/shop-items";
 import { forEachLimited } from "../../shared/base/concurrency";
 import { ShopifyAuthError } from "../../shared/base/errors";
-import { SHOP_ITEM, type ShopRecord } from "../../shared/grants/shop-record";
 import type { Shop } from "../../shared/shopify/shop";
+import { SHOP_ITEM, type ShopRecord } from "../../shared/tokens/shop-record";
 import { counted, EXIT, type Output } from "./command";
 
 export const CONCURRENCY = 16;

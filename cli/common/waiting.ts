@@ -1,7 +1,7 @@
 import { scanItems, tokensTable } from "../../shared/aws/shop-items";
 import { iso } from "../../shared/base/time";
-import { DEPARTURE_PREFIX, type Departure, readDepartures } from "../../shared/life-cycle/departure";
-import { isOverdue } from "../../shared/life-cycle/verdict";
+import { isOverdue } from "../../shared/life-cycle/deletion-decision";
+import { DELETION_PREFIX, type PendingDeletion, readPendingDeletions } from "../../shared/life-cycle/pending-deletion";
 import type { Shop } from "../../shared/shopify/shop";
 
 /** A waiting uninstall or redact, as `shops` and `doctor` show it. */
@@ -17,10 +17,10 @@ export interface Waiting {
 /** Every waiting delivery, by shop. */
 export async function waitingDeliveries(): Promise<Map<string, Waiting[]>> {
   const byShop = new Map<string, Waiting[]>();
-  const departures = scanItems<Departure>({
+  const departures = scanItems<PendingDeletion>({
     TableName: tokensTable(),
     FilterExpression: "begins_with(id, :prefix)",
-    ExpressionAttributeValues: { ":prefix": DEPARTURE_PREFIX },
+    ExpressionAttributeValues: { ":prefix": DELETION_PREFIX },
   });
   for await (const one of departures) byShop.set(one.shop, [...(byShop.get(one.shop) ?? []), toWaiting(one)]);
   return byShop;
@@ -28,10 +28,10 @@ export async function waitingDeliveries(): Promise<Map<string, Waiting[]>> {
 
 /** One shop's, with no scan. */
 export async function waitingFor(shop: Shop): Promise<Waiting[]> {
-  return (await readDepartures(shop)).map(toWaiting);
+  return (await readPendingDeletions(shop)).map(toWaiting);
 }
 
-export function toWaiting(departure: Departure): Waiting {
+export function toWaiting(departure: PendingDeletion): Waiting {
   const { topic, headers, receivedAt, reason = null } = departure;
   return { topic, id: headers.id, since: iso(receivedAt), overdue: isOverdue(departure, Date.now()), reason };
 }

@@ -1,7 +1,7 @@
 import { tokensTable } from "../../shared/aws/shop-items";
 import { iso } from "../../shared/base/time";
-import { type Grant, openTokens, SHOP_ITEM, type ShopRecord } from "../../shared/grants/shop-record";
-import { DEPARTURE_PREFIX, type Departure } from "../../shared/life-cycle/departure";
+import { DELETION_PREFIX, type PendingDeletion } from "../../shared/life-cycle/pending-deletion";
+import { decryptTokens, SHOP_ITEM, type ShopRecord, type StoredToken } from "../../shared/tokens/shop-record";
 import { CliError, type Command, counted, EXIT } from "../common/command";
 import { scan } from "../common/scan";
 import { describeWaiting, toWaiting } from "../common/waiting";
@@ -65,12 +65,12 @@ It lists these on standard error, and then exits 3. The JSON has their counts, a
     }
 
     async function* lines(): AsyncGenerator<string> {
-      for await (const item of scan<ShopRecord | Departure>(tokensTable())) {
-        if (item.id.startsWith(DEPARTURE_PREFIX)) {
+      for await (const item of scan<ShopRecord | PendingDeletion>(tokensTable())) {
+        if (item.id.startsWith(DELETION_PREFIX)) {
           list(
             item.shop,
             "waiting",
-            `${describeWaiting(toWaiting(item as Departure))}. The next system will not get it.`,
+            `${describeWaiting(toWaiting(item as PendingDeletion))}. The next system will not get it.`,
           );
         }
         const line = item.id === SHOP_ITEM && (await sessionLine(item as ShopRecord));
@@ -88,8 +88,8 @@ It lists these on standard error, and then exits 3. The JSON has their counts, a
 };
 
 /** The fields of `Session` in `@shopify/shopify-api`. */
-async function toSession(record: ShopRecord, grant: Grant): Promise<object> {
-  const { accessToken, refreshToken } = await openTokens(record, grant);
+async function toSession(record: ShopRecord, grant: StoredToken): Promise<object> {
+  const { accessToken, refreshToken } = await decryptTokens(record, grant);
   const time = (ms: number | undefined): string | undefined => (ms === undefined ? undefined : iso(ms));
   return {
     id: `offline_${record.shop}`,

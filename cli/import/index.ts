@@ -2,9 +2,15 @@ import { keyRing } from "../../shared/aws/key-ring";
 import { forEachLimited } from "../../shared/base/concurrency";
 import { randomHex } from "../../shared/base/crypto";
 import { hasCode, ShopifyAuthError } from "../../shared/base/errors";
-import { sealIssued } from "../../shared/grants/issuer";
-import { takeLeaseIf } from "../../shared/grants/lease";
-import { busy, type Grant, openTokens, readRecord, type ShopRecord } from "../../shared/grants/shop-record";
+import { takeLeaseIf } from "../../shared/tokens/lease";
+import {
+  busyError,
+  decryptTokens,
+  readRecord,
+  type ShopRecord,
+  type StoredToken,
+} from "../../shared/tokens/shop-record";
+import { encryptIssuedTokens } from "../../shared/tokens/token-client";
 import { CliError, type Command, EXIT } from "../common/command";
 import { CONCURRENCY } from "../common/scan";
 import { adviseMigration, isNonExpiring, migrateIfNeeded } from "../migrate";
@@ -104,19 +110,19 @@ function isNewer({ issued }: ImportedSession, { grant }: ShopRecord): boolean {
 async function store(session: ImportedSession, seen: ShopRecord): Promise<boolean> {
   const ring = await keyRing();
   // An item that cannot be opened is reported, and left as it is.
-  if (seen.grant) await openTokens(seen, seen.grant);
+  if (seen.grant) await decryptTokens(seen, seen.grant);
   const lease = await takeLeaseIf(seen, (record) => isNewer(session, record));
   if (!lease) return false;
-  const grant: Grant = {
+  const grant: StoredToken = {
     id: randomHex(),
     installId: lease.record.grant?.installId ?? randomHex(),
     // Unknown, so no webhook counts as older than the install or the scopes.
     installedAt: 0,
     scopesAt: 0,
     scopes: session.issued.scopes ?? [],
-    ...sealIssued(ring, seen, session.issued),
+    ...encryptIssuedTokens(ring, seen, session.issued),
     imported: true,
   };
-  if (!(await lease.commit((record) => ({ ...record, grant })))) throw busy(seen.shop);
+  if (!(await lease.commit((record) => ({ ...record, grant })))) throw busyError(seen.shop);
   return true;
 }

@@ -2,7 +2,7 @@ import type { Message } from "@aws-sdk/client-sqs";
 import { DEAD_LETTER_VARIABLE } from "../../shared/aws/names";
 import { ShopifyAuthError } from "../../shared/base/errors";
 import { setting } from "../../shared/config/settings";
-import { type Grant, readRecord } from "../../shared/grants/shop-record";
+import { readRecord, type StoredToken } from "../../shared/tokens/shop-record";
 import { CliError, counted, EXIT, type Invocation } from "../common/command";
 import { canSendTo, HIDDEN_MINUTES, Redriver } from "./aws";
 import { type DeadLetter, readMessage } from "./message";
@@ -84,7 +84,7 @@ export async function runRedrive({ flags, environment = {}, out }: Invocation): 
 }
 
 /** Why an event must not reach its target any more, if so. */
-function whyHeldBack({ topic, shop, superseded, triggeredAt }: DeadLetter, grant?: Grant): string | undefined {
+function whyHeldBack({ topic, shop, superseded, triggeredAt }: DeadLetter, grant?: StoredToken): string | undefined {
   const erases = ERASING_TOPICS.includes(topic);
   // Confirming the event deleted the token, so one from before it is no sign of a reinstall.
   if (erases && !superseded && grant && grant.installedAt < triggeredAt) {

@@ -1,7 +1,7 @@
 import { FORMAT_VERSION } from "../../shared/aws/tables";
 import { iso } from "../../shared/base/time";
-import type { Grant } from "../../shared/grants/shop-record";
 import { parseTypedShop } from "../../shared/shopify/shop";
+import type { StoredToken } from "../../shared/tokens/shop-record";
 import { type Command, counted, EXIT } from "../common/command";
 import { allShops } from "../common/scan";
 import { describeWaiting, waitingDeliveries } from "../common/waiting";
@@ -17,7 +17,7 @@ export const shops: Command = {
     if (name !== undefined) return showShop(parseTypedShop(name), out);
     const deliveries = await waitingDeliveries();
     let total = 0;
-    function print(shop: string, state: string, grant?: Grant): void {
+    function print(shop: string, state: string, grant?: StoredToken): void {
       const time = (ms: number | undefined): string | null => (ms ? iso(ms) : null);
       const [scopes, waiting] = [grant?.scopes ?? [], deliveries.get(shop) ?? []];
       const times = { installedAt: time(grant?.installedAt), refreshExpiresAt: time(grant?.refreshExpiresAt) };

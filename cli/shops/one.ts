@@ -1,7 +1,7 @@
 // `shops SHOP`. It reads only that shop's items, and does not call Shopify.
 import { iso } from "../../shared/base/time";
-import type { Grant } from "../../shared/grants/shop-record";
 import type { Shop } from "../../shared/shopify/shop";
+import type { StoredToken } from "../../shared/tokens/shop-record";
 import { CliError, EXIT, type Output } from "../common/command";
 import { readRecordOfAnyFormat } from "../common/scan";
 import { describeWaiting, type Waiting, waitingFor } from "../common/waiting";
@@ -55,7 +55,7 @@ export async function showShop(shop: Shop, out: Output): Promise<number> {
   return EXIT.ok;
 }
 
-function failureOf(grant: Grant | undefined): Failure | undefined {
+function failureOf(grant: StoredToken | undefined): Failure | undefined {
   if (grant?.dead) {
     const why = { revoked: "has revoked the token", non_expiring: "refuses the token because it does not expire" };
     const message = `Shopify ${grant.deadReason ? why[grant.deadReason] : "no longer accepts the token"}.`;
@@ -85,7 +85,7 @@ function describeExpiry(time: number | undefined): string {
   return `${time > Date.now() ? "expires" : "expired"} ${iso(time)}`;
 }
 
-function nextStep(shop: Shop, state: State, grant: Grant | undefined): string {
+function nextStep(shop: Shop, state: State, grant: StoredToken | undefined): string {
   const migrate = `Run "shopify-auth migrate ${shop}"`;
   switch (state) {
     case "connected":

@@ -1,6 +1,6 @@
 import { FORMAT_VERSION } from "../../shared/aws/tables";
 import { hasCode } from "../../shared/base/errors";
-import { openTokens, type ShopRecord } from "../../shared/grants/shop-record";
+import { decryptTokens, type ShopRecord } from "../../shared/tokens/shop-record";
 
 export type State =
   | "connected"
@@ -17,7 +17,7 @@ export async function stateOf(record: ShopRecord): Promise<{ state: State; probl
   if (record.v !== FORMAT_VERSION) return { state: "unreadable", problem: OTHER_FORMAT };
   if (!grant) return { state: "not_installed" };
   try {
-    await openTokens(record, grant);
+    await decryptTokens(record, grant);
   } catch (error) {
     if (hasCode(error, "unreadable_item")) return { state: "unreadable", problem: error.message };
     throw error;

@@ -1,7 +1,7 @@
 import { type InvocationContext, note, noteFailure, observed } from "../../shared/aws/telemetry";
 import { type ErrorCode, hasCode } from "../../shared/base/errors";
-import { type OfflineToken, tokenFor } from "../../shared/grants/offline";
 import { parseTypedShop } from "../../shared/shopify/shop";
+import { type OfflineToken, tokenFor } from "../../shared/tokens/offline";
 
 export interface TokenRequest {
   readonly shop: string;

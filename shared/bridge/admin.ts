@@ -9,9 +9,9 @@ import { refuse } from "../callers/refusal";
 import { dueCheck, onlineTokenFor, type Seeking, shopGrantFor, userGrantFor } from "../callers/staff-grants";
 import { newVisit, type Visit } from "../callers/visit";
 import { appUrl, setting } from "../config/settings";
-import type { LiveGrant } from "../grants/live-grant";
-import { unattended } from "../grants/offline";
 import { type SessionToken, unverifiedShop, verifySessionToken } from "../shopify/session-token";
+import { getBackgroundToken } from "../tokens/offline";
+import type { WorkingToken } from "../tokens/working-token";
 import { corsHeaders, isFromOtherOrigin } from "../web/cors";
 import { frameAncestors, RELOAD } from "../web/frame";
 import { type Reply, withHeaders } from "../web/replies";
@@ -87,10 +87,10 @@ async function withToken(
 }
 
 /** The checks that are under way, by session token. Each loader of a page authenticates the same request. */
-const checks = new Map<string, Promise<LiveGrant>>();
+const checks = new Map<string, Promise<WorkingToken>>();
 
 /** The check comes before the app's code, since after a reinstall that needs the new token, and afterAuth has to run. */
-async function checkedToken(token: SessionToken, seeking: Seeking): Promise<LiveGrant> {
+async function checkedToken(token: SessionToken, seeking: Seeking): Promise<WorkingToken> {
   const live = await shopGrantFor(token, seeking);
   const check = dueCheck(token, live, seeking);
   if (!check) return live;
@@ -99,19 +99,19 @@ async function checkedToken(token: SessionToken, seeking: Seeking): Promise<Live
   return shared;
 }
 
-function loadOffline(token: SessionToken, live: LiveGrant): Loaded {
+function loadOffline(token: SessionToken, live: WorkingToken): Loaded {
   const expiresAt = Date.now() + MINUTE;
   const session = offlineSession(live, (rejected) =>
-    Date.now() < expiresAt ? shopGrantFor(token, { rejected }) : unattended(token.shop, rejected),
+    Date.now() < expiresAt ? shopGrantFor(token, { rejected }) : getBackgroundToken(token.shop, rejected),
   );
   return { session, greet: (hook) => oncePerGrant(live.record, hook) };
 }
 
-async function loadOnline(token: SessionToken, offline: LiveGrant): Promise<Loaded> {
+async function loadOnline(token: SessionToken, offline: WorkingToken): Promise<Loaded> {
   const online = await onlineTokenFor(token, offline);
   const session = onlineSession(
     token.shop,
-    offline.grant,
+    offline.stored,
     online,
     async (rejected) => (await userGrantFor(token, { rejected })).online,
   );

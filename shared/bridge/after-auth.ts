@@ -1,6 +1,6 @@
 import { warn } from "../aws/telemetry";
 import { SECOND } from "../base/time";
-import { type Grant, type ShopRecord, updateRecord, withGrant } from "../grants/shop-record";
+import { type ShopRecord, type StoredToken, updateRecord, withTokenFields } from "../tokens/shop-record";
 import { REAUTHORIZE_HEADER } from "../web/frame";
 
 /** As long as a request can take. After a crash, the next one runs the hook. */
@@ -14,22 +14,24 @@ export async function oncePerGrant(seen: ShopRecord, hook: () => unknown): Promi
   const isSame = ({ grant }: ShopRecord): boolean => grant?.id === seen.grant?.id;
   const claimed = await updateRecord(seen, (record) => {
     if (!isSame(record) || !isOwed(record.grant)) return undefined;
-    return withGrant(record, { afterAuth: record.grant?.afterAuth === undefined ? Date.now() + CLAIM_MS : "done" });
+    return withTokenFields(record, {
+      afterAuth: record.grant?.afterAuth === undefined ? Date.now() + CLAIM_MS : "done",
+    });
   });
   if (!claimed) return;
   // The second try is the last, however it ends.
   if (claimed.grant?.afterAuth === "done") return void (await hook());
 
-  let afterAuth: Grant["afterAuth"] = "done";
+  let afterAuth: StoredToken["afterAuth"] = "done";
   try {
     await hook();
   } catch (error) {
     if (!isRedirect(error)) afterAuth = 0;
     throw error;
   } finally {
-    await updateRecord(claimed, (record) => (isSame(record) ? withGrant(record, { afterAuth }) : undefined)).catch(
-      (error: unknown) => warn("The end of afterAuth was not recorded, so it will run again.", error),
-    );
+    await updateRecord(claimed, (record) =>
+      isSame(record) ? withTokenFields(record, { afterAuth }) : undefined,
+    ).catch((error: unknown) => warn("The end of afterAuth was not recorded, so it will run again.", error));
   }
 }
 
@@ -39,6 +41,6 @@ function isRedirect(thrown: unknown): boolean {
 }
 
 /** An imported grant had its hook in the system that it came from. */
-function isOwed(grant: Grant | undefined): boolean {
+function isOwed(grant: StoredToken | undefined): boolean {
   return grant !== undefined && !grant.imported && grant.afterAuth !== "done" && (grant.afterAuth ?? 0) <= Date.now();
 }

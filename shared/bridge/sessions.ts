@@ -1,11 +1,11 @@
 // Our tokens as the library's sessions. None has an expiry or a refresh token, so the library never renews one.
 import { Session } from "@shopify/shopify-api";
-import { type LiveGrant, notInstalled } from "../grants/live-grant";
-import { unattended } from "../grants/offline";
-import type { Grant } from "../grants/shop-record";
-import type { UserGrant } from "../grants/user-grant";
 import { type AccessToken, keepToken, type TokenSource } from "../shopify/admin-transport";
 import type { Shop } from "../shopify/shop";
+import { getBackgroundToken } from "../tokens/offline";
+import type { OnlineToken } from "../tokens/online-token";
+import type { StoredToken } from "../tokens/shop-record";
+import { notInstalledError, type WorkingToken } from "../tokens/working-token";
 
 /** Where the successors of a token that we handed out come from. */
 export interface Lineage {
@@ -28,14 +28,14 @@ export function lineageOf(accessToken: string): Lineage | undefined {
   return byToken.get(accessToken)?.deref();
 }
 
-export function offlineSession(live: LiveGrant, attended?: TokenSource): Session {
+export function offlineSession(live: WorkingToken, attended?: TokenSource): Session {
   const { shop } = live.record;
-  const fields = { id: `offline_${shop}`, isOnline: false, ...common(shop, live.grant, live) };
-  return track(new Session(fields), shop, live, attended, (rejected) => unattended(shop, rejected));
+  const fields = { id: `offline_${shop}`, isOnline: false, ...common(shop, live.stored, live) };
+  return track(new Session(fields), shop, live, attended, (rejected) => getBackgroundToken(shop, rejected));
 }
 
 /** Only the user's own session token can replace an online token. Without one, it serves until it expires. */
-export function onlineSession(shop: Shop, grant: Grant, own: UserGrant, attended?: TokenSource): Session {
+export function onlineSession(shop: Shop, grant: StoredToken, own: OnlineToken, attended?: TokenSource): Session {
   const { user, expiresAt = 0 } = own;
   const onlineAccessInfo = {
     expires_in: Math.floor((expiresAt - Date.now()) / 1000),
@@ -63,7 +63,7 @@ export function sessionWithoutToken(shop: string, scope = ""): Session {
 export function uninstalledSession(shop: Shop): Session {
   const accessToken = `uninstalled ${shop}`;
   const session = Object.assign(sessionWithoutToken(shop), { accessToken });
-  const tokens = (): Promise<never> => Promise.reject(notInstalled(shop));
+  const tokens = (): Promise<never> => Promise.reject(notInstalledError(shop));
   bySession.set(session, lineageOf(accessToken) ?? remember(accessToken, { shop, tokens, uninstalled: true }));
   return session;
 }
@@ -76,7 +76,7 @@ function remember(accessToken: string, lineage: Lineage): Lineage {
 
 function common(
   shop: Shop,
-  { scopes }: Grant,
+  { scopes }: StoredToken,
   { accessToken }: AccessToken,
 ): Pick<Session, "shop" | "state" | "scope" | "accessToken"> {
   return { shop, state: "", scope: scopes.join(","), accessToken };

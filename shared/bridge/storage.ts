@@ -4,11 +4,11 @@ import { warn } from "../aws/telemetry";
 import { timeLeft, within } from "../base/deadline";
 import { hasCode, ShopifyAuthError } from "../base/errors";
 import { SECOND } from "../base/time";
-import { handOut } from "../grants/live-grant";
-import { unattended } from "../grants/offline";
-import { readRecordAndKeys } from "../grants/shop-record";
-import { readUserGrant } from "../grants/user-grant";
 import { asShop, type Shop } from "../shopify/shop";
+import { getBackgroundToken } from "../tokens/offline";
+import { readOnlineToken } from "../tokens/online-token";
+import { readRecordAndKeys } from "../tokens/shop-record";
+import { decryptAccessToken } from "../tokens/working-token";
 import { lineageOf, offlineSession, onlineSession } from "./sessions";
 
 type Load = () => Promise<Session | undefined>;
@@ -26,7 +26,7 @@ export function loadingBy<T>(load: Load, call: () => Promise<T>): Promise<T> {
 /** A shop that is gone or unavailable has no session. Any other failure is thrown. */
 export async function loadOffline(shop: Shop): Promise<Session | undefined> {
   try {
-    return offlineSession(await unattended(shop, undefined));
+    return offlineSession(await getBackgroundToken(shop, undefined));
   } catch (error) {
     if (hasCode(error, "not_installed", "reauthorization_required", "shop_unavailable")) return undefined;
     throw error;
@@ -44,7 +44,7 @@ export async function loadOfflineBriefly(shop: Shop): Promise<Session | undefine
     if (!(error instanceof ShopifyAuthError) || hasCode(error, "invalid_setting")) throw error;
     const record = await readRecordAndKeys(shop);
     if (!record.grant || record.grant.dead) return undefined;
-    const session = offlineSession(await handOut(record, record.grant));
+    const session = offlineSession(await decryptAccessToken(record, record.grant));
     warn("The token was not refreshed, so the first Admin call will try again.", error, shop);
     return session;
   }
@@ -57,7 +57,7 @@ async function loadById(id: string): Promise<Session | undefined> {
   const shop = asShop(domain);
   if (!shop || !userId) return undefined;
   const { grant } = await readRecordAndKeys(shop);
-  const own = grant && !grant.dead && (await readUserGrant(shop, grant, userId));
+  const own = grant && !grant.dead && (await readOnlineToken(shop, grant, userId));
   return own ? onlineSession(shop, grant, own) : undefined;
 }
 

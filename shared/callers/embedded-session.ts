@@ -1,7 +1,6 @@
 import { note } from "../aws/telemetry";
 import { ShopifyAuthError } from "../base/errors";
 import { setting } from "../config/settings";
-import type { LiveGrant } from "../grants/live-grant";
 import { single } from "../shopify/query";
 import {
   bearerToken,
@@ -10,6 +9,7 @@ import {
   unverifiedShop,
   verifySessionToken,
 } from "../shopify/session-token";
+import type { WorkingToken } from "../tokens/working-token";
 import { formFields } from "../web/form";
 import { hasForeignReload, reloadWithToken } from "../web/frame";
 import type { Reply } from "../web/replies";
@@ -64,12 +64,12 @@ async function embeddedSession(token: SessionToken, seeking: Seeking): Promise<S
   return { session: newSession(token.shop, first, renew), check: dueCheck(token, first.offline, seeking) };
 }
 
-async function offlineAccess(token: SessionToken, seeking: Seeking): Promise<Access & { offline: LiveGrant }> {
+async function offlineAccess(token: SessionToken, seeking: Seeking): Promise<Access & { offline: WorkingToken }> {
   const offline = await shopGrantFor(token, seeking);
-  return { offline, grant: offline.grant, token: offline, user: { id: token.userId } };
+  return { offline, grant: offline.stored, token: offline, user: { id: token.userId } };
 }
 
-async function onlineAccess(token: SessionToken, seeking: Seeking): Promise<Access & { offline: LiveGrant }> {
+async function onlineAccess(token: SessionToken, seeking: Seeking): Promise<Access & { offline: WorkingToken }> {
   const { offline, online } = await userGrantFor(token, seeking);
-  return { offline, grant: offline.grant, token: online, user: online.user };
+  return { offline, grant: offline.stored, token: online, user: online.user };
 }

@@ -3,11 +3,11 @@ import { note } from "../aws/telemetry";
 import { within } from "../base/deadline";
 import { SECOND } from "../base/time";
 import { setting } from "../config/settings";
-import { checkRequiredScopes } from "../grants/required-scopes";
-import { readRecordAndKeys } from "../grants/shop-record";
-import { grantWorks } from "../grants/stored-admin";
 import { verifyQuery } from "../shopify/hmac";
 import { adminAppUrl } from "../shopify/urls";
+import { checkRequiredScopes } from "../tokens/required-scopes";
+import { readRecordAndKeys } from "../tokens/shop-record";
+import { storedTokenWorks } from "../tokens/stored-admin";
 import { type Reply, redirect } from "../web/replies";
 import { signInAgain } from "./standalone-session";
 import { claimedShop, placeOf, type Visit } from "./visit";
@@ -23,7 +23,7 @@ export async function launchOutsideAdmin(visit: Visit): Promise<Reply> {
   const record = await readRecordAndKeys(shop);
   if (!record.grant) throw signInAgain(shop);
   // After an uninstall that we never heard of, the admin has no page for the app. In doubt, the admin decides.
-  if (!(await within(3 * SECOND, () => grantWorks(record)).catch(() => true))) throw signInAgain(shop);
+  if (!(await within(3 * SECOND, () => storedTokenWorks(record)).catch(() => true))) throw signInAgain(shop);
   const scopes = await checkRequiredScopes(record, true).catch(() => undefined);
   if (scopes?.toApprove.length) throw signInAgain(shop, record.grant);
   note({ outcome: "sent_to_admin" });

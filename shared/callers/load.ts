@@ -1,8 +1,8 @@
 // What a request needs from AWS before the app's code runs. A cold one waits for it all at once.
 import { clientSecrets, storedClientSecret } from "../aws/client-secret";
 import { keyRing } from "../aws/key-ring";
-import { readRecord, readRecordAndKeys, type ShopRecord } from "../grants/shop-record";
 import type { Shop } from "../shopify/shop";
+import { readRecord, readRecordAndKeys, type ShopRecord } from "../tokens/shop-record";
 
 /** Lambda initializes a function for a request that will need both secrets. Elsewhere, as in a build, none may come. */
 export function readSecretsEarly(): void {

@@ -1,16 +1,16 @@
 import { invalidSetting } from "../base/env";
 import { ShopifyAuthError } from "../base/errors";
 import { setting } from "../config/settings";
-import { noteUnclearCheck, type StaffRequest } from "../grants/install-check";
-import { usableGrant } from "../grants/live-grant";
-import { checkRequiredScopes } from "../grants/required-scopes";
-import type { Grant, ShopRecord } from "../grants/shop-record";
-import { appAdmin } from "../grants/stored-admin";
 import type { AdminClient } from "../shopify/admin-client";
 import { type AccessToken, keepToken, type TokenSource } from "../shopify/admin-transport";
 import { missingScopes } from "../shopify/scopes";
 import type { Shop } from "../shopify/shop";
 import type { User } from "../shopify/token-endpoint";
+import { recordUnclearCheck, type StaffRequest } from "../tokens/install-check";
+import { checkRequiredScopes } from "../tokens/required-scopes";
+import type { ShopRecord, StoredToken } from "../tokens/shop-record";
+import { createAdminClient } from "../tokens/stored-admin";
+import { requireUsableToken } from "../tokens/working-token";
 import { appBridgeTags } from "../web/frame";
 import { type Html, html } from "../web/page";
 
@@ -44,14 +44,14 @@ export interface SignedIn {
 }
 
 export interface Access {
-  readonly grant: Grant;
+  readonly grant: StoredToken;
   readonly token: AccessToken;
   readonly user: User | undefined;
 }
 
 /** `renew` gives the next token, when the first is rejected or near expiry. */
 export function newSession(shop: Shop, { grant, token, user }: Access, renew: TokenSource): StaffSession {
-  const admin = appAdmin(shop, keepToken(renew, token));
+  const admin = createAdminClient(shop, keepToken(renew, token));
 
   async function grantedScopes(): Promise<string[]> {
     const { data } = await admin.graphql("{ currentAppInstallation { accessScopes { handle } } }");
@@ -84,6 +84,6 @@ export async function withRequiredScopes(seen: ShopRecord, request: StaffRequest
   const { record, toApprove, unanswered } = await checkRequiredScopes(seen, request.isLaunch);
   if (toApprove.length === 0) return record;
   // That question was this launch's only check of the token.
-  if (unanswered && request.isLaunch) await noteUnclearCheck(record, request);
-  throw consentRequired(record.shop, toApprove, usableGrant(record).scopes);
+  if (unanswered && request.isLaunch) await recordUnclearCheck(record, request);
+  throw consentRequired(record.shop, toApprove, requireUsableToken(record).scopes);
 }

@@ -2,22 +2,28 @@
 import { warn } from "../aws/telemetry";
 import { within } from "../base/deadline";
 import { hasCode } from "../base/errors";
+import type { SessionToken } from "../shopify/session-token";
+import { exchangeGrant } from "../shopify/token-endpoint";
 import {
   checkInstall,
   isCheckDue,
   needsNewToken,
-  noteUnclearCheck,
+  recordInstallSeenThen,
+  recordUnclearCheck,
   type StaffRequest,
-  whileSeenInstalled,
-} from "../grants/install-check";
-import { LEASE_WAIT_MS } from "../grants/lease";
-import { handOut, type LiveGrant, liveGrant, renewedGrant, usableGrant } from "../grants/live-grant";
-import { grantByExchange } from "../grants/new-grant";
-import { readRecord, readRecordAndKeys, type ShopRecord } from "../grants/shop-record";
-import { waitingOutThrottling } from "../grants/throttling";
-import { obtainUserGrant, readUserGrant, type UserGrant } from "../grants/user-grant";
-import type { SessionToken } from "../shopify/session-token";
-import { exchangeGrant } from "../shopify/token-endpoint";
+} from "../tokens/install-check";
+import { LEASE_WAIT_MS } from "../tokens/lease";
+import { exchangeSessionToken } from "../tokens/new-token";
+import { type OnlineToken, readOnlineToken, requestAndStoreOnlineToken } from "../tokens/online-token";
+import { readRecord, readRecordAndKeys, type ShopRecord } from "../tokens/shop-record";
+import { retryWhileThrottled } from "../tokens/throttling";
+import {
+  decryptAccessToken,
+  forceRefresh,
+  getWorkingToken,
+  requireUsableToken,
+  type WorkingToken,
+} from "../tokens/working-token";
 import { withRequiredScopes } from "./session";
 
 export interface Seeking {
@@ -30,18 +36,18 @@ export interface Seeking {
 }
 
 /** The shop's working offline token. Throws `consent_required` if the merchant has to approve a required scope. */
-export function shopGrantFor(token: SessionToken, seeking: Seeking = {}): Promise<LiveGrant> {
-  return storedOrExchanged(token, seeking, (record) => liveGrant(record, seeking.rejected));
+export function shopGrantFor(token: SessionToken, seeking: Seeking = {}): Promise<WorkingToken> {
+  return storedOrExchanged(token, seeking, (record) => getWorkingToken(record, seeking.rejected));
 }
 
 /** The user's online token, and the shop's offline one, which comes first since background work needs it. */
 export async function userGrantFor(
   token: SessionToken,
   seeking: Seeking = {},
-): Promise<{ offline: LiveGrant; online: UserGrant }> {
+): Promise<{ offline: WorkingToken; online: OnlineToken }> {
   const { rejected } = seeking;
   // A user's token that Shopify has rejected may mean a reinstall that we never heard of. Only a refresh can tell.
-  const offline = await storedOrExchanged(token, seeking, rejected ? renewedGrant : liveGrant);
+  const offline = await storedOrExchanged(token, seeking, rejected ? forceRefresh : getWorkingToken);
   try {
     return { offline, online: await onlineTokenFor(token, offline, rejected) };
   } catch (error) {
@@ -52,11 +58,16 @@ export async function userGrantFor(
 }
 
 /** The user's online token, for the install that `offline` belongs to. */
-export async function onlineTokenFor(token: SessionToken, offline: LiveGrant, rejected?: string): Promise<UserGrant> {
+export async function onlineTokenFor(
+  token: SessionToken,
+  offline: WorkingToken,
+  rejected?: string,
+): Promise<OnlineToken> {
   const { shop, userId, jwt } = token;
-  const stored = rejected ? undefined : await readUserGrant(shop, offline.grant, userId);
+  const stored = rejected ? undefined : await readOnlineToken(shop, offline.stored, userId);
   return (
-    stored ?? exchanging(() => obtainUserGrant(offline.record, exchangeGrant(jwt, "online"), { userId, rejected }))
+    stored ??
+    exchanging(() => requestAndStoreOnlineToken(offline.record, exchangeGrant(jwt, "online"), { userId, rejected }))
   );
 }
 
@@ -66,12 +77,12 @@ export async function onlineTokenFor(token: SessionToken, offline: LiveGrant, re
  */
 export function dueCheck(
   token: SessionToken,
-  live: LiveGrant,
+  live: WorkingToken,
   { seen, isLaunch = false }: Seeking,
-): (() => Promise<LiveGrant>) | undefined {
+): (() => Promise<WorkingToken>) | undefined {
   const request = { isLaunch, signedAt: token.issuedAt };
-  const isJustIssued = live.grant.issuedAt !== seen?.grant?.issuedAt;
-  if (isJustIssued || !isCheckDue(live.grant, request)) return undefined;
+  const isJustIssued = live.stored.issuedAt !== seen?.grant?.issuedAt;
+  if (isJustIssued || !isCheckDue(live.stored, request)) return undefined;
   return () =>
     checkInstall(live.record, request)
       .then(
@@ -88,15 +99,15 @@ export function dueCheck(
 async function storedOrExchanged(
   token: SessionToken,
   { seen: given, isLaunch = false }: Seeking,
-  fromStored: (seen: ShopRecord) => Promise<LiveGrant>,
-): Promise<LiveGrant> {
+  fromStored: (seen: ShopRecord) => Promise<WorkingToken>,
+): Promise<WorkingToken> {
   const request = { isLaunch, signedAt: token.issuedAt };
   const seen = given ?? (await readRecordAndKeys(token.shop));
   try {
     return await withScopes(await fromStored(seen), request);
   } catch (error) {
     if (needsNewToken(error)) return replaceToken(token, request, seen, error);
-    if (isLaunch && !hasCode(error, "consent_required")) await noteUnclearCheck(seen, request);
+    if (isLaunch && !hasCode(error, "consent_required")) await recordUnclearCheck(seen, request);
     throw error;
   }
 }
@@ -107,26 +118,26 @@ async function replaceToken(
   request: StaffRequest,
   failed: ShopRecord,
   error: unknown,
-): Promise<LiveGrant> {
+): Promise<WorkingToken> {
   const isUsable = ({ grant }: ShopRecord): boolean => grant !== undefined && !grant.dead;
   let record = isUsable(failed) ? await readRecord(token.shop) : failed;
   // Another request may have repaired it already.
   const isRepaired = (): boolean => isUsable(record) && record.grant?.issuedAt !== failed.grant?.issuedAt;
   if (!isRepaired()) {
-    record = await whileSeenInstalled(record, request, "invalid_session_token", (seen) =>
-      exchanging(() => grantByExchange(seen, token)),
+    record = await recordInstallSeenThen(record, request, "invalid_session_token", (seen) =>
+      exchanging(() => exchangeSessionToken(seen, token)),
     );
   }
   if (!isRepaired()) throw error;
-  return withScopes(await handOut(record, usableGrant(record)), request);
+  return withScopes(await decryptAccessToken(record, requireUsableToken(record)), request);
 }
 
 /** A short `Retry-After` is waited out under the lease. One that would outlast the lease is waited out here. */
 function exchanging<T>(exchange: () => Promise<T>): Promise<T> {
-  return within(LEASE_WAIT_MS, () => waitingOutThrottling(exchange));
+  return within(LEASE_WAIT_MS, () => retryWhileThrottled(exchange));
 }
 
-async function withScopes(live: LiveGrant, request: StaffRequest): Promise<LiveGrant> {
+async function withScopes(live: WorkingToken, request: StaffRequest): Promise<WorkingToken> {
   const record = await withRequiredScopes(live.record, request);
-  return record === live.record ? live : handOut(record, usableGrant(record));
+  return record === live.record ? live : decryptAccessToken(record, requireUsableToken(record));
 }

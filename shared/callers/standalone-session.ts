@@ -2,15 +2,21 @@ import { note } from "../aws/telemetry";
 import { hasCode, ShopifyAuthError } from "../base/errors";
 import { SECOND } from "../base/time";
 import { setting } from "../config/settings";
-import { checkInstall, isCheckDue, needsNewToken, noteUnclearCheck, type StaffRequest } from "../grants/install-check";
-import { liveGrant, usableGrant } from "../grants/live-grant";
-import { type Grant, readRecord, type ShopRecord } from "../grants/shop-record";
-import { readUserGrant } from "../grants/user-grant";
 import { checkOrigin, isReturning, type Login, readLogin, unverifiedLoginShop } from "../install/login-cookie";
 import { dropsOptionalScopes, optionalScopesToKeep } from "../install/next-consent";
 import { verifyQuery } from "../shopify/hmac";
 import type { Shop } from "../shopify/shop";
 import { isUnknownRefusal } from "../shopify/token-errors";
+import {
+  checkInstall,
+  isCheckDue,
+  needsNewToken,
+  recordUnclearCheck,
+  type StaffRequest,
+} from "../tokens/install-check";
+import { readOnlineToken } from "../tokens/online-token";
+import { readRecord, type ShopRecord, type StoredToken } from "../tokens/shop-record";
+import { getWorkingToken, requireUsableToken } from "../tokens/working-token";
 import { loadAhead } from "./load";
 import { newSession, type SignedIn, withRequiredScopes } from "./session";
 import { claimedShop, type Visit } from "./visit";
@@ -42,7 +48,7 @@ export async function fromCookie(visit: Visit): Promise<SignedIn> {
     return await standaloneSession(login, seen, staffRequest);
   } catch (error) {
     const hadNoAnswer = !needsNewToken(error) && !hasCode(error, "unauthenticated", "consent_required");
-    if (staffRequest.isLaunch && hadNoAnswer) await noteUnclearCheck(seen, staffRequest);
+    if (staffRequest.isLaunch && hadNoAnswer) await recordUnclearCheck(seen, staffRequest);
     throw error;
   }
 }
@@ -63,23 +69,23 @@ function liveSignatureTime(query: URLSearchParams, secrets: string[], isSignedIn
 /** The session for a verified login cookie. The cookie ends with the install that it names. */
 async function standaloneSession(login: Login, seen: ShopRecord, request: StaffRequest): Promise<SignedIn> {
   const { shop, installId, userId } = login;
-  const { installId: storedId, issuedAt } = usableGrant(seen);
+  const { installId: storedId, issuedAt } = requireUsableToken(seen);
   if (storedId !== installId) throw signInAgain(shop);
   const record = await orSignIn(seen, () => withRequiredScopes(seen, request));
-  const grant = usableGrant(record);
+  const grant = requireUsableToken(record);
   const dueCheck = (now: ShopRecord): SignedIn["check"] =>
     now.grant?.issuedAt === issuedAt && isCheckDue(now.grant, request)
       ? () => orSignIn(now, () => checkInstall(now, request))
       : undefined;
 
   if (setting("accessMode") === "offline") {
-    const token = await orSignIn(record, () => liveGrant(record));
+    const token = await orSignIn(record, () => getWorkingToken(record));
     const session = newSession(shop, { grant, token, user: undefined }, (rejected) =>
-      orSignIn(record, async () => liveGrant(await readRecord(shop), rejected)),
+      orSignIn(record, async () => getWorkingToken(await readRecord(shop), rejected)),
     );
     return { session, check: dueCheck(token.record) };
   }
-  const token = userId && (await readUserGrant(shop, grant, userId));
+  const token = userId && (await readOnlineToken(shop, grant, userId));
   if (!token) throw signInAgain(shop, grant);
   // An online token cannot be refreshed: only the user's return through Shopify gives a new one.
   const session = newSession(shop, { grant, token, user: token.user }, async (rejected) => {
@@ -97,7 +103,7 @@ function orSignIn<T>({ shop, grant }: ShopRecord, work: () => Promise<T>): Promi
 }
 
 /** With `grant`, the consent names its optional scopes from the start, so that it drops none and needs no click. */
-export function signInAgain(shop: Shop | undefined, grant?: Grant): ShopifyAuthError {
+export function signInAgain(shop: Shop | undefined, grant?: StoredToken): ShopifyAuthError {
   const scopes = grant && !grant.dead ? optionalScopesToKeep(grant) : [];
   return new ShopifyAuthError("unauthenticated", "You are not signed in. Open the app from your Shopify admin.", {
     shop,

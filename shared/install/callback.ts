@@ -5,18 +5,18 @@ import { keyRing } from "../aws/key-ring";
 import { note } from "../aws/telemetry";
 import { ShopifyAuthError } from "../base/errors";
 import { setting } from "../config/settings";
-import { loadIssuer } from "../grants/issuer";
-import { usableGrant } from "../grants/live-grant";
-import { grantByCode } from "../grants/new-grant";
-import { checkRequiredScopes } from "../grants/required-scopes";
-import { type Grant, readRecord, type ShopRecord } from "../grants/shop-record";
-import { obtainUserGrant } from "../grants/user-grant";
 import { verifyQuery } from "../shopify/hmac";
 import { single } from "../shopify/query";
 import { missingScopes } from "../shopify/scopes";
 import { parseShop, type Shop } from "../shopify/shop";
 import { codeGrant } from "../shopify/token-endpoint";
 import { adminAppUrl, optionalScopesUrl } from "../shopify/urls";
+import { exchangeAuthorizationCode } from "../tokens/new-token";
+import { requestAndStoreOnlineToken } from "../tokens/online-token";
+import { checkRequiredScopes } from "../tokens/required-scopes";
+import { readRecord, type ShopRecord, type StoredToken } from "../tokens/shop-record";
+import { loadTokenClient } from "../tokens/token-client";
+import { requireUsableToken } from "../tokens/working-token";
 import { type Reply, redirect } from "../web/replies";
 import type { Consent } from "./consent";
 import { loginCookie, returningCookie } from "./login-cookie";
@@ -33,7 +33,7 @@ export interface Callback {
 
 /** What a code that Shopify accepted has given. */
 export interface Granted {
-  readonly grant: Grant;
+  readonly grant: StoredToken;
   /** In online mode, after the per-user code. */
   readonly userId?: string;
 }
@@ -51,22 +51,22 @@ export async function verifyCallback({ query }: Incoming): Promise<Callback> {
 
 /** Spends the code, and stores what is worth keeping: the shop's grant, or in online mode the user's. */
 export async function spendCode({ shop, code }: Callback, { mode }: Consent): Promise<Granted> {
-  const stored = mode === "offline" ? await grantByCode(shop, code) : await readRecord(shop);
+  const stored = mode === "offline" ? await exchangeAuthorizationCode(shop, code) : await readRecord(shop);
   const { record, toApprove } = await checkRequiredScopes(stored, true);
   if (toApprove.length > 0) {
     throw new ShopifyAuthError("missing_scope", `The app needs scopes that were not granted: ${toApprove.join(", ")}.`);
   }
   const userId = mode === "online" ? await spendUserCode(record, code) : undefined;
   note({ outcome: "granted" });
-  return { grant: usableGrant(record), userId };
+  return { grant: requireUsableToken(record), userId };
 }
 
 async function spendUserCode(record: ShopRecord, code: string): Promise<string | undefined> {
   const request = codeGrant(code, "online");
-  if (setting("accessMode") === "online") return (await obtainUserGrant(record, request)).user.id;
+  if (setting("accessMode") === "online") return (await requestAndStoreOnlineToken(record, request)).user.id;
   // The code only proves that Shopify knows the user. Their token is not needed, so it is not kept.
   const { shop } = record;
-  if ((await (await loadIssuer()).request(shop, request)).user) return undefined;
+  if ((await (await loadTokenClient()).request(shop, request)).user) return undefined;
   throw new ShopifyAuthError("grant_refused", "Shopify's answer is not an online token for a user.", { shop });
 }
 

@@ -4,14 +4,14 @@ import { within } from "../base/deadline";
 import { hasCode } from "../base/errors";
 import { SECOND } from "../base/time";
 import { setting } from "../config/settings";
-import { noteUnclearCheck } from "../grants/install-check";
-import { lastRefreshFailure } from "../grants/live-grant";
-import { checkRequiredScopes } from "../grants/required-scopes";
-import { type Grant, isInDoubt, readRecord, type ShopRecord } from "../grants/shop-record";
-import { grantWorks } from "../grants/stored-admin";
 import { missingScopes } from "../shopify/scopes";
 import type { Shop } from "../shopify/shop";
 import { isUnknownRefusal } from "../shopify/token-errors";
+import { recordUnclearCheck } from "../tokens/install-check";
+import { checkRequiredScopes } from "../tokens/required-scopes";
+import { hasPendingDeletion, readRecord, type ShopRecord, type StoredToken } from "../tokens/shop-record";
+import { storedTokenWorks } from "../tokens/stored-admin";
+import { lastRefreshFailure } from "../tokens/working-token";
 import type { Consent, GivenConsent } from "./consent";
 
 /**
@@ -28,7 +28,7 @@ export async function consentInstead(shop: Shop, consent: GivenConsent): Promise
   const asked = [...setting("scopes"), ...consent.optionalScopes];
   const dropped = missingScopes(optionalScopesToKeep(grant, consent.since), asked);
   const canStay =
-    standalone && !isInDoubt(grant) && (await hasAllThatItCan(record, missingScopes(asked, grant.scopes)));
+    standalone && !hasPendingDeletion(grant) && (await hasAllThatItCan(record, missingScopes(asked, grant.scopes)));
   if ((!canStay && dropped.length === 0) || !(await mayStillWork(record))) return undefined;
 
   note({ outcome: canStay ? "sent_to_sign_in" : "sent_to_consent" });
@@ -46,7 +46,7 @@ export function dropsOptionalScopes(): boolean {
 }
 
 /** The optional scopes that a consent has to name again. A webhook may already have told of their loss `since`. */
-export function optionalScopesToKeep({ scopes, lostScopes }: Grant, since = Number.POSITIVE_INFINITY): string[] {
+export function optionalScopesToKeep({ scopes, lostScopes }: StoredToken, since = Number.POSITIVE_INFINITY): string[] {
   if (!dropsOptionalScopes()) return [];
   const held = new Set([...scopes, ...(lostScopes && lostScopes.at >= since ? lostScopes.scopes : [])]);
   return [...held].filter((scope) => setting("optionalScopes").includes(scope));
@@ -62,13 +62,13 @@ async function hasAllThatItCan(record: ShopRecord, missing: string[]): Promise<b
 /** False only when the stored token is dead, or does not work and Shopify refuses to refresh it. */
 async function mayStillWork(record: ShopRecord): Promise<boolean> {
   try {
-    return await within(4 * SECOND, () => grantWorks(record));
+    return await within(4 * SECOND, () => storedTokenWorks(record));
   } catch (error) {
     if (hasCode(error, "unreadable_item", "aws_unavailable")) throw error;
     // The page that sent the merchant here may have waited longer for the refusal than we can.
     if (isUnknownRefusal(error) || isUnknownRefusal(lastRefreshFailure(record))) return false;
     // Shopify has just issued a code, so the app is installed, whatever has become of the stored token.
-    await noteUnclearCheck(record, { isLaunch: true, signedAt: Date.now() });
+    await recordUnclearCheck(record, { isLaunch: true, signedAt: Date.now() });
     return true;
   }
 }

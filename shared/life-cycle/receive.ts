@@ -4,11 +4,11 @@ import { count } from "../aws/telemetry";
 import { within } from "../base/deadline";
 import { hasCode } from "../base/errors";
 import { publishWebhook } from "../events/publish";
-import { readRecord } from "../grants/shop-record";
 import { malformed, type Webhook } from "../shopify/webhook";
-import { type DepartureTopic, deliveryKey, isDepartureTopic, storeDeparture } from "./departure";
+import { readRecord } from "../tokens/shop-record";
+import { type DeletionTopic, deliveryKey, isDeletionTopic, storeDeletionWebhook } from "./pending-deletion";
+import { resolvePendingDeletions } from "./resolve-deletions";
 import { updateScopes } from "./scopes-update";
-import { settleDepartures } from "./settle";
 
 /** Shopify waits five seconds, and a cold start and the network come out of those. */
 export const WEBHOOK_DEADLINE_MS = 3700;
@@ -40,7 +40,7 @@ export function receiveWebhook(webhook: Webhook): Promise<Receipt> {
     const { topic } = webhook;
     // The topic is unsigned, so a replayed body must not pass for one of our own events.
     if (OWN_EVENTS.includes(topic)) throw malformed("topic is not one of Shopify's");
-    if (isDepartureTopic(topic)) return receiveDeparture(webhook, topic);
+    if (isDeletionTopic(topic)) return receiveDeletionWebhook(webhook, topic);
 
     const { repeat } = await oncePerDelivery(deliveryKey(webhook), false, async () => {
       if (topic === "app/scopes_update") await updateScopes(webhook);
@@ -50,20 +50,20 @@ export function receiveWebhook(webhook: Webhook): Promise<Receipt> {
   });
 }
 
-async function receiveDeparture(webhook: Webhook, topic: DepartureTopic): Promise<Receipt> {
-  const published = (await readPublished(deliveryKey(webhook))) ?? (await storeAndSettle(webhook, topic));
+async function receiveDeletionWebhook(webhook: Webhook, topic: DeletionTopic): Promise<Receipt> {
+  const published = (await readPublished(deliveryKey(webhook))) ?? (await storeAndResolve(webhook, topic));
   if (!published) return { verdict: "waiting", repeat: false };
   const { repeat, superseded } = published;
   // Confirming deleted the grant, so any that is stored now belongs to a newer install.
-  const overtaken = superseded || (await readRecord(webhook.shop)).grant !== undefined;
-  return { verdict: overtaken ? "superseded" : "confirmed", repeat };
+  const isReinstalled = superseded || (await readRecord(webhook.shop)).grant !== undefined;
+  return { verdict: isReinstalled ? "superseded" : "confirmed", repeat };
 }
 
-async function storeAndSettle(webhook: Webhook, topic: DepartureTopic): Promise<Published | undefined> {
+async function storeAndResolve(webhook: Webhook, topic: DeletionTopic): Promise<Published | undefined> {
   const key = deliveryKey(webhook);
-  await storeDeparture(webhook, topic);
+  await storeDeletionWebhook(webhook, topic);
   try {
-    return (await settleDepartures(webhook.shop, key)).get(key) ?? (await readPublished(key));
+    return (await resolvePendingDeletions(webhook.shop, key)).get(key) ?? (await readPublished(key));
   } catch (error) {
     // Someone else is at work on the shop, and the delivery is safe.
     if (hasCode(error, "busy")) return undefined;

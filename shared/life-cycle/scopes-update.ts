@@ -1,6 +1,6 @@
 import { SECOND } from "../base/time";
-import { readRecord, updateRecord, withScopes } from "../grants/shop-record";
 import { malformed, type Webhook } from "../shopify/webhook";
+import { readRecord, updateRecord, withScopes } from "../tokens/shop-record";
 
 /** Stores the scopes of an `app/scopes_update`, unless the stored ones are newer. */
 export async function updateScopes({ shop, payload, triggeredAt }: Webhook): Promise<void> {

@@ -5,13 +5,13 @@ import { forEachLimited } from "../base/concurrency";
 import { timeLeft, within } from "../base/deadline";
 import { hasCode } from "../base/errors";
 import { SECOND } from "../base/time";
-import { renewedGrant } from "../grants/live-grant";
-import { finishPending } from "../grants/pending";
-import { readRecord, renewalDueAt } from "../grants/shop-record";
 import { parseShop, type Shop } from "../shopify/shop";
-import { readDepartures } from "./departure";
-import { settleDepartures } from "./settle";
-import { isOverdue } from "./verdict";
+import { finishPendingWork } from "../tokens/pending-work";
+import { readRecord, refreshDueAt } from "../tokens/shop-record";
+import { forceRefresh } from "../tokens/working-token";
+import { isOverdue } from "./deletion-decision";
+import { readPendingDeletions } from "./pending-deletion";
+import { resolvePendingDeletions } from "./resolve-deletions";
 
 const CONCURRENCY = 25;
 const SHOP_MS = 20 * SECOND;
@@ -49,25 +49,25 @@ export async function sweep(): Promise<SweepResult & Backlog> {
   };
 
   // Deliveries go first, so that a shop that has left is not renewed or called to reauthorize. They get half the time.
-  const leaving = new Set<string>();
+  const withDeletions = new Set<string>();
   const halfway = timeLeft() / 2;
-  await forEachLimited(leavingShops(leaving), CONCURRENCY, async (name) => {
+  await forEachLimited(shopsWithPendingDeletions(withDeletions), CONCURRENCY, async (name) => {
     const shop = parseShop(name);
-    if (timeLeft() >= halfway) await settle(shop, result).catch(failed(shop));
+    if (timeLeft() >= halfway) await resolveDeletionsOf(shop, result).catch(failed(shop));
     else result.behind = true;
     await countBacklog(shop, result).catch(failed(shop));
   });
-  result.due = leaving.size;
+  result.due = withDeletions.size;
 
   await forEachLimited(dueShops(result), CONCURRENCY, async (shop) => {
-    if (!leaving.has(shop)) result.due++;
-    await visit(shop, result).catch(failed(shop));
+    if (!withDeletions.has(shop)) result.due++;
+    await sweepShop(shop, result).catch(failed(shop));
   });
   return result;
 }
 
 /** Each shop with a waiting delivery, once. `seen` collects them. */
-async function* leavingShops(seen: Set<string>): AsyncGenerator<string> {
+async function* shopsWithPendingDeletions(seen: Set<string>): AsyncGenerator<string> {
   for await (const page of dueItems(DUE_INDEX.departureShard, Date.now())) {
     for (const { shop } of page) {
       if (seen.has(shop)) continue;
@@ -77,13 +77,13 @@ async function* leavingShops(seen: Set<string>): AsyncGenerator<string> {
   }
 }
 
-async function settle(shop: Shop, result: SweepResult): Promise<void> {
-  const settled = await within(SHOP_MS, () => settleDepartures(shop));
-  if ([...settled.values()].some(({ superseded, repeat }) => !superseded && !repeat)) result.disconnected++;
+async function resolveDeletionsOf(shop: Shop, result: SweepResult): Promise<void> {
+  const resolved = await within(SHOP_MS, () => resolvePendingDeletions(shop));
+  if ([...resolved.values()].some(({ superseded, repeat }) => !superseded && !repeat)) result.disconnected++;
 }
 
 async function countBacklog(shop: Shop, backlog: Backlog): Promise<void> {
-  const left = await readDepartures(shop);
+  const left = await readPendingDeletions(shop);
   backlog.waiting += left.length;
   backlog.overdue += left.filter((one) => isOverdue(one, Date.now())).length;
 }
@@ -106,14 +106,14 @@ async function* dueShops(result: SweepResult): AsyncGenerator<string> {
   }
 }
 
-async function visit(name: string, result: SweepResult): Promise<void> {
+async function sweepShop(name: string, result: SweepResult): Promise<void> {
   const shop = parseShop(name);
   // The index lags, so the item itself says what is to be done.
   let record = await readRecord(shop);
   let failure: unknown;
-  if (renewalDueAt(record.grant) <= Date.now()) {
+  if (refreshDueAt(record.grant) <= Date.now()) {
     try {
-      record = (await renewedGrant(record)).record;
+      record = (await forceRefresh(record)).record;
       result.renewed++;
     } catch (error) {
       if (hasCode(error, "shop_unavailable")) result.unavailable++;
@@ -122,7 +122,7 @@ async function visit(name: string, result: SweepResult): Promise<void> {
       record = await readRecord(shop);
     }
   }
-  const finished = await finishPending(record, SHOP_MS);
+  const finished = await finishPendingWork(record, SHOP_MS);
   if (failure) throw failure;
   if (!finished) result.failed++;
 }

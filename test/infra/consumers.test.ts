@@ -8,7 +8,7 @@ import { Alias, Code, Function as LambdaFunction, Runtime, SingletonFunction, Ve
 import { Topic } from "aws-cdk-lib/aws-sns";
 import { ShopifyAuth } from "shopify-auth-cdk";
 import { describe, expect, test } from "vitest";
-import { LEASE_WAIT_MS } from "../../shared/grants/lease";
+import { LEASE_WAIT_MS } from "../../shared/tokens/lease";
 import {
   actionsOf,
   defaultStack,

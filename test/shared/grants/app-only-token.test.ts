@@ -1,6 +1,6 @@
 import { decodeJwt, decodeProtectedHeader } from "jose";
 import { expect, test } from "vitest";
-import { requestAppOnlyToken } from "../../../shared/grants/app-only-token";
+import { requestAppOnlyToken } from "../../../shared/tokens/app-only-token";
 import { AWS_REFUSES, HOUR, installedWorld, SHOP, shopifySays } from "../../support/world";
 
 const ASSERTION = { operation: "client_credentials" };

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { decide } from "../../../shared/grants/decision";
+import { decideRefresh } from "../../../shared/tokens/refresh-decision";
 import { HOUR, MINUTE, SECOND } from "../../support/world";
 
 const now = 1_800_000_000_000;
@@ -13,10 +13,10 @@ const TOKENS = {
   "not the rejected one": { grant: { expiresAt: now + HOUR }, rejected: "older" },
   "non-expiring": { tokens: { refreshToken: undefined } },
   "non-expiring and rejected": { tokens: { refreshToken: undefined }, rejected: "access" },
-  "expired, not renewable": { grant: { expiresAt: now }, tokens: { refreshToken: undefined } },
-  "old, not renewable": { grant: { expiresAt: now + MINUTE }, tokens: { refreshToken: undefined } },
+  "expired, not refreshable": { grant: { expiresAt: now }, tokens: { refreshToken: undefined } },
+  "old, not refreshable": { grant: { expiresAt: now + MINUTE }, tokens: { refreshToken: undefined } },
   migrating: { grant: { migrating: {} }, tokens: { refreshToken: undefined } },
-  "just renewed": { grant: { expiresAt: now + SECOND }, first: { issuedAt: 0 } },
+  "just refreshed": { grant: { expiresAt: now + SECOND }, first: { issuedAt: 0 } },
   "just granted": { grant: { expiresAt: now + SECOND }, first: { id: "older" } },
 };
 
@@ -31,32 +31,32 @@ const WAYS = [
 // The decisions are for a shop that is: free; leased; backing off; failed again since; past its lease and back-off.
 test.each([
   ["working", "fresh", "serve serve serve serve serve"],
-  ["working", "five minutes left", "renew serve serve serve renew"],
-  ["working", "five seconds left", "renew wait fail fail renew"],
-  ["working", "rejected", "renew wait fail fail renew"],
+  ["working", "five minutes left", "refresh serve serve serve refresh"],
+  ["working", "five seconds left", "refresh wait fail fail refresh"],
+  ["working", "rejected", "refresh wait fail fail refresh"],
   ["working", "not the rejected one", "serve serve serve serve serve"],
   ["working", "non-expiring", "serve serve serve serve serve"],
-  ["working", "old, not renewable", "serve serve serve serve serve"],
+  ["working", "old, not refreshable", "serve serve serve serve serve"],
   ["working", "non-expiring and rejected", "confirm wait fail fail confirm"],
-  ["working", "expired, not renewable", "renew wait fail fail renew"],
-  ["working", "migrating", "renew wait fail fail renew"],
-  ["working", "just renewed", "serve serve serve serve serve"],
+  ["working", "expired, not refreshable", "refresh wait fail fail refresh"],
+  ["working", "migrating", "refresh wait fail fail refresh"],
+  ["working", "just refreshed", "serve serve serve serve serve"],
   ["working-now", "fresh", "serve serve serve serve serve"],
-  ["working-now", "five minutes left", "renew serve renew serve renew"],
-  ["working-now", "rejected", "renew wait renew fail renew"],
-  ["renewed", "fresh", "renew wait renew fail renew"],
-  ["renewed", "non-expiring", "serve serve serve serve serve"],
-  ["renewed", "just renewed", "serve serve serve serve serve"],
-  ["renewed", "just granted", "serve serve serve serve serve"],
+  ["working-now", "five minutes left", "refresh serve refresh serve refresh"],
+  ["working-now", "rejected", "refresh wait refresh fail refresh"],
+  ["refreshed", "fresh", "refresh wait refresh fail refresh"],
+  ["refreshed", "non-expiring", "serve serve serve serve serve"],
+  ["refreshed", "just refreshed", "serve serve serve serve serve"],
+  ["refreshed", "just granted", "serve serve serve serve serve"],
 ])("wanting a %s token, when the stored one is %s: %s", (kind, token, expected) => {
   const stored = TOKENS[token];
   const decisions = WAYS.map((way) => {
     const grant = { id: "grant", issuedAt: 1, ...stored.grant, ...way.grant };
-    return decide({
-      want: { kind, rejected: stored.rejected },
+    return decideRefresh({
+      need: { kind, rejected: stored.rejected },
       first: { ...grant, ...stored.first, ...way.first },
-      grant,
-      tokens: { accessToken: "access", refreshToken: "refresh", ...stored.tokens },
+      token: grant,
+      pair: { accessToken: "access", refreshToken: "refresh", ...stored.tokens },
       lease: way.lease,
       now,
     });

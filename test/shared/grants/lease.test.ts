@@ -1,14 +1,14 @@
 import { expect, test } from "vitest";
 import { timeLeft, within } from "../../../shared/base/deadline";
-import { takeLease, takeLeaseIf, tryLease } from "../../../shared/grants/lease";
-import { readRecord, updateRecord, withGrant } from "../../../shared/grants/shop-record";
+import { takeLease, takeLeaseIf, tryLease } from "../../../shared/tokens/lease";
+import { readRecord, updateRecord, withTokenFields } from "../../../shared/tokens/shop-record";
 import { AWS_REFUSES, installedWorld, SHOP } from "../../support/world";
 
 const take = async () => tryLease(await readRecord(SHOP));
 const scopes =
   (...list) =>
   (record) =>
-    withGrant(record, { scopes: list });
+    withTokenFields(record, { scopes: list });
 const stored = async () => (await readRecord(SHOP)).grant.scopes;
 
 test("of two takers with the same record one wins, and nobody else gets in for 13 seconds", async () => {

@@ -2,9 +2,9 @@ import { clientSecrets, tokenFor } from "shopify-auth-cdk/runtime";
 import { expect, onTestFinished, test, vi } from "vitest";
 import { keyRing } from "../../../shared/aws/key-ring";
 import { within } from "../../../shared/base/deadline";
-import { liveGrant } from "../../../shared/grants/live-grant";
-import { awaitRefresh, refreshUnderWay, startRefresh } from "../../../shared/grants/shared-refresh";
-import { readRecord } from "../../../shared/grants/shop-record";
+import { awaitRefresh, refreshUnderWay, startRefresh } from "../../../shared/tokens/shared-refresh";
+import { readRecord } from "../../../shared/tokens/shop-record";
+import { getWorkingToken } from "../../../shared/tokens/working-token";
 import { gate } from "../../support/wait";
 import { HOUR, installedWorld, MINUTE, SECOND, SHOP } from "../../support/world";
 
@@ -31,7 +31,7 @@ function holdRefresh(world) {
 test("twenty callers make one attempt at the lease and one refresh, and none polls", async () => {
   const { world, seen } = await agedShop();
   world.faults.add({ operation: "refresh" }, { delayMs: 300 });
-  const tokens = await Promise.all(twenty(() => liveGrant(seen)));
+  const tokens = await Promise.all(twenty(() => getWorkingToken(seen)));
   expect(operations(world)).toEqual(ONE_REFRESH);
   expect(tokens.filter(({ accessToken }) => world.shopify.accepts(SHOP, accessToken))).toHaveLength(20);
 });
@@ -39,10 +39,10 @@ test("twenty callers make one attempt at the lease and one refresh, and none pol
 test("a caller whose token still works does not wait, and one whose token was rejected never gets it back", async () => {
   const { world, seen, old } = await agedShop(HOUR - 3 * MINUTE);
   const held = holdRefresh(world);
-  const first = liveGrant(seen);
+  const first = getWorkingToken(seen);
   await held.reached;
-  const rejecting = liveGrant(seen, old);
-  expect((await liveGrant(seen)).accessToken).toBe(old);
+  const rejecting = getWorkingToken(seen, old);
+  expect((await getWorkingToken(seen)).accessToken).toBe(old);
   held.release();
   const { accessToken } = await first;
   expect([(await rejecting).accessToken, accessToken === old, operations(world)]).toEqual([
@@ -55,7 +55,7 @@ test("a caller whose token still works does not wait, and one whose token was re
 test("when the refresh fails, only the caller whose token still works gets the old one", async () => {
   const { world, seen, old } = await agedShop(HOUR - 3 * MINUTE);
   world.faults.add({ operation: "refresh" }, { status: 429 });
-  const results = await Promise.allSettled([liveGrant(seen), liveGrant(seen, old)]);
+  const results = await Promise.allSettled([getWorkingToken(seen), getWorkingToken(seen, old)]);
   expect(results).toMatchObject([{ value: { accessToken: old } }, { reason: { code: "shopify_unavailable" } }]);
   expect(world.count("refresh")).toBe(1);
 });
@@ -65,8 +65,9 @@ test.each(["started", "joined"])(
   async (role) => {
     const { world, seen } = await agedShop();
     const held = holdRefresh(world);
-    const hurry = () => within(2 * SECOND, () => liveGrant(seen));
-    const [hurried, patient] = role === "started" ? [hurry(), liveGrant(seen)] : [liveGrant(seen), hurry()].reverse();
+    const hurry = () => within(2 * SECOND, () => getWorkingToken(seen));
+    const [hurried, patient] =
+      role === "started" ? [hurry(), getWorkingToken(seen)] : [getWorkingToken(seen), hurry()].reverse();
     await expect(hurried).rejects.toMatchObject({ code: "busy" });
     held.release();
     expect([world.shopify.accepts(SHOP, (await patient).accessToken), operations(world)]).toEqual([true, ONE_REFRESH]);
@@ -88,7 +89,9 @@ test("a caller that joins in another's last moments does not hold it past its de
 test("the last caller to give up cancels it, and the lease is released by then", async () => {
   const { world, seen } = await agedShop();
   const held = holdRefresh(world);
-  const results = await Promise.allSettled([2, 4].map((seconds) => within(seconds * SECOND, () => liveGrant(seen))));
+  const results = await Promise.allSettled(
+    [2, 4].map((seconds) => within(seconds * SECOND, () => getWorkingToken(seen))),
+  );
   expect(results).toMatchObject([{ reason: { code: "busy" } }, { reason: { code: "shopify_unavailable" } }]);
   expect([(await world.item()).lease, world.count("refresh")]).toEqual([undefined, 1]);
   held.release();

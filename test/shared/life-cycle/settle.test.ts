@@ -1,10 +1,10 @@
 import { payloadOf } from "shopify-auth-cdk/runtime";
 import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { within } from "../../../shared/base/deadline";
-import { isInDoubt, readRecord } from "../../../shared/grants/shop-record";
 import { receiveWebhook, WEBHOOK_DEADLINE_MS } from "../../../shared/life-cycle/receive";
 import { sweep } from "../../../shared/life-cycle/sweep";
 import { verifyWebhook } from "../../../shared/shopify/webhook";
+import { hasPendingDeletion, readRecord } from "../../../shared/tokens/shop-record";
 import { logLines, metricTotal } from "../../support/logs";
 import { released } from "../../support/released";
 import { gate } from "../../support/wait";
@@ -13,7 +13,7 @@ import { AWS_REFUSES, DAY, HOUR, installedWorld, MINUTE, SHOP, testWorld, told }
 const [UNINSTALL, REDACT] = ["app/uninstalled", "shop/redact"];
 const THROTTLED = { status: 429, headers: { "retry-after": "60" } };
 
-const isDepartureWaiting = async (shop) => isInDoubt((await readRecord(shop)).grant);
+const isDepartureWaiting = async (shop) => hasPendingDeletion((await readRecord(shop)).grant);
 const gauges = () =>
   ["DeliveriesWaiting", "DeliveriesOverdue"].map(
     (name) => logLines().findLast((line) => line._aws && name in line)[name],

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { decide } from "../../../shared/life-cycle/verdict";
+import { decideDeletion } from "../../../shared/life-cycle/deletion-decision";
 import { DAY, HOUR } from "../../support/world";
 
 const arrived = 1_800_000_000_000;
@@ -18,7 +18,9 @@ function decisions(delivery, grant, answer) {
     ...delivery,
   };
   return [HOUR - 1, HOUR, DAY - 1, DAY]
-    .map((age) => decide({ departure, grant: grant && { ...GRANT, ...grant }, answer, now: arrived + age }))
+    .map((age) =>
+      decideDeletion({ deletion: departure, token: grant && { ...GRANT, ...grant }, answer, now: arrived + age }),
+    )
     .join(" ");
 }
 const always = (decision) => Array(4).fill(decision).join(" ");

@@ -4,11 +4,11 @@ import { setting } from "../config/settings";
 import { type AdminClient, adminClient, type CallOptions } from "../shopify/admin-client";
 import { keepToken, type TokenSource } from "../shopify/admin-transport";
 import type { Shop } from "../shopify/shop";
-import { liveGrant, liveGrantNow } from "./live-grant";
 import { readRecord, type ShopRecord } from "./shop-record";
+import { getWorkingToken, getWorkingTokenDespiteBackOff } from "./working-token";
 
 /** An Admin client with the app's API version and log. */
-export function appAdmin(shop: Shop, tokens: TokenSource, options: CallOptions = {}): AdminClient {
+export function createAdminClient(shop: Shop, tokens: TokenSource, options: CallOptions = {}): AdminClient {
   return adminClient(shop, tokens, {
     ...options,
     apiVersion: options.apiVersion ?? setting("apiVersion"),
@@ -17,15 +17,15 @@ export function appAdmin(shop: Shop, tokens: TokenSource, options: CallOptions =
 }
 
 /** An Admin client on the grant in a record that was just read. It renews the grant as needed. */
-export function recordAdmin(record: ShopRecord, live = liveGrant): AdminClient {
-  const tokens = keepToken(async (rejected) => live(rejected ? await readRecord(record.shop) : record, rejected));
-  return appAdmin(record.shop, tokens);
+export function adminForRecord(record: ShopRecord, getToken = getWorkingToken): AdminClient {
+  const tokens = keepToken(async (rejected) => getToken(rejected ? await readRecord(record.shop) : record, rejected));
+  return createAdminClient(record.shop, tokens);
 }
 
 /** Asks Shopify whether the stored grant still works. Throws when there is no clear answer. */
-export async function grantWorks(record: ShopRecord): Promise<boolean> {
+export async function storedTokenWorks(record: ShopRecord): Promise<boolean> {
   try {
-    await recordAdmin(record, liveGrantNow).graphql("{ shop { name } }");
+    await adminForRecord(record, getWorkingTokenDespiteBackOff).graphql("{ shop { name } }");
     return true;
   } catch (error) {
     if (hasCode(error, "not_installed", "reauthorization_required")) return false;

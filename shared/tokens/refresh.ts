@@ -10,11 +10,18 @@ import {
   refreshGrant,
   TOKEN_TIMEOUT_MS,
 } from "../shopify/token-endpoint";
-import { type Issuer, loadIssuer, sealIssued } from "./issuer";
 import { tryLease } from "./lease";
-import { type Grant, type ShopRecord, type Tokens, withDeadToken, withGrant, withScopes } from "./shop-record";
+import {
+  type ShopRecord,
+  type StoredToken,
+  type TokenPair,
+  withScopes,
+  withTokenFields,
+  withTokenRejected,
+} from "./shop-record";
+import { encryptIssuedTokens, loadTokenClient, type TokenClient } from "./token-client";
 
-interface Renewed {
+interface Refreshed {
   readonly issued: Issued;
   /** The refresh token that Shopify accepted. */
   readonly used?: string;
@@ -23,7 +30,7 @@ interface Renewed {
 }
 
 /** The stored result. With `refusal`, Shopify's words, its token is marked as dead. */
-export interface Stored {
+export interface RefreshResult {
   readonly record: ShopRecord;
   readonly refusal?: ShopifyAuthError;
 }
@@ -32,16 +39,16 @@ export interface Stored {
  * One attempt to refresh or migrate a token, under the lease. Gives undefined when another writer got in the way.
  * Throws, and discards nothing, when it fails.
  */
-export async function renew(
+export async function refreshUnderLease(
   seen: ShopRecord,
-  grant: Grant,
-  tokens: Tokens,
+  token: StoredToken,
+  pair: TokenPair,
   secret?: string,
-): Promise<Stored | undefined> {
-  const issuer = await loadIssuer(secret);
-  const attempts = (grant.renewal?.attempts ?? 0) + 1;
+): Promise<RefreshResult | undefined> {
+  const client = await loadTokenClient(secret);
+  const attempts = (token.renewal?.attempts ?? 0) + 1;
   const start = ticks();
-  const report = (outcome: string, reason?: string): void =>
+  const logOutcome = (outcome: string, reason?: string): void =>
     log("refresh", { shop: seen.shop, outcome, reason, ms: Math.round(ticks() - start) });
   /** The caller's own deadline ended before the token endpoint's. That is no failure of Shopify's. */
   const wasCutShort = (error: unknown): boolean =>
@@ -50,58 +57,58 @@ export async function renew(
     ticks() - start < TOKEN_TIMEOUT_MS;
   try {
     // The same write makes the shop due, so that the sweep finds a renewal that a crash cuts short.
-    const lease = await tryLease(seen, (record) => withGrant(record, { renewal: { at: Date.now(), attempts } }));
+    const lease = await tryLease(seen, (record) => withTokenFields(record, { renewal: { at: Date.now(), attempts } }));
     if (!lease) return undefined;
     const answer = await lease.attempt(
-      () => askShopify(issuer, seen.shop, grant, tokens),
+      () => requestRefresh(client, seen.shop, token, pair),
       (record, error) => {
-        if (wasCutShort(error)) return unanswered(record, attempts);
-        return error instanceof ShopifyAuthError ? failed(record, error, attempts) : record;
+        if (wasCutShort(error)) return withUnansweredRefresh(record, attempts);
+        return error instanceof ShopifyAuthError ? withFailedRefresh(record, error, attempts) : record;
       },
     );
     const refused = answer instanceof ShopifyAuthError;
     const record = await lease.commit((now) =>
-      refused ? withDeadToken(now, "revoked") : succeeded(now, issuer, answer, attempts),
+      refused ? withTokenRejected(now, "revoked") : withRefreshedToken(now, client, answer, attempts),
     );
     if (!record) return undefined;
     if (refused) {
-      report("reauthorization_required", answer.message);
+      logOutcome("reauthorization_required", answer.message);
       return { record, refusal: answer };
     }
     count("Refreshed");
-    report("refreshed");
+    logOutcome("refreshed");
     return { record };
   } catch (error) {
     if (!hasCode(error, "shop_unavailable") && !wasCutShort(error)) count("RefreshFailed");
-    if (error instanceof ShopifyAuthError) report(error.code, error.message);
-    else report("internal_error");
+    if (error instanceof ShopifyAuthError) logOutcome(error.code, error.message);
+    else logOutcome("internal_error");
     throw error;
   }
 }
 
 /** Gives Shopify's refusal only when the token is definitely revoked. Any other failure is thrown. */
-async function askShopify(
-  issuer: Issuer,
+async function requestRefresh(
+  client: TokenClient,
   shop: Shop,
-  grant: Grant,
-  tokens: Tokens,
-): Promise<Renewed | ShopifyAuthError> {
+  token: StoredToken,
+  pair: TokenPair,
+): Promise<Refreshed | ShopifyAuthError> {
   let doubtful = false;
-  async function ask(request: GrantRequest): Promise<Issued> {
+  async function requestWithRetry(request: GrantRequest): Promise<Issued> {
     try {
-      return await issuer.request(shop, request);
+      return await client.request(shop, request);
     } catch (error) {
       // Repeating is safe: the old token works until its replacement is first used.
       const lost = hasCode(error, "shopify_unavailable") && error.details.status !== 429;
       if (!lost || !(await pause(0))) throw error;
       doubtful = true;
-      return issuer.request(shop, request);
+      return client.request(shop, request);
     }
   }
 
-  if (grant.migrating) {
+  if (token.migrating) {
     try {
-      return { issued: await issuer.request(shop, migrationGrant(tokens.accessToken)), doubtful: false };
+      return { issued: await client.request(shop, migrationGrant(pair.accessToken)), doubtful: false };
     } catch (error) {
       if (hasCode(error, "not_installed")) return error;
       throw error;
@@ -109,15 +116,15 @@ async function askShopify(
   }
 
   let refusal = new ShopifyAuthError("reauthorization_required", "It has expired, and has no refresh token.");
-  for (const used of [tokens.refreshToken, tokens.previousRefreshToken]) {
+  for (const used of [pair.refreshToken, pair.previousRefreshToken]) {
     if (!used) continue;
     try {
-      const issued = await ask(refreshGrant(used));
+      const issued = await requestWithRetry(refreshGrant(used));
       // With no new refresh token in the response, the one we sent stays in force (RFC 6749 §6).
       if (issued.refreshToken) return { issued, used, doubtful };
       const expiresAt = issued.expiresAt ?? issued.issuedAt + HOUR;
       return {
-        issued: { ...issued, expiresAt, refreshToken: used, refreshExpiresAt: grant.refreshExpiresAt },
+        issued: { ...issued, expiresAt, refreshToken: used, refreshExpiresAt: token.refreshExpiresAt },
         doubtful,
       };
     } catch (error) {
@@ -128,17 +135,17 @@ async function askShopify(
   return refusal;
 }
 
-function succeeded(
+function withRefreshedToken(
   record: ShopRecord,
-  issuer: Issuer,
-  { issued, used, doubtful }: Renewed,
+  client: TokenClient,
+  { issued, used, doubtful }: Refreshed,
   attempts: number,
 ): ShopRecord {
   // A scopes_update webhook may have brought newer scopes while the request was out.
   const scoped = issued.scopes && withScopes(record, issued.scopes, issued.issuedAt);
-  return withGrant(scoped ?? record, {
-    ...sealIssued(issuer.ring, record, issued, used),
-    issuedUnder: issuer.fingerprint,
+  return withTokenFields(scoped ?? record, {
+    ...encryptIssuedTokens(client.ring, record, issued, used),
+    issuedUnder: client.fingerprint,
     migrating: undefined,
     deadReason: undefined,
     // The way back from a replaced pair lasts 30 days, and a dormant shop would wait 60. So check soon.
@@ -147,19 +154,23 @@ function succeeded(
 }
 
 /** The request may yet reach Shopify, so the shop stays due. No back-off is stored, and the next one is no longer. */
-function unanswered(record: ShopRecord, attempts: number): ShopRecord {
-  return withGrant(record, { renewal: { at: Date.now(), attempts: Math.max(attempts - 1, 1) } });
+function withUnansweredRefresh(record: ShopRecord, attempts: number): ShopRecord {
+  return withTokenFields(record, { renewal: { at: Date.now(), attempts: Math.max(attempts - 1, 1) } });
 }
 
-function failed(record: ShopRecord, { code, message, details }: ShopifyAuthError, attempts: number): ShopRecord {
+function withFailedRefresh(
+  record: ShopRecord,
+  { code, message, details }: ShopifyAuthError,
+  attempts: number,
+): ShopRecord {
   // A refused token goes back to what it was, unless an earlier attempt may have retired it unseen.
   const { migrating } = record.grant ?? {};
   if (migrating && (code === "invalid_session_token" || (attempts === 1 && code !== "shopify_unavailable"))) {
-    return withGrant(record, { migrating: undefined, renewal: undefined, dead: migrating.wasDead || undefined });
+    return withTokenFields(record, { migrating: undefined, renewal: undefined, dead: migrating.wasDead || undefined });
   }
   // A frozen shop can stay so for months. Any other failure is for the next sweep.
   const at = Date.now() + (code === "shop_unavailable" ? backOff(attempts, 6 * HOUR) : 0);
   const { status, requestId } = details;
   const failure = { code, message, status, requestId, retryAt: Date.now() + backOff(attempts, MINUTE) };
-  return withGrant(record, { renewal: { at, attempts, failure } });
+  return withTokenFields(record, { renewal: { at, attempts, failure } });
 }

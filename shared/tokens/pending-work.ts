@@ -4,20 +4,20 @@ import { ShopifyAuthError } from "../base/errors";
 import { backOff, HOUR, SECOND } from "../base/time";
 import { publishOwnEvent } from "../events/publish";
 import { subscribe } from "../shopify/subscriptions";
-import { FoundDead } from "./live-grant";
-import { type ShopRecord, subscriptionDueAt, updateRecord, wantedSubscriptions, withGrant } from "./shop-record";
-import { recordAdmin } from "./stored-admin";
+import { type ShopRecord, subscriptionDueAt, updateRecord, wantedSubscriptions, withTokenFields } from "./shop-record";
+import { adminForRecord } from "./stored-admin";
+import { TokenJustRejected } from "./working-token";
 
 /**
  * Publishes the record's events and checks its subscriptions, and returns whether all of it is done.
  * It never throws: what fails stays in the record, for the sweep. The default budget suits a waiting merchant.
  */
-export async function finishPending(record: ShopRecord, budgetMs = 3 * SECOND): Promise<boolean> {
+export async function finishPendingWork(record: ShopRecord, budgetMs = 3 * SECOND): Promise<boolean> {
   const toSubscribe = subscriptionDueAt(record.grant) <= Date.now();
   if (record.events.length === 0 && !toSubscribe) return true;
 
   const [published, subscribed] = await within(Math.min(budgetMs, timeLeft() - 300), () =>
-    Promise.all([publishEvents(record), toSubscribe ? checkSubscriptions(record) : true]),
+    Promise.all([publishInOrder(record), toSubscribe ? ensureSubscriptions(record) : true]),
   );
   const failures = (record.grant?.subscribeRetry?.failures ?? 0) + 1;
   // The first few failures are for the next sweep. A topic that Shopify keeps refusing is tried ever less often.
@@ -28,8 +28,8 @@ export async function finishPending(record: ShopRecord, budgetMs = 3 * SECOND): 
   try {
     await updateRecord(record, (now) => {
       const left = withoutEvents(now, published);
-      const sameGrant = toSubscribe && now.grant?.id === record.grant?.id;
-      return sameGrant ? withGrant(left ?? now, outcome) : left;
+      const sameToken = toSubscribe && now.grant?.id === record.grant?.id;
+      return sameToken ? withTokenFields(left ?? now, outcome) : left;
     });
   } catch (error) {
     warn("Finished work was not recorded, and will be repeated.", error, record.shop);
@@ -39,9 +39,9 @@ export async function finishPending(record: ShopRecord, budgetMs = 3 * SECOND): 
 }
 
 /** Publishes the record's events, for a caller whose own event has to follow them. Throws unless all are out. */
-export async function publishPending(record: ShopRecord): Promise<void> {
+export async function publishPendingEvents(record: ShopRecord): Promise<void> {
   if (record.events.length === 0) return;
-  const published = await publishEvents(record);
+  const published = await publishInOrder(record);
   await updateRecord(record, (now) => withoutEvents(now, published));
   if (published.length === record.events.length) return;
   const { shop } = record;
@@ -55,17 +55,17 @@ function withoutEvents(record: ShopRecord, ids: string[]): ShopRecord | undefine
 }
 
 /** For work with no merchant to mend a dead grant: the one caller that finds it dead also announces that. */
-export async function announcingDeath<T>(work: Promise<T>): Promise<T> {
+export async function publishIfRevoked<T>(work: Promise<T>): Promise<T> {
   try {
     return await work;
   } catch (error) {
-    if (error instanceof FoundDead) await finishPending(error.record);
+    if (error instanceof TokenJustRejected) await finishPendingWork(error.record);
     throw error;
   }
 }
 
 /** Publishes in order, and returns the ids that the bus accepted. */
-async function publishEvents({ shop, events }: ShopRecord): Promise<string[]> {
+async function publishInOrder({ shop, events }: ShopRecord): Promise<string[]> {
   const published: string[] = [];
   try {
     for (const event of events) {
@@ -78,10 +78,10 @@ async function publishEvents({ shop, events }: ShopRecord): Promise<string[]> {
   return published;
 }
 
-async function checkSubscriptions(record: ShopRecord): Promise<boolean> {
+async function ensureSubscriptions(record: ShopRecord): Promise<boolean> {
   try {
     const { uris, topics } = wantedSubscriptions();
-    await subscribe(recordAdmin(record), uris, topics);
+    await subscribe(adminForRecord(record), uris, topics);
     return true;
   } catch (error) {
     warn("Webhook subscriptions are incomplete, and wait for the sweep.", error, record.shop);

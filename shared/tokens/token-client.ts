@@ -6,24 +6,24 @@ import { hasCode } from "../base/errors";
 import { setting } from "../config/settings";
 import type { Shop } from "../shopify/shop";
 import { type GrantRequest, type Issued, requestToken } from "../shopify/token-endpoint";
-import type { Grant, Tokens } from "./shop-record";
+import type { StoredToken, TokenPair } from "./shop-record";
 
-export interface Issuer {
+export interface TokenClient {
   readonly ring: KeyRing;
   readonly fingerprint: string;
-  request(shop: Shop, grant: GrantRequest): Promise<Issued>;
+  request(shop: Shop, token: GrantRequest): Promise<Issued>;
 }
 
 /** Loads both secrets up front. Once Shopify has issued a token, nothing but the write may fail. */
-export async function loadIssuer(secret?: string): Promise<Issuer> {
+export async function loadTokenClient(secret?: string): Promise<TokenClient> {
   const [[inUse], ring] = await Promise.all([clientSecrets(), keyRing()]);
   const clientSecret = secret ?? inUse;
   const app = { clientId: setting("clientId"), clientSecret };
   return {
     ring,
     fingerprint: fingerprint(clientSecret),
-    request: (shop, grant) =>
-      requestToken(shop, app, grant).catch((error: unknown) => {
+    request: (shop, token) =>
+      requestToken(shop, app, token).catch((error: unknown) => {
         if (hasCode(error, "client_secret_rejected")) count("ClientSecretRejected");
         throw error;
       }),
@@ -31,12 +31,12 @@ export async function loadIssuer(secret?: string): Promise<Issuer> {
 }
 
 /** The fields of a grant that a newly issued pair replaces. */
-export function sealIssued(
+export function encryptIssuedTokens(
   ring: KeyRing,
   key: ItemKey,
   { accessToken, refreshToken, issuedAt, expiresAt, refreshExpiresAt }: Issued,
   previousRefreshToken?: string,
-): Pick<Grant, "sealed" | "issuedAt" | "expiresAt" | "refreshExpiresAt"> {
-  const tokens: Tokens = { accessToken, refreshToken, previousRefreshToken };
+): Pick<StoredToken, "sealed" | "issuedAt" | "expiresAt" | "refreshExpiresAt"> {
+  const tokens: TokenPair = { accessToken, refreshToken, previousRefreshToken };
   return { sealed: seal(ring, key, tokens), issuedAt, expiresAt, refreshExpiresAt };
 }

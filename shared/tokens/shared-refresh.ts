@@ -2,8 +2,8 @@
 // The lease is still what keeps two refreshes apart.
 import { currentDeadline, type Deadline, onDeadline, withDeadline } from "../base/deadline";
 import { LEASE_MS } from "./lease";
-import type { Stored } from "./renewal";
-import { busy, type Grant, type ShopRecord } from "./shop-record";
+import type { RefreshResult } from "./refresh";
+import { busyError, type ShopRecord, type StoredToken } from "./shop-record";
 
 /** A caller that gives up keeps this much of its time, to answer in. */
 const ANSWER_MS = 100;
@@ -13,13 +13,13 @@ export interface SharedRefresh {
   readonly until: number;
   /** The deadline of each caller that is waiting. The refresh runs until the latest. */
   readonly waiting: Set<Deadline>;
-  readonly result: Promise<Stored | undefined>;
+  readonly result: Promise<RefreshResult | undefined>;
 }
 
 const underWay = new Map<string, SharedRefresh>();
 
 /** A refresh serves only those who need that same token replaced, under that same client secret. */
-export function refreshKey({ shop }: ShopRecord, { id, issuedAt }: Grant, secret = ""): string {
+export function refreshKey({ shop }: ShopRecord, { id, issuedAt }: StoredToken, secret = ""): string {
   return [shop, id, issuedAt, secret].join(" ");
 }
 
@@ -29,9 +29,9 @@ export function refreshUnderWay(key: string): SharedRefresh | undefined {
 }
 
 /** Starts a refresh that others can join. Pass it to `awaitRefresh` at once. */
-export function startRefresh(key: string, work: () => Promise<Stored | undefined>): SharedRefresh {
+export function startRefresh(key: string, work: () => Promise<RefreshResult | undefined>): SharedRefresh {
   const waiting = new Set([currentDeadline()]);
-  const result = withDeadline(() => latest(waiting), work).finally(() => {
+  const result = withDeadline(() => latestDeadline(waiting), work).finally(() => {
     if (underWay.get(key) === refresh) underWay.delete(key);
   });
   const refresh = { until: Date.now() + LEASE_MS, waiting, result };
@@ -43,15 +43,18 @@ export function startRefresh(key: string, work: () => Promise<Stored | undefined
  * Waits for a refresh, until this caller's own deadline. The last caller stays until it has ended, so none is left running.
  * A failure, or the finding that the token is revoked, goes to one caller. The others get undefined, and read the table.
  */
-export function awaitRefresh({ waiting, result }: SharedRefresh, { shop }: ShopRecord): Promise<Stored | undefined> {
+export function awaitRefresh(
+  { waiting, result }: SharedRefresh,
+  { shop }: ShopRecord,
+): Promise<RefreshResult | undefined> {
   const own = currentDeadline();
   waiting.add(own);
   const isFirst = (): boolean => [...waiting][0] === own;
   return new Promise((resolve, reject) => {
     function leaveUnlessLast(): void {
-      if (latest(waiting) <= own()) return;
+      if (latestDeadline(waiting) <= own()) return;
       waiting.delete(own);
-      reject(busy(shop));
+      reject(busyError(shop));
     }
     // Another caller can join between the two.
     const timers = [() => own() - ANSWER_MS, own].map((deadline) => onDeadline(deadline, leaveUnlessLast));
@@ -66,6 +69,6 @@ export function awaitRefresh({ waiting, result }: SharedRefresh, { shop }: ShopR
   });
 }
 
-function latest(deadlines: Set<Deadline>): number {
+function latestDeadline(deadlines: Set<Deadline>): number {
   return [...deadlines].reduce((end, deadline) => Math.max(end, deadline()), 0);
 }

@@ -8,15 +8,15 @@ import type { AccessToken } from "../shopify/admin-transport";
 import type { Shop } from "../shopify/shop";
 import type { GrantRequest, User } from "../shopify/token-endpoint";
 import { withNotInstalled } from "./install-check";
-import { loadIssuer } from "./issuer";
 import { takeLease } from "./lease";
-import { usableGrant } from "./live-grant";
-import { busy, type Grant, readRecord, type ShopRecord } from "./shop-record";
-import { waitingOutThrottling } from "./throttling";
+import { busyError, readRecord, type ShopRecord, type StoredToken } from "./shop-record";
+import { retryWhileThrottled } from "./throttling";
+import { loadTokenClient } from "./token-client";
+import { requireUsableToken } from "./working-token";
 
 export const USER_PREFIX = "user#";
 
-export interface UserGrant extends AccessToken {
+export interface OnlineToken extends AccessToken {
   readonly user: User;
 }
 
@@ -30,71 +30,75 @@ export interface UserItem extends Item {
 }
 
 /** The user's online token, if it belongs to the shop's current install and is not about to expire. */
-export async function readUserGrant(shop: Shop, grant: Grant, userId: string): Promise<UserGrant | undefined> {
+export async function readOnlineToken(
+  shop: Shop,
+  token: StoredToken,
+  userId: string,
+): Promise<OnlineToken | undefined> {
   const item = await getItem<UserItem>({ shop, id: USER_PREFIX + userId });
-  if (item?.installId !== grant.installId || item.appScopes !== scopeKey(grant)) return undefined;
+  if (item?.installId !== token.installId || item.appScopes !== scopeKey(token)) return undefined;
   if (item.expiresAt - Date.now() < MINUTE) return undefined;
-  return { ...(await unseal<UserGrant>(item, item.sealed)), expiresAt: item.expiresAt };
+  return { ...(await unseal<OnlineToken>(item, item.sealed)), expiresAt: item.expiresAt };
 }
 
 /**
  * Gets and stores an online token under the shop's lease. With `expected`, one that is stored by then serves.
  * `isNew` is true when this call got it from Shopify.
  */
-export async function obtainUserGrant(
+export async function requestAndStoreOnlineToken(
   seen: ShopRecord,
   request: GrantRequest,
   expected?: { userId: string; rejected?: string },
-): Promise<UserGrant & { isNew: boolean }> {
+): Promise<OnlineToken & { isNew: boolean }> {
   const { shop } = seen;
-  const issuer = await loadIssuer();
+  const client = await loadTokenClient();
   const lease = await takeLease(seen);
   let written: (UserItem & { rev: string }) | undefined;
   const result = await lease.attempt(async () => {
-    const grant = usableGrant(lease.record);
-    const stored = expected && (await readUserGrant(shop, grant, expected.userId));
+    const token = requireUsableToken(lease.record);
+    const stored = expected && (await readOnlineToken(shop, token, expected.userId));
     if (stored && stored.accessToken !== expected.rejected) return stored;
 
     const {
       accessToken,
       user,
       expiresAt = Date.now() + DAY,
-    } = await waitingOutThrottling(() => issuer.request(shop, request));
+    } = await retryWhileThrottled(() => client.request(shop, request));
     if (!user || (expected && user.id !== expected.userId)) {
       throw new ShopifyAuthError("grant_refused", "Shopify's answer is not an online token for this user.", { shop });
     }
     const key = { shop, id: USER_PREFIX + user.id };
-    const sealed = seal(issuer.ring, key, { accessToken, user });
+    const sealed = seal(client.ring, key, { accessToken, user });
     const fields = {
-      installId: grant.installId,
-      appScopes: scopeKey(grant),
+      installId: token.installId,
+      appScopes: scopeKey(token),
       expiresAt,
       ttl: epochSeconds(expiresAt),
     };
     written = { ...key, v: FORMAT_VERSION, rev: randomHex(), sealed, ...fields };
-    if (!(await swapItem((await getItem(key))?.rev, written))) throw busy(shop);
+    if (!(await swapItem((await getItem(key))?.rev, written))) throw busyError(shop);
     return { accessToken, user, expiresAt };
-  }, afterFailure);
+  }, withFailedRequest);
   // The user's item is not covered by the lease's condition. If an uninstall overtook us, take it back.
   if (!(await lease.commit()) && written && (await readRecord(shop)).grant?.installId !== written.installId) {
     await dropItem(written);
-    throw busy(shop);
+    throw busyError(shop);
   }
   return { ...result, isNew: written !== undefined };
 }
 
 /** `check` runs between reading a page and deleting it, and throws if the shop may have come back. */
-export async function deleteUserGrants(shop: Shop, check: () => void): Promise<void> {
+export async function deleteOnlineTokens(shop: Shop, check: () => void): Promise<void> {
   for await (const items of itemsWithPrefix(shop, USER_PREFIX)) {
     check();
     await Promise.all(items.map(dropItem));
   }
 }
 
-function afterFailure(record: ShopRecord, error: unknown): ShopRecord {
+function withFailedRequest(record: ShopRecord, error: unknown): ShopRecord {
   return hasCode(error, "not_installed") ? withNotInstalled(record) : record;
 }
 
-function scopeKey({ scopes }: Grant): string {
+function scopeKey({ scopes }: StoredToken): string {
   return scopes.toSorted().join(",");
 }

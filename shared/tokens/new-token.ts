@@ -7,40 +7,40 @@ import type { SessionToken } from "../shopify/session-token";
 import type { Shop } from "../shopify/shop";
 import { codeGrant, exchangeGrant, type GrantRequest } from "../shopify/token-endpoint";
 import { isUnknownRefusal } from "../shopify/token-errors";
-import { whileSeenInstalled, withNotInstalled } from "./install-check";
-import { type Issuer, loadIssuer, sealIssued } from "./issuer";
+import { recordInstallSeenThen, withNotInstalled } from "./install-check";
 import { isLeased, type Lease, takeLease, takeLeaseIf, tryLease } from "./lease";
-import { renewedGrant } from "./live-grant";
-import { finishPending } from "./pending";
+import { finishPendingWork } from "./pending-work";
 import {
   blankRecord,
-  busy,
-  eventsAfterGrant,
-  type Grant,
-  isInDoubt,
-  pendingEvent,
+  busyError,
+  hasPendingDeletion,
+  newPendingEvent,
+  pendingInstallEvents,
   readRecord,
   type ShopRecord,
-  withDeadToken,
-  withGrant,
+  type StoredToken,
+  withTokenFields,
+  withTokenRejected,
 } from "./shop-record";
-import { grantWorks } from "./stored-admin";
-import { waitingOutThrottling } from "./throttling";
+import { storedTokenWorks } from "./stored-admin";
+import { retryWhileThrottled } from "./throttling";
+import { encryptIssuedTokens, loadTokenClient, type TokenClient } from "./token-client";
+import { forceRefresh } from "./working-token";
 
-export type InstalledRecord = ShopRecord & { readonly grant: Grant };
+export type InstalledRecord = ShopRecord & { readonly grant: StoredToken };
 
 /** Spends an authorization code, and stores the offline grant. */
-export async function grantByCode(shop: Shop, code: string): Promise<InstalledRecord> {
-  const issuer = await loadIssuer();
+export async function exchangeAuthorizationCode(shop: Shop, code: string): Promise<InstalledRecord> {
+  const client = await loadTokenClient();
   // A first install has no item, so trying the lease blind saves it a read.
   const first = await tryLease(blankRecord(shop));
   const request = codeGrant(code, "offline");
-  if (first) return obtain(first, issuer, request, true);
+  if (first) return requestAndStoreToken(first, client, request, true);
   // Shopify has just issued a code, so the app is installed, whatever becomes of this request.
   const callback = { isLaunch: true, signedAt: Date.now() };
-  return whileSeenInstalled(await readRecord(shop), callback, "grant_refused", async (seen) => {
+  return recordInstallSeenThen(await readRecord(shop), callback, "grant_refused", async (seen) => {
     const sameInstall = await isSameInstall(seen);
-    return obtain(await takeLease(await readRecord(shop), markDue), issuer, request, sameInstall);
+    return requestAndStoreToken(await takeLease(await readRecord(shop), withRefreshDue), client, request, sameInstall);
   });
 }
 
@@ -49,17 +49,17 @@ export async function grantByCode(shop: Shop, code: string): Promise<InstalledRe
  * case it does so once in each back-off, and continues the same install. Gives the record as it is if another request
  * has replaced `seen` by then, or has had that one try.
  */
-export async function grantByExchange(seen: ShopRecord, { jwt }: SessionToken): Promise<ShopRecord> {
-  const issuer = await loadIssuer();
+export async function exchangeSessionToken(seen: ShopRecord, { jwt }: SessionToken): Promise<ShopRecord> {
+  const client = await loadTokenClient();
   function isNeeded(record: ShopRecord): boolean {
-    const { grant } = record;
-    if (!grant) return true;
+    const { grant: token } = record;
+    if (!token) return true;
     // The lease's holder may be making that one try, so its result is worth the wait.
-    const mayTry = grant.dead === true || (grant.exchangeRetryAt ?? 0) <= Date.now() || isLeased(record);
-    return grant.id === seen.grant?.id && mayTry;
+    const mayTry = token.dead === true || (token.exchangeRetryAt ?? 0) <= Date.now() || isLeased(record);
+    return token.id === seen.grant?.id && mayTry;
   }
-  const lease = await takeLeaseIf(seen, isNeeded, markDue);
-  return lease ? obtain(lease, issuer, exchangeGrant(jwt, "offline"), true) : readRecord(seen.shop);
+  const lease = await takeLeaseIf(seen, isNeeded, withRefreshDue);
+  return lease ? requestAndStoreToken(lease, client, exchangeGrant(jwt, "offline"), true) : readRecord(seen.shop);
 }
 
 /**
@@ -67,15 +67,15 @@ export async function grantByExchange(seen: ShopRecord, { jwt }: SessionToken): 
  * uninstall or a redact is waiting, or when Shopify will not say: a repeated app/installed does less harm than a lost one.
  */
 async function isSameInstall(record: ShopRecord): Promise<boolean> {
-  const { shop, grant } = record;
-  if (!grant || grant.dead) return true;
-  if (isInDoubt(grant)) return false;
+  const { shop, grant: token } = record;
+  if (!token || token.dead) return true;
+  if (hasPendingDeletion(token)) return false;
   try {
-    await within(4 * SECOND, () => grantWorks(record)).catch(async (error: unknown) => {
+    await within(4 * SECOND, () => storedTokenWorks(record)).catch(async (error: unknown) => {
       // The IP allowlist's 403 is the same for a revoked token. The token endpoint has no such list.
       const unclear = hasCode(error, "shopify_unavailable", "busy", "forbidden", "missing_scope", "throttled");
-      if (!unclear || !grant.refreshExpiresAt) throw error;
-      await within(15 * SECOND, async () => renewedGrant(await readRecord(shop)));
+      if (!unclear || !token.refreshExpiresAt) throw error;
+      await within(15 * SECOND, async () => forceRefresh(await readRecord(shop)));
     });
     return true;
   } catch (error) {
@@ -86,58 +86,58 @@ async function isSameInstall(record: ShopRecord): Promise<boolean> {
 }
 
 /** If the new grant is issued and then lost, the old one is retired. This has the sweep find that out. */
-function markDue(record: ShopRecord): ShopRecord {
-  const { grant } = record;
-  if (!grant?.refreshExpiresAt || grant.renewal) return record;
-  return withGrant(record, { renewal: { at: Date.now(), attempts: 0 } });
+function withRefreshDue(record: ShopRecord): ShopRecord {
+  const { grant: token } = record;
+  if (!token?.refreshExpiresAt || token.renewal) return record;
+  return withTokenFields(record, { renewal: { at: Date.now(), attempts: 0 } });
 }
 
-async function obtain(
+async function requestAndStoreToken(
   lease: Lease,
-  issuer: Issuer,
+  client: TokenClient,
   request: GrantRequest,
   sameInstall: boolean,
 ): Promise<InstalledRecord> {
   const { shop, grant: old } = lease.record;
   const issued = await lease.attempt(async () => {
-    const { scopes, ...rest } = await waitingOutThrottling(() => issuer.request(shop, request));
-    if (rest.user || !scopes) throw notOffline(shop);
+    const { scopes, ...rest } = await retryWhileThrottled(() => client.request(shop, request));
+    if (rest.user || !scopes) throw notOfflineError(shop);
     return { ...rest, scopes };
-  }, afterFailure);
+  }, withFailedRequest);
 
-  const install = old && !old.dead && !isInDoubt(old) && sameInstall ? old : undefined;
-  const grant: Grant = {
+  const install = old && !old.dead && !hasPendingDeletion(old) && sameInstall ? old : undefined;
+  const token: StoredToken = {
     id: randomHex(),
     installId: install?.installId ?? randomHex(),
     installedAt: install?.installedAt ?? issued.issuedAt,
-    ...sealIssued(issuer.ring, lease.record, issued),
+    ...encryptIssuedTokens(client.ring, lease.record, issued),
     scopes: issued.scopes,
     scopesAt: issued.issuedAt,
-    issuedUnder: issuer.fingerprint,
+    issuedUnder: client.fingerprint,
     // An exchange that only stands in for a refresh follows no new approval.
     afterAuth: install && !request.code ? (install.imported ? "done" : install.afterAuth) : undefined,
   };
-  const announce = install ? [] : [pendingEvent("app/installed")];
+  const installEvents = install ? [] : [newPendingEvent("app/installed")];
   const committed = await lease.commit((record) => ({
     ...record,
-    grant,
-    events: [...eventsAfterGrant(record), ...announce],
+    grant: token,
+    events: [...pendingInstallEvents(record), ...installEvents],
   }));
   // A write whose reply was lost looks like a lost lease, so check what is stored.
   const stored = committed ?? (await readRecord(shop));
-  if (stored.grant?.id !== grant.id) throw busy(shop);
-  await finishPending(stored);
+  if (stored.grant?.id !== token.id) throw busyError(shop);
+  await finishPendingWork(stored);
   return stored as InstalledRecord;
 }
 
 /** The stored pair stays, whatever went wrong. It is marked as revoked only if the app is not installed. */
-function afterFailure(record: ShopRecord, error: unknown): ShopRecord {
-  if (hasCode(error, "not_installed")) return withNotInstalled(withDeadToken(record, "revoked"));
+function withFailedRequest(record: ShopRecord, error: unknown): ShopRecord {
+  if (hasCode(error, "not_installed")) return withNotInstalled(withTokenRejected(record, "revoked"));
   const { attempts = 0, failure } = record.grant?.renewal ?? {};
-  return failure ? withGrant(record, { exchangeRetryAt: Date.now() + backOff(attempts, MINUTE) }) : record;
+  return failure ? withTokenFields(record, { exchangeRetryAt: Date.now() + backOff(attempts, MINUTE) }) : record;
 }
 
-function notOffline(shop: Shop): ShopifyAuthError {
+function notOfflineError(shop: Shop): ShopifyAuthError {
   return new ShopifyAuthError("grant_refused", "Shopify's answer is not an offline token with its scopes.", {
     shop,
   });

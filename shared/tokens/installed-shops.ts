@@ -2,7 +2,7 @@ import { scanItems, tokensTable } from "../aws/shop-items";
 import { FORMAT_VERSION } from "../aws/tables";
 import { warn } from "../aws/telemetry";
 import { iso } from "../base/time";
-import { type Grant, SHOP_ITEM } from "./shop-record";
+import { SHOP_ITEM, type StoredToken } from "./shop-record";
 
 export interface InstalledShop {
   readonly shop: string;
@@ -14,7 +14,7 @@ export interface InstalledShop {
 interface Listed {
   readonly shop: string;
   readonly v: number;
-  readonly grant?: Pick<Grant, "scopes" | "installedAt" | "dead">;
+  readonly grant?: Pick<StoredToken, "scopes" | "installedAt" | "dead">;
 }
 
 /** Every shop that has the app and needs no reauthorization, in no set order, read a page at a time. */
@@ -27,11 +27,11 @@ export async function* installedShops(): AsyncGenerator<InstalledShop> {
     ExpressionAttributeNames: { "#grant": "grant" },
     ExpressionAttributeValues: { ":id": SHOP_ITEM },
   });
-  for await (const { shop, v, grant } of items) {
+  for await (const { shop, v, grant: token } of items) {
     if (v !== FORMAT_VERSION) {
       warn(`A shop is left out, since its item has format ${v}. Upgrade shopify-auth-cdk.`, undefined, shop);
-    } else if (grant && !grant.dead) {
-      yield { shop, scopes: grant.scopes, installedAt: grant.installedAt ? iso(grant.installedAt) : null };
+    } else if (token && !token.dead) {
+      yield { shop, scopes: token.scopes, installedAt: token.installedAt ? iso(token.installedAt) : null };
     }
   }
 }

@@ -15,14 +15,14 @@ import { LIFE_CYCLE_TOPICS } from "../shopify/webhook";
 export const SHOP_ITEM = "offline";
 
 /** What is sealed. */
-export interface Tokens {
+export interface TokenPair {
   readonly accessToken: string;
   readonly refreshToken?: string;
   /** The refresh token that got this pair. It is the way back if a late request has replaced the pair. */
   readonly previousRefreshToken?: string;
 }
 
-export interface Grant {
+export interface StoredToken {
   /** New with each code grant, exchange or import. A refresh keeps it. */
   readonly id: string;
   readonly installId: string;
@@ -52,7 +52,7 @@ export interface Grant {
   /** After a refused refresh, no session token is exchanged before this time. */
   readonly exchangeRetryAt?: number;
   /** A renewal that is owed, or has begun and has no stored result. */
-  readonly renewal?: Renewal;
+  readonly renewal?: PendingRefresh;
   /** The operator has asked for an expiring token, and Shopify may already have retired this one. */
   readonly migrating?: { readonly wasDead: boolean };
   /** Under the legacy install flow: a digest of the webhook subscriptions that this grant has been given. */
@@ -65,7 +65,7 @@ export interface Grant {
   readonly departures?: string[];
 }
 
-export interface Renewal {
+export interface PendingRefresh {
   readonly at: number;
   readonly attempts: number;
   readonly failure?: {
@@ -80,7 +80,7 @@ export interface Renewal {
 /** A shop's one item. Every write replaces it whole, on condition that it has not changed. */
 export interface ShopRecord extends Item {
   readonly shop: Shop;
-  readonly grant?: Grant;
+  readonly grant?: StoredToken;
   readonly lease?: { readonly owner: string; readonly until: number };
   /** Stored in the same write as the change that they announce, and removed once published. */
   readonly events: OwnEvent[];
@@ -102,56 +102,56 @@ export async function readRecordAndKeys(shop: Shop): Promise<ShopRecord> {
 }
 
 /** Whether an uninstall or a redact is waiting for Shopify's word on the grant. */
-export function isInDoubt(grant: Grant | undefined): boolean {
-  return grant?.departures !== undefined;
+export function hasPendingDeletion(token: StoredToken | undefined): boolean {
+  return token?.departures !== undefined;
 }
 
 /**
  * Whether Shopify has revoked the token, as it does on an uninstall. A non-expiring token is also refused while the
  * app is installed, so for one of those only the stored reason tells.
  */
-export function isRevoked({ dead, deadReason, expiresAt }: Grant): boolean {
+export function isRevoked({ dead, deadReason, expiresAt }: StoredToken): boolean {
   return dead === true && (expiresAt !== undefined || deadReason === "revoked");
 }
 
 /** Marks the token as no longer working. The first to do so also asks for `app/reauthorization_required`. */
-export function withDeadToken(record: ShopRecord, deadReason: Rejection): ShopRecord {
-  const isNews = record.grant && !record.grant.dead;
-  const events = isNews ? [...record.events, pendingEvent("app/reauthorization_required")] : record.events;
+export function withTokenRejected(record: ShopRecord, deadReason: Rejection): ShopRecord {
+  const isFirst = record.grant && !record.grant.dead;
+  const events = isFirst ? [...record.events, newPendingEvent("app/reauthorization_required")] : record.events;
   const ended = { renewal: undefined, migrating: undefined, check: undefined };
-  return withGrant({ ...record, events }, { ...ended, dead: true, deadReason });
+  return withTokenFields({ ...record, events }, { ...ended, dead: true, deadReason });
 }
 
-export function openTokens(record: ShopRecord, grant: Grant): Promise<Tokens> {
-  return unseal<Tokens>(record, grant.sealed);
+export function decryptTokens(record: ShopRecord, token: StoredToken): Promise<TokenPair> {
+  return unseal<TokenPair>(record, token.sealed);
 }
 
-export function withGrant(record: ShopRecord, fields: Partial<Grant>): ShopRecord {
+export function withTokenFields(record: ShopRecord, fields: Partial<StoredToken>): ShopRecord {
   return record.grant ? { ...record, grant: { ...record.grant, ...fields } } : record;
 }
 
 /** Stores the scopes that the grant had at the time `at`, unless the stored ones are newer. */
 export function withScopes(record: ShopRecord, scopes: string[], at: number): ShopRecord | undefined {
-  const { grant } = record;
-  if (!grant || at < grant.scopesAt) return undefined;
-  const lost = missingScopes(grant.scopes, scopes);
-  const lostScopes = lost.length > 0 ? { scopes: lost, at: Date.now() } : grant.lostScopes;
-  return withGrant(record, { scopes, scopesAt: at, lostScopes });
+  const { grant: token } = record;
+  if (!token || at < token.scopesAt) return undefined;
+  const lost = missingScopes(token.scopes, scopes);
+  const lostScopes = lost.length > 0 ? { scopes: lost, at: Date.now() } : token.lostScopes;
+  return withTokenFields(record, { scopes, scopesAt: at, lostScopes });
 }
 
-export function pendingEvent(type: OwnEvent["type"]): OwnEvent {
+export function newPendingEvent(type: OwnEvent["type"]): OwnEvent {
   return { id: randomHex(), type, at: Date.now() };
 }
 
 /** The pending events that still hold once the grant is replaced or removed. A call for reauthorization does not. */
-export function eventsAfterGrant({ events }: ShopRecord): OwnEvent[] {
+export function pendingInstallEvents({ events }: ShopRecord): OwnEvent[] {
   return events.filter(({ type }) => type === "app/installed");
 }
 
 /** When the sweep has to renew the grant: once it is owed, or the refresh token has 30 days left. */
-export function renewalDueAt(grant: Grant | undefined): number {
-  if (!grant || grant.dead) return Number.POSITIVE_INFINITY;
-  return grant.renewal?.at ?? (grant.refreshExpiresAt ?? Number.POSITIVE_INFINITY) - 30 * DAY;
+export function refreshDueAt(token: StoredToken | undefined): number {
+  if (!token || token.dead) return Number.POSITIVE_INFINITY;
+  return token.renewal?.at ?? (token.refreshExpiresAt ?? Number.POSITIVE_INFINITY) - 30 * DAY;
 }
 
 export function wantedSubscriptions(): { uris: [string, ...string[]]; topics: string[]; key: string } {
@@ -160,20 +160,20 @@ export function wantedSubscriptions(): { uris: [string, ...string[]]; topics: st
 }
 
 /** Due after each new grant. A deployment that changes the topics reaches a shop with its next renewal. */
-export function subscriptionDueAt(grant: Grant | undefined): number {
-  const wanted = grant && !grant.dead && setting("legacyInstallFlow");
-  if (!wanted || grant.subscribedTo === wantedSubscriptions().key) return Number.POSITIVE_INFINITY;
-  return grant.subscribeRetry?.at ?? 0;
+export function subscriptionDueAt(token: StoredToken | undefined): number {
+  const wanted = token && !token.dead && setting("legacyInstallFlow");
+  if (!wanted || token.subscribedTo === wantedSubscriptions().key) return Number.POSITIVE_INFINITY;
+  return token.subscribeRetry?.at ?? 0;
 }
 
 /** Stores `next` unless the item has changed since `next` was derived from it. An empty record is deleted. */
 export async function saveRecord(next: ShopRecord): Promise<ShopRecord | undefined> {
-  const { shop, grant, events, lease } = next;
-  const needed = grant !== undefined || events.length > 0;
+  const { shop, grant: token, events, lease } = next;
+  const needed = token !== undefined || events.length > 0;
   if (!needed && !lease) return (await dropItem(next)) ? blankRecord(shop) : undefined;
 
   // The index entry is derived on each write, so it cannot disagree with the work that is pending.
-  const due = events.length > 0 ? 0 : Math.min(renewalDueAt(grant), subscriptionDueAt(grant));
+  const due = events.length > 0 ? 0 : Math.min(refreshDueAt(token), subscriptionDueAt(token));
   const indexed = Number.isFinite(due);
   const item = {
     ...next,
@@ -196,10 +196,10 @@ export async function updateRecord(seen: ShopRecord, change: Change): Promise<Sh
     if (saved || !next) return saved;
     record = await readRecord(seen.shop);
   }
-  throw busy(seen.shop);
+  throw busyError(seen.shop);
 }
 
-export function busy(shop: Shop): ShopifyAuthError {
+export function busyError(shop: Shop): ShopifyAuthError {
   return new ShopifyAuthError("busy", `Another request is updating ${shop}. Try again in a few seconds.`, {
     shop,
   });

@@ -7,7 +7,7 @@ const REQUEST_MS = SECOND;
 const TRIES_WITHOUT_RETRY_AFTER = 2;
 
 /** Repeats a request that the token endpoint answers with 429, when `Retry-After` says, while the deadline allows. */
-export async function waitingOutThrottling<T>(request: () => Promise<T>): Promise<T> {
+export async function retryWhileThrottled<T>(request: () => Promise<T>): Promise<T> {
   for (let tries = 1; ; tries++) {
     try {
       return await request();

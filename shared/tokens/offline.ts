@@ -5,10 +5,10 @@ import { type AdminClient, adminClient, type CallOptions } from "../shopify/admi
 import { keepToken } from "../shopify/admin-transport";
 import { type Credentials, useCredentials } from "../shopify/credentials";
 import { parseTypedShop, type Shop } from "../shopify/shop";
-import { type LiveGrant, liveGrant, liveGrantNow } from "./live-grant";
-import { announcingDeath } from "./pending";
-import { readRecord, readRecordAndKeys, updateRecord, withGrant } from "./shop-record";
-import { appAdmin } from "./stored-admin";
+import { publishIfRevoked } from "./pending-work";
+import { readRecord, readRecordAndKeys, updateRecord, withTokenFields } from "./shop-record";
+import { createAdminClient } from "./stored-admin";
+import { getWorkingToken, getWorkingTokenDespiteBackOff, type WorkingToken } from "./working-token";
 
 export interface OfflineToken {
   readonly accessToken: string;
@@ -20,9 +20,9 @@ export interface OfflineToken {
 /** An Admin client for an installed shop, for work with no user present. It can be held for any time. */
 export async function adminFor(shop: string, options: CallOptions = {}): Promise<AdminClient> {
   const checked = parseTypedShop(shop);
-  const tokens = keepToken((rejected) => unattended(checked, rejected));
+  const tokens = keepToken((rejected) => getBackgroundToken(checked, rejected));
   await within(options.timeoutMs ?? Number.POSITIVE_INFINITY, tokens);
-  return appAdmin(checked, tokens, options);
+  return createAdminClient(checked, tokens, options);
 }
 
 /** The same client on credentials that need neither an install nor AWS. */
@@ -33,7 +33,7 @@ export function adminWith(credentials: Credentials, options: CallOptions = {}): 
 
 /** The shop's live offline token, for a client of your own. */
 export async function tokenFor(shop: string, options: { rejectedToken?: string } = {}): Promise<OfflineToken> {
-  return describe(await unattended(parseTypedShop(shop), options.rejectedToken));
+  return toOfflineToken(await getBackgroundToken(parseTypedShop(shop), options.rejectedToken));
 }
 
 /**
@@ -43,23 +43,23 @@ export async function tokenFor(shop: string, options: { rejectedToken?: string }
 export async function migrateToken(shop: string): Promise<OfflineToken> {
   const seen = await readRecordAndKeys(parseTypedShop(shop));
   const marked = await updateRecord(seen, (record) => {
-    const { grant } = record;
-    if (!grant || grant.expiresAt !== undefined) return undefined;
+    const { grant: token } = record;
+    if (!token || token.expiresAt !== undefined) return undefined;
     // A grant that died only because it does not expire may still be migrated.
-    return withGrant(record, {
-      migrating: grant.migrating ?? { wasDead: grant.dead === true },
+    return withTokenFields(record, {
+      migrating: token.migrating ?? { wasDead: token.dead === true },
       dead: undefined,
-      renewal: grant.renewal ?? { at: Date.now(), attempts: 0 },
+      renewal: token.renewal ?? { at: Date.now(), attempts: 0 },
     });
   });
-  return describe(await announcingDeath(liveGrantNow(marked ?? (await readRecord(seen.shop)))));
+  return toOfflineToken(await publishIfRevoked(getWorkingTokenDespiteBackOff(marked ?? (await readRecord(seen.shop)))));
 }
 
 /** The live grant for work with no merchant present. */
-export async function unattended(shop: Shop, rejected: string | undefined): Promise<LiveGrant> {
-  return announcingDeath(liveGrant(await readRecordAndKeys(shop), rejected));
+export async function getBackgroundToken(shop: Shop, rejected: string | undefined): Promise<WorkingToken> {
+  return publishIfRevoked(getWorkingToken(await readRecordAndKeys(shop), rejected));
 }
 
-function describe({ accessToken, expiresAt, grant }: LiveGrant): OfflineToken {
-  return { accessToken, expiresAt: expiresAt === undefined ? null : iso(expiresAt), scopes: grant.scopes };
+function toOfflineToken({ accessToken, expiresAt, stored: token }: WorkingToken): OfflineToken {
+  return { accessToken, expiresAt: expiresAt === undefined ? null : iso(expiresAt), scopes: token.scopes };
 }

@@ -9,21 +9,21 @@ import { warn } from "../aws/telemetry";
 import { digest, randomHex } from "../base/crypto";
 import { hasCode } from "../base/errors";
 import type { Publishable } from "../events/publish";
-import { readRecord } from "../grants/shop-record";
 import type { Shop } from "../shopify/shop";
 import type { Webhook } from "../shopify/webhook";
+import { readRecord } from "../tokens/shop-record";
 
-export const DEPARTURE_PREFIX = "departure#";
+export const DELETION_PREFIX = "departure#";
 /** A shop has two at most, unless someone replays a body. Then the work of a round and the shop's item stay small. */
 export const BATCH = 10;
 /** Escaped, sealed and encoded, this stays well under an item's 400 KB. Shopify's own bodies are about 2 KB. */
 const MAX_INLINE_BYTES = 100_000;
 
-export type DepartureTopic = "app/uninstalled" | "shop/redact";
+export type DeletionTopic = "app/uninstalled" | "shop/redact";
 
-export interface Departure extends Item {
+export interface PendingDeletion extends Item {
   readonly shop: Shop;
-  readonly topic: DepartureTopic;
+  readonly topic: DeletionTopic;
   readonly triggeredAt: string;
   readonly namesShop: boolean;
   /** The rest of the event's detail. */
@@ -40,7 +40,7 @@ export interface Departure extends Item {
   readonly workedAt?: number;
 }
 
-export function isDepartureTopic(topic: string): topic is DepartureTopic {
+export function isDeletionTopic(topic: string): topic is DeletionTopic {
   return topic === "app/uninstalled" || topic === "shop/redact";
 }
 
@@ -49,34 +49,41 @@ export function deliveryKey({ shop, topic, id }: Pick<Webhook, "shop" | "topic" 
   return digest(shop, topic, id);
 }
 
-export function keyOf({ id }: Departure): string {
-  return id.slice(DEPARTURE_PREFIX.length);
+export function deliveryKeyOf({ id }: PendingDeletion): string {
+  return id.slice(DELETION_PREFIX.length);
 }
 
 /** Stores the delivery, due at once. A repeat changes nothing, so the wait counts from the first arrival. */
-export async function storeDeparture(webhook: Webhook, topic: DepartureTopic): Promise<void> {
+export async function storeDeletionWebhook(webhook: Webhook, topic: DeletionTopic): Promise<void> {
   const { shop, triggeredAt, namesShop, json, payload: _payload, topic: _topic, ...headers } = webhook;
   const receivedAt = Date.now();
-  const key = { shop, id: DEPARTURE_PREFIX + deliveryKey(webhook) };
-  const [stored, { grant }, ring] = await Promise.all([getItem(key), readRecord(shop), keyRing()]);
+  const key = { shop, id: DELETION_PREFIX + deliveryKey(webhook) };
+  const [stored, { grant: token }, ring] = await Promise.all([getItem(key), readRecord(shop), keyRing()]);
   if (stored) return;
 
   const text = seal(ring, key, { json });
-  const sealed = Buffer.byteLength(json) <= MAX_INLINE_BYTES ? text : await putPayload(folderOf(key), "body", text);
+  const sealed =
+    Buffer.byteLength(json) <= MAX_INLINE_BYTES ? text : await putPayload(payloadFolderOf(key), "body", text);
   const delivery = { topic, triggeredAt, namesShop, headers, sealed, receivedAt };
-  await saveDeparture({ ...key, v: FORMAT_VERSION, ...delivery, grantId: grant?.id, installId: grant?.installId });
+  await savePendingDeletion({
+    ...key,
+    v: FORMAT_VERSION,
+    ...delivery,
+    grantId: token?.id,
+    installId: token?.installId,
+  });
 }
 
 /** Writes it unless it has changed or gone since it was read, and moves it behind the sweep that is running. */
-export async function saveDeparture(departure: Departure): Promise<void> {
+export async function savePendingDeletion(deletion: PendingDeletion): Promise<void> {
   const due = { dueShard: DUE_INDEX.departureShard, dueAt: Date.now() };
-  await swapItem(departure.rev, { ...departure, ...due, rev: randomHex() });
+  await swapItem(deletion.rev, { ...deletion, ...due, rev: randomHex() });
 }
 
 /** All of the shop's stored deliveries. */
-export async function readDepartures(shop: Shop): Promise<Departure[]> {
-  const all: Departure[] = [];
-  for await (const page of itemsWithPrefix<Departure>(shop, DEPARTURE_PREFIX)) all.push(...page);
+export async function readPendingDeletions(shop: Shop): Promise<PendingDeletion[]> {
+  const all: PendingDeletion[] = [];
+  for await (const page of itemsWithPrefix<PendingDeletion>(shop, DELETION_PREFIX)) all.push(...page);
   return all;
 }
 
@@ -84,21 +91,21 @@ export async function readDepartures(shop: Shop): Promise<Departure[]> {
  * Up to `BATCH` of them, in the order in which they were triggered. The one with the key `wanted` is among them, if it
  * is stored. It takes two reads at most, however many there are.
  */
-export async function readBatch(shop: Shop, wanted?: string): Promise<Departure[]> {
-  const batch: Departure[] = (await itemsWithPrefix<Departure>(shop, DEPARTURE_PREFIX, BATCH).next()).value;
-  if (wanted && batch.length === BATCH && !batch.some((one) => keyOf(one) === wanted)) {
-    const own = await getItem<Departure>({ shop, id: DEPARTURE_PREFIX + wanted });
+export async function readBatch(shop: Shop, wanted?: string): Promise<PendingDeletion[]> {
+  const batch: PendingDeletion[] = (await itemsWithPrefix<PendingDeletion>(shop, DELETION_PREFIX, BATCH).next()).value;
+  if (wanted && batch.length === BATCH && !batch.some((one) => deliveryKeyOf(one) === wanted)) {
+    const own = await getItem<PendingDeletion>({ shop, id: DELETION_PREFIX + wanted });
     if (own) batch[BATCH - 1] = own;
   }
   return batch.sort((a, b) => Date.parse(a.triggeredAt) - Date.parse(b.triggeredAt) || a.receivedAt - b.receivedAt);
 }
 
-export async function openDeparture(departure: Departure): Promise<Publishable> {
-  const { shop, topic, triggeredAt, headers, sealed } = departure;
+export async function decryptWebhook(deletion: PendingDeletion): Promise<Publishable> {
+  const { shop, topic, triggeredAt, headers, sealed } = deletion;
   const event = { ...headers, shop, topic, triggeredAt };
   try {
     const text = typeof sealed === "string" ? sealed : await getPayload(sealed);
-    return { ...event, ...(await unseal<{ json: string }>(departure, text)) };
+    return { ...event, ...(await unseal<{ json: string }>(deletion, text)) };
   } catch (error) {
     if (!hasCode(error, "unreadable_item") && !failedWith(error, "NoSuchKey")) throw error;
     // No retry brings it back, and the app has to hear of the delivery all the same.
@@ -107,12 +114,12 @@ export async function openDeparture(departure: Departure): Promise<Publishable> 
   }
 }
 
-export async function forgetDeparture(departure: Departure): Promise<void> {
-  if (typeof departure.sealed !== "string") await deletePayloads(folderOf(departure));
-  await dropItem(departure);
+export async function removePendingDeletion(deletion: PendingDeletion): Promise<void> {
+  if (typeof deletion.sealed !== "string") await deletePayloads(payloadFolderOf(deletion));
+  await dropItem(deletion);
 }
 
 /** Outside the shop's own folder, which a redact empties before it is published. */
-function folderOf({ id }: { id: string }): string {
-  return `${WAITING_FOLDER}/${id.slice(DEPARTURE_PREFIX.length)}`;
+function payloadFolderOf({ id }: { id: string }): string {
+  return `${WAITING_FOLDER}/${id.slice(DELETION_PREFIX.length)}`;
 }

@@ -7,17 +7,17 @@ import { backOff, MINUTE, SECOND } from "../base/time";
 import { setting } from "../config/settings";
 import { isUnknownRefusal } from "../shopify/token-errors";
 import { tryToken } from "../shopify/try-token";
-import { liveGrantNow, renewedGrant, usableGrant } from "./live-grant";
 import {
   type Change,
-  type Grant,
-  isInDoubt,
-  openTokens,
+  decryptTokens,
+  hasPendingDeletion,
   readRecord,
   type ShopRecord,
+  type StoredToken,
   updateRecord,
-  withGrant,
+  withTokenFields,
 } from "./shop-record";
+import { forceRefresh, getWorkingTokenDespiteBackOff, requireUsableToken } from "./working-token";
 
 const QUERY_MS = SECOND;
 /** Three seconds for Shopify, and what a lease keeps back to store the result. */
@@ -34,10 +34,10 @@ export interface StaffRequest {
 }
 
 /** A launch always checks. Any other request does so only while there is doubt, and once in each back-off. */
-export function isCheckDue(grant: Grant | undefined, { isLaunch }: StaffRequest): boolean {
-  if (!grant || grant.dead) return false;
-  const doubtful = isInDoubt(grant) || grant.check?.unclear === true;
-  return isLaunch || (doubtful && (grant.check?.retryAt ?? 0) <= Date.now());
+export function isCheckDue(token: StoredToken | undefined, { isLaunch }: StaffRequest): boolean {
+  if (!token || token.dead) return false;
+  const doubtful = hasPendingDeletion(token) || token.check?.unclear === true;
+  return isLaunch || (doubtful && (token.check?.retryAt ?? 0) <= Date.now());
 }
 
 /** Whether a failure means that only the merchant's own request can get the shop a working token. */
@@ -50,37 +50,37 @@ export function needsNewToken(error: unknown): boolean {
  * stores the request's time, which an earlier uninstall then waits for.
  */
 export async function checkInstall(seen: ShopRecord, request: StaffRequest): Promise<void> {
-  const record = request.isLaunch ? seen : await update(seen, (now) => claimCheck(now, request));
+  const record = request.isLaunch ? seen : await tryUpdateRecord(seen, (now) => claimCheck(now, request));
   if (!record) return;
-  const answer = await within(timeLeft() - WRITE_MS, () => askShopify(record));
+  const answer = await within(timeLeft() - WRITE_MS, () => checkStoredToken(record));
   if (!answer.works) {
     warn("Shopify did not say whether the stored token works.", answer.error, seen.shop);
     // If nothing was stored, an uninstall may have deleted the token meanwhile.
-    if ((await noteUnclearCheck(record, request)) === record)
-      usableGrant(await readRecord(seen.shop).catch(() => record));
+    if ((await recordUnclearCheck(record, request)) === record)
+      requireUsableToken(await readRecord(seen.shop).catch(() => record));
     return;
   }
-  await update(record, (now) => {
+  await tryUpdateRecord(record, (now) => {
     const check = now.grant?.check;
     if (!check) return undefined;
-    if (!isInDoubt(now.grant)) return withGrant(now, { check: undefined });
-    return check.unclear && withGrant(now, { check: { ...check, unclear: undefined } });
+    if (!hasPendingDeletion(now.grant)) return withTokenFields(now, { check: undefined });
+    return check.unclear && withTokenFields(now, { check: { ...check, unclear: undefined } });
   });
 }
 
 /** Stores that the app was seen installed, and that Shopify has not said whether the stored token works. */
-export async function noteUnclearCheck(seen: ShopRecord, { signedAt = 0 }: StaffRequest): Promise<ShopRecord> {
+export async function recordUnclearCheck(seen: ShopRecord, { signedAt = 0 }: StaffRequest): Promise<ShopRecord> {
   const at = Math.min(signedAt, Date.now());
-  const stored = await update(seen, (record) => {
-    const { grant } = record;
-    if (!grant) return undefined;
-    const isLater = at > Math.max(grant.seenInstalledAt ?? 0, grant.notInstalledAt ?? 0);
+  const stored = await tryUpdateRecord(seen, (record) => {
+    const { grant: token } = record;
+    if (!token) return undefined;
+    const isLater = at > Math.max(token.seenInstalledAt ?? 0, token.notInstalledAt ?? 0);
     // A dead token is replaced by the next request, and needs no check.
-    const isNews = !grant.dead && !grant.check?.unclear;
+    const isNews = !token.dead && !token.check?.unclear;
     if (!isLater && !isNews) return undefined;
-    return withGrant(record, {
+    return withTokenFields(record, {
       ...(isLater && { seenInstalledAt: at }),
-      ...(isNews && { check: { ...(grant.check ?? nextBackOff(grant)), unclear: true } }),
+      ...(isNews && { check: { ...(token.check ?? nextBackOff(token)), unclear: true } }),
     });
   });
   return stored ?? seen;
@@ -90,20 +90,20 @@ export async function noteUnclearCheck(seen: ShopRecord, { signedAt = 0 }: Staff
  * Runs `getToken` with the request's time stored first, so that it also stands after a crash. A new token clears that
  * time. So does Shopify's `refusal` of the session token or code, which then shows nothing about the install.
  */
-export async function whileSeenInstalled<T>(
+export async function recordInstallSeenThen<T>(
   record: ShopRecord,
   request: StaffRequest,
   refusal: ErrorCode,
   getToken: (seen: ShopRecord) => Promise<T>,
 ): Promise<T> {
-  const seen = await noteUnclearCheck(record, request);
+  const seen = await recordUnclearCheck(record, request);
   try {
     return await getToken(seen);
   } catch (error) {
     const [before, noted] = [record.grant?.seenInstalledAt, seen.grant?.seenInstalledAt];
     if (hasCode(error, refusal) && noted !== before) {
-      await update(seen, (now) =>
-        now.grant?.seenInstalledAt === noted ? withGrant(now, { seenInstalledAt: before }) : undefined,
+      await tryUpdateRecord(seen, (now) =>
+        now.grant?.seenInstalledAt === noted ? withTokenFields(now, { seenInstalledAt: before }) : undefined,
       );
     }
     throw error;
@@ -112,13 +112,13 @@ export async function whileSeenInstalled<T>(
 
 /** After `app_not_installed`, no earlier request shows the app as installed. */
 export function withNotInstalled(record: ShopRecord): ShopRecord {
-  return withGrant(record, { seenInstalledAt: undefined, notInstalledAt: Date.now() });
+  return withTokenFields(record, { seenInstalledAt: undefined, notInstalledAt: Date.now() });
 }
 
-async function askShopify(record: ShopRecord): Promise<{ works: boolean; error?: unknown }> {
+async function checkStoredToken(record: ShopRecord): Promise<{ works: boolean; error?: unknown }> {
   let rejected = false;
   try {
-    const { accessToken, refreshToken } = await openTokens(record, usableGrant(record));
+    const { accessToken, refreshToken } = await decryptTokens(record, requireUsableToken(record));
     const answer = await within(QUERY_MS, () => tryToken(record.shop, setting("apiVersion"), accessToken)).catch(
       (error: unknown) => {
         if (!refreshToken || hasCode(error, "shop_unavailable")) throw error;
@@ -126,7 +126,9 @@ async function askShopify(record: ShopRecord): Promise<{ works: boolean; error?:
     );
     if (answer === "works") return { works: true };
     rejected = answer !== undefined;
-    await within(REFRESH_MS, () => (rejected ? liveGrantNow(record, accessToken) : renewedGrant(record)));
+    await within(REFRESH_MS, () =>
+      rejected ? getWorkingTokenDespiteBackOff(record, accessToken) : forceRefresh(record),
+    );
     return { works: true };
   } catch (error) {
     // A refused refresh says nothing against an access token that the Admin API has not rejected.
@@ -137,21 +139,21 @@ async function askShopify(record: ShopRecord): Promise<{ works: boolean; error?:
 
 /** The back-off is stored first, so that of many fetches at once only one checks. */
 function claimCheck(record: ShopRecord, request: StaffRequest): ShopRecord | undefined {
-  const { grant } = record;
-  if (!grant || !isCheckDue(grant, request)) return undefined;
-  return withGrant(record, { check: { ...grant.check, ...nextBackOff(grant) } });
+  const { grant: token } = record;
+  if (!token || !isCheckDue(token, request)) return undefined;
+  return withTokenFields(record, { check: { ...token.check, ...nextBackOff(token) } });
 }
 
-function nextBackOff({ check }: Grant): { attempts: number; retryAt: number } {
+function nextBackOff({ check }: StoredToken): { attempts: number; retryAt: number } {
   const attempts = (check?.attempts ?? 0) + 1;
   return { attempts, retryAt: Date.now() + backOff(attempts, MINUTE) };
 }
 
 /** Changes the record while it holds the same token. A write that fails must not cost the merchant their page. */
-async function update(seen: ShopRecord, change: Change): Promise<ShopRecord | undefined> {
+async function tryUpdateRecord(seen: ShopRecord, change: Change): Promise<ShopRecord | undefined> {
   try {
     // An item that cannot be decrypted is left as it is.
-    if (seen.grant) await openTokens(seen, seen.grant);
+    if (seen.grant) await decryptTokens(seen, seen.grant);
     return await updateRecord(seen, (now) => (now.grant?.id === seen.grant?.id ? change(now) : undefined));
   } catch (error) {
     warn("The token check was not recorded.", error, seen.shop);

@@ -3,7 +3,7 @@ import { randomHex } from "../base/crypto";
 import { deadlineIn, pause, ticks, withDeadline, within } from "../base/deadline";
 import { hasCode } from "../base/errors";
 import { SECOND } from "../base/time";
-import { busy, readRecord, type ShopRecord, saveRecord, updateRecord } from "./shop-record";
+import { busyError, readRecord, type ShopRecord, saveRecord, updateRecord } from "./shop-record";
 
 /** With the waiters' polling, a holder that dies delays them by under 15 seconds. */
 export const LEASE_MS = 13 * SECOND;
@@ -68,7 +68,7 @@ export async function tryLease(seen: ShopRecord, mark: Edit = (same) => same): P
 
 /** Waits for the lease. */
 export function takeLease(seen: ShopRecord, mark?: Edit): Promise<Lease> {
-  return poll(seen, (record) => tryLease(record, mark));
+  return pollRecord(seen, (record) => tryLease(record, mark));
 }
 
 /** Waits for the lease, and gives undefined as soon as `needed` says that the work is no longer to be done. */
@@ -77,16 +77,16 @@ export async function takeLeaseIf(
   needed: (record: ShopRecord) => boolean,
   mark?: Edit,
 ): Promise<Lease | undefined> {
-  const taken = await poll(seen, async (record) => (needed(record) ? tryLease(record, mark) : "not needed"));
+  const taken = await pollRecord(seen, async (record) => (needed(record) ? tryLease(record, mark) : "not needed"));
   return taken === "not needed" ? undefined : taken;
 }
 
-function poll<T>(seen: ShopRecord, attempt: (record: ShopRecord) => Promise<T | undefined>): Promise<T> {
+function pollRecord<T>(seen: ShopRecord, attempt: (record: ShopRecord) => Promise<T | undefined>): Promise<T> {
   return within(LEASE_WAIT_MS, async () => {
     for (let record = seen, round = 0; ; record = await readRecord(seen.shop)) {
       const result = await attempt(record);
       if (result) return result;
-      if (!(await pause(round++))) throw busy(seen.shop);
+      if (!(await pause(round++))) throw busyError(seen.shop);
     }
   });
 }

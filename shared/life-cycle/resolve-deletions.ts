@@ -1,0 +1,178 @@
+import { oncePerDelivery, type Published, readPublished } from "../aws/deliveries";
+import { deletePayloads } from "../aws/payload-bucket";
+import { warn } from "../aws/telemetry";
+import { randomHex } from "../base/crypto";
+import { pause, timeLeft, within } from "../base/deadline";
+import { SECOND } from "../base/time";
+import { publishWebhook } from "../events/publish";
+import type { Shop } from "../shopify/shop";
+import { isLeased, type Lease, tryLease } from "../tokens/lease";
+import { deleteOnlineTokens } from "../tokens/online-token";
+import { publishPendingEvents } from "../tokens/pending-work";
+import {
+  busyError,
+  isRevoked,
+  newPendingEvent,
+  pendingInstallEvents,
+  readRecord,
+  type ShopRecord,
+  updateRecord,
+  withTokenFields,
+} from "../tokens/shop-record";
+import { decideDeletion, isNewerToken } from "./deletion-decision";
+import {
+  BATCH,
+  decryptWebhook,
+  deliveryKeyOf,
+  type PendingDeletion,
+  readBatch,
+  removePendingDeletion,
+  savePendingDeletion,
+} from "./pending-deletion";
+import { checkToken, type TokenCheck } from "./token-check";
+
+/** Kept back from asking and from waiting for the lease, to act on the outcome. */
+const ACT_MS = 1400;
+/** Enough for one request to the token endpoint to run out. */
+const ASK_MS = 8 * SECOND;
+
+/** What one call has published, by each delivery's key. */
+export type Resolved = Map<string, Published>;
+
+/**
+ * Takes a shop's stored uninstalls and redacts as far as they can go now. A delivery's item is deleted last, so
+ * whatever a crash cuts short is done again. A webhook passes its `own` key, and leaves other batches to the sweep.
+ */
+export async function resolvePendingDeletions(shop: Shop, own?: string): Promise<Resolved> {
+  const resolved: Resolved = new Map();
+  let tokenCheck: TokenCheck | undefined;
+  for (let round = 0; ; ) {
+    const record = await readRecord(shop);
+    const batch = await readBatch(shop, own);
+    if (own && batch.length === BATCH && !batch.some((one) => deliveryKeyOf(one) === own)) return resolved;
+    const pending = await dropPublished(batch, resolved);
+    const { grant: token } = record;
+    const known = tokenCheck?.tokenId === token?.id ? tokenCheck : undefined;
+    const decisions = pending.map((deletion) =>
+      decideDeletion({ deletion, token, answer: known?.answer, now: Date.now() }),
+    );
+    const superseded = pending.filter((_, index) => decisions[index] === "supersede");
+
+    if (superseded.length > 0) {
+      await supersedeDeletions(record, superseded, resolved);
+    } else if (decisions.includes("confirm")) {
+      // One write takes the lease and deletes the grant, on condition that the item is as it was judged.
+      const lease = await tryLease(record, (now) => ({ ...now, grant: undefined, events: pendingInstallEvents(now) }));
+      // With the grant gone, those that would have waited are confirmed too.
+      if (lease) await confirmDeletions(lease, pending, resolved);
+      if (lease || (await within(timeLeft() - ACT_MS, () => pause(round++)))) continue;
+      await keepPending(record, pending, { answer: "unasked", reason: "busy" });
+      return resolved;
+    } else if (decisions.includes("ask")) {
+      tokenCheck = await checkToken(record, Math.min(ASK_MS, timeLeft() - ACT_MS));
+    } else {
+      // Only a launch makes a delivery wait with no question to Shopify.
+      const why =
+        known && token && !isRevoked(token) ? known : ({ answer: "unasked", reason: "opened_since" } as const);
+      if (pending.length > 0) await keepPending(record, pending, why);
+      return resolved;
+    }
+  }
+}
+
+/** It clears away those that were published and not yet deleted. */
+async function dropPublished(stored: PendingDeletion[], resolved: Resolved): Promise<PendingDeletion[]> {
+  const done = await Promise.all(
+    stored.map((one) => resolved.get(deliveryKeyOf(one)) ?? readPublished(deliveryKeyOf(one))),
+  );
+  await Promise.all(stored.filter((_, index) => done[index]).map(removePendingDeletion));
+  return stored.filter((_, index) => !done[index]);
+}
+
+/** The lease is held until the events are out, so that a reinstall's app/installed comes after them. */
+async function confirmDeletions(lease: Lease, deletions: PendingDeletion[], resolved: Resolved): Promise<void> {
+  const { shop } = lease.record;
+  // A process that was frozen past its lease must not go on to erase a shop that has come back.
+  function assertLeaseHeld(): void {
+    if (!isLeased(lease.record)) throw busyError(shop);
+  }
+  await lease.attempt(async () => {
+    await deleteOnlineTokens(shop, assertLeaseHeld);
+    if (deletions.some(({ topic }) => topic === "shop/redact")) await deletePayloads(shop);
+    await publishPendingEvents(lease.record);
+    for (const deletion of deletions) await publishDeletion(deletion, false, resolved, assertLeaseHeld);
+  });
+  if (!(await lease.commit())) await publishAsNewInstall(await readRecord(shop), () => true);
+}
+
+async function supersedeDeletions(seen: ShopRecord, deletions: PendingDeletion[], resolved: Resolved): Promise<void> {
+  // A grant that did not know of the delivery, such as one that release 0.1.0 stored, took itself for a re-consent.
+  await publishAsNewInstall(seen, ({ grant: token }) =>
+    deletions.some((one) => token && isNewerToken(one, token) && token.installId === one.installId),
+  );
+  const ids = deletions.map(shortKeyOf);
+  await updateRecord(await readRecord(seen.shop), (record) => {
+    const marks = record.grant?.departures;
+    const left = marks?.filter((mark) => !ids.includes(mark));
+    return left?.length === marks?.length
+      ? undefined
+      : withTokenFields(record, { departures: left?.[0] ? left : undefined });
+  });
+  for (const deletion of deletions) await publishDeletion(deletion, true, resolved);
+}
+
+/** Makes a working grant a new install, if `needed`, and publishes what the record has pending. */
+async function publishAsNewInstall(seen: ShopRecord, needed: (record: ShopRecord) => boolean): Promise<void> {
+  const updated = await updateRecord(seen, (record) => {
+    const { grant: token, events } = record;
+    if (!token || token.dead || !needed(record)) return undefined;
+    const install = { installId: randomHex(), installedAt: token.issuedAt };
+    return withTokenFields({ ...record, events: [...events, newPendingEvent("app/installed")] }, install);
+  });
+  if (updated) await publishPendingEvents(updated);
+}
+
+async function publishDeletion(
+  deletion: PendingDeletion,
+  superseded: boolean,
+  resolved: Resolved,
+  check?: () => void,
+): Promise<void> {
+  const key = deliveryKeyOf(deletion);
+  const published = await oncePerDelivery(key, superseded, async () => {
+    const event = await decryptWebhook(deletion);
+    check?.();
+    await publishWebhook(event, superseded);
+  });
+  resolved.set(key, published);
+  await removePendingDeletion(deletion).catch((error) => warn("A published delivery is left for the sweep.", error));
+}
+
+/** The deliveries are stored and due already, so a failure here loses nothing. */
+async function keepPending(
+  seen: ShopRecord,
+  deletions: PendingDeletion[],
+  tokenCheck: Omit<TokenCheck, "tokenId">,
+): Promise<void> {
+  const isClear = tokenCheck.answer === "works" || tokenCheck.answer === "non_expiring";
+  const fields = { reason: tokenCheck.reason, ...(isClear && { workedAt: Date.now() }) };
+  const mark = updateRecord(seen, (record) => {
+    const before = record.grant?.departures ?? [];
+    const marks = [...new Set([...before, ...deletions.map(shortKeyOf)])].slice(0, BATCH);
+    const changed = record.grant && record.grant.id === seen.grant?.id && marks.length > before.length;
+    // An item that cannot be opened is left as it is.
+    return changed && tokenCheck.reason !== "unreadable_item"
+      ? withTokenFields(record, { departures: marks })
+      : undefined;
+  });
+  for (const result of await Promise.allSettled([
+    mark,
+    ...deletions.map((one) => savePendingDeletion({ ...one, ...fields })),
+  ])) {
+    if (result.status === "rejected") warn("Why a delivery waits was not recorded.", result.reason, seen.shop);
+  }
+}
+
+function shortKeyOf(deletion: PendingDeletion): string {
+  return deliveryKeyOf(deletion).slice(0, 16);
+}

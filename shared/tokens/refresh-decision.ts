@@ -1,0 +1,70 @@
+// The rule for handing out a shop's offline token. It does no I/O: live-grant.ts acts on what it says.
+import { SECOND } from "../base/time";
+import { RENEW_BEFORE_MS } from "../shopify/admin-transport";
+import type { StoredToken, TokenPair } from "./shop-record";
+
+/** Less than this, and a token could expire on its way to Shopify. */
+const LAST_USE_MS = 5 * SECOND;
+
+export interface Need {
+  /**
+   * - `working`: a token that works. A back-off is respected.
+   * - `working-now`: the same, with one try even during a back-off.
+   * - `refreshed`: a new token if the grant has a refresh token, with one try even during a back-off.
+   */
+  readonly kind: "working" | "working-now" | "refreshed";
+  /** A token that Shopify has just refused. */
+  readonly rejected?: string;
+}
+
+export interface Situation {
+  readonly need: Need;
+  /** The grant when the caller first looked, and as it is now. */
+  readonly first: StoredToken;
+  readonly token: StoredToken;
+  readonly pair: TokenPair;
+  readonly lease: { readonly until: number } | undefined;
+  readonly now: number;
+}
+
+/** `confirm` sends a rejected token to the Admin API once more. */
+export type Decision = "serve" | "refresh" | "confirm" | "wait" | "fail";
+
+/** `expiring` still works, and is due for renewal. `unusable` must not be handed out. */
+type Condition = "good" | "expiring" | "unusable";
+type Availability = "free" | "leased" | "backing-off";
+
+const RULE: Record<Condition, Record<Availability, Decision>> = {
+  good: { free: "serve", leased: "serve", "backing-off": "serve" },
+  expiring: { free: "refresh", leased: "serve", "backing-off": "serve" },
+  unusable: { free: "refresh", leased: "wait", "backing-off": "fail" },
+};
+
+export function decideRefresh(situation: Situation): Decision {
+  const decision = RULE[tokenCondition(situation)][refreshAvailability(situation)];
+  const { token, pair, now } = situation;
+  const onlyRejected = !pair.refreshToken && !token.migrating && timeToExpiry(token, now) > LAST_USE_MS;
+  return decision === "refresh" && onlyRejected ? "confirm" : decision;
+}
+
+function timeToExpiry({ expiresAt = Number.POSITIVE_INFINITY }: StoredToken, now: number): number {
+  return expiresAt - now;
+}
+
+export function tokenCondition({ need, first, token, pair, now }: Situation): Condition {
+  // A token that was issued while we waited is handed out, however short its life.
+  if (token.issuedAt !== first.issuedAt || token.id !== first.id) return "good";
+  const canRefresh = pair.refreshToken !== undefined;
+  const left = timeToExpiry(token, now);
+  if (left <= LAST_USE_MS || token.migrating || pair.accessToken === need.rejected) return "unusable";
+  if (need.kind === "refreshed" && canRefresh) return "unusable";
+  return canRefresh && left <= RENEW_BEFORE_MS ? "expiring" : "good";
+}
+
+function refreshAvailability({ need, first, token, lease, now }: Situation): Availability {
+  const retryAt = token.renewal?.failure?.retryAt ?? 0;
+  // The one try is for the back-off that the caller met. A failure since then was that try.
+  const skipsBackOff = need.kind !== "working" && retryAt === first.renewal?.failure?.retryAt;
+  if (retryAt > now && !skipsBackOff) return "backing-off";
+  return lease && lease.until > now ? "leased" : "free";
+}

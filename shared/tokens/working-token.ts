@@ -1,0 +1,118 @@
+import { warn } from "../aws/telemetry";
+import { pause, within } from "../base/deadline";
+import { ShopifyAuthError } from "../base/errors";
+import type { AccessToken } from "../shopify/admin-transport";
+import type { Shop } from "../shopify/shop";
+import { LEASE_WAIT_MS } from "./lease";
+import { type RefreshResult, refreshUnderLease } from "./refresh";
+import { decideRefresh, type Need, tokenCondition } from "./refresh-decision";
+import { confirmRejection } from "./rejected-token";
+import { awaitRefresh, refreshKey, refreshUnderWay, startRefresh } from "./shared-refresh";
+import { busyError, decryptTokens, isRevoked, readRecord, type ShopRecord, type StoredToken } from "./shop-record";
+
+export interface WorkingToken extends AccessToken {
+  readonly record: ShopRecord;
+  readonly stored: StoredToken;
+}
+
+/** The offline token in a record that was just read, renewed first if it is near its end or is `rejected`. */
+export function getWorkingToken(seen: ShopRecord, rejected?: string): Promise<WorkingToken> {
+  return getOrRefreshToken(seen, { kind: "working", rejected });
+}
+
+/** The same for a caller that cannot come back after a back-off: a merchant, a webhook or an operator. */
+export function getWorkingTokenDespiteBackOff(seen: ShopRecord, rejected?: string): Promise<WorkingToken> {
+  return getOrRefreshToken(seen, { kind: "working-now", rejected });
+}
+
+/** Renews even a fresh token, if it has a refresh token. `secret` is a client secret that is not stored yet. */
+export function forceRefresh(seen: ShopRecord, secret?: string): Promise<WorkingToken> {
+  return getOrRefreshToken(seen, { kind: "refreshed" }, secret);
+}
+
+function getOrRefreshToken(seen: ShopRecord, need: Need, secret?: string): Promise<WorkingToken> {
+  return within(LEASE_WAIT_MS, async () => {
+    const { shop } = seen;
+    const first = requireUsableToken(seen);
+    for (let record = seen, round = 0; ; record = await readRecord(shop)) {
+      const token = requireUsableToken(record);
+      const pair = await decryptTokens(record, token);
+      const key = refreshKey(record, token, secret);
+      const shared = refreshUnderWay(key);
+      // The record may have been read before that refresh took the lease.
+      const situation = {
+        need,
+        first,
+        token,
+        pair,
+        lease: shared ?? record.lease,
+        now: Date.now(),
+      };
+      const decision = decideRefresh(situation);
+      const current = { accessToken: pair.accessToken, expiresAt: token.expiresAt, record, stored: token };
+
+      if (decision === "serve") return current;
+      if (decision === "fail") throw lastRefreshFailure(record);
+      let result: RefreshResult | undefined;
+      try {
+        const refresh =
+          decision === "refresh" ? startRefresh(key, () => refreshUnderLease(record, token, pair, secret)) : shared;
+        if (refresh) result = await awaitRefresh(refresh, record);
+        if (decision === "confirm") result = await confirmRejection(record, pair.accessToken);
+      } catch (error) {
+        if (tokenCondition({ ...situation, now: Date.now() }) === "unusable") throw error;
+        warn("Renewal failed, so the old token serves.", error, shop);
+        return current;
+      }
+      if (result?.record.grant?.dead) throw new TokenJustRejected(result);
+      if (result?.record.grant) return decryptAccessToken(result.record, result.record.grant);
+      if (!(await pause(round++))) throw busyError(shop);
+    }
+  });
+}
+
+/** Of all the callers that meet a dead grant, only the one that stored the finding gets this. */
+export class TokenJustRejected extends ShopifyAuthError {
+  readonly #record: ShopRecord;
+
+  constructor({ record, refusal }: RefreshResult) {
+    const message = [reauthorizationMessage(record), refusal?.message].filter(Boolean).join(" ");
+    super("reauthorization_required", message, { ...refusal?.details, shop: record.shop });
+    this.#record = record;
+  }
+
+  get record(): ShopRecord {
+    return this.#record;
+  }
+}
+
+export async function decryptAccessToken(record: ShopRecord, token: StoredToken): Promise<WorkingToken> {
+  const { accessToken } = await decryptTokens(record, token);
+  return { accessToken, expiresAt: token.expiresAt, record, stored: token };
+}
+
+export function requireUsableToken(record: ShopRecord): StoredToken {
+  const { shop, grant: token } = record;
+  if (!token) throw notInstalledError(shop);
+  if (token.dead) throw new ShopifyAuthError("reauthorization_required", reauthorizationMessage(record), { shop });
+  return token;
+}
+
+/** Why the last refresh failed, if none has worked since. */
+export function lastRefreshFailure({ shop, grant: token }: ShopRecord): ShopifyAuthError | undefined {
+  const failure = token?.renewal?.failure;
+  if (!failure) return undefined;
+  const { code, message, status, requestId } = failure;
+  return new ShopifyAuthError(code, message, { shop, status, requestId });
+}
+
+export function notInstalledError(shop: Shop): ShopifyAuthError {
+  return new ShopifyAuthError("not_installed", `The app is not installed on ${shop}.`, { shop });
+}
+
+function reauthorizationMessage({ shop, grant: token }: ShopRecord): string {
+  if (token && !isRevoked(token)) {
+    return `Shopify no longer accepts the non-expiring token for ${shop}. Run "shopify-auth migrate ${shop}", or have the merchant open the app again.`;
+  }
+  return `Shopify no longer accepts the grant for ${shop}. The merchant has to open the app again.`;
+}
