@@ -23,16 +23,20 @@ export default defineConfig({
     projects: [
       project("main", {
         include: ["test/**/*.test.ts"],
-        exclude: ["test/browser/**", "test/package/**", "test/artifact/**", "test/cfn-lint/**"],
+        exclude: ["test/{artifact,browser,cfn-lint,history,package}/**"],
         globalSetup: "test/support/bundle.ts",
       }),
-      // These need more than Node: Java, cfn-lint, Chromium, AWS's runtime client, and the npm registry.
+      // These need more than Node: Java, the git history, cfn-lint, Chromium, AWS's runtime client, and the npm registry.
       project("dynamodb-local", {
         include: [
           "test/functions/*.test.ts",
           "test/shared/{grants,life-cycle}/*.test.ts",
           "test/shared/aws/dynamodb-local.check.ts",
         ],
+        globalSetup: ["test/support/bundle.ts", "test/support/dynamodb-local.ts"],
+      }),
+      project("history", {
+        include: ["test/history/*.test.ts"],
         globalSetup: ["test/support/bundle.ts", "test/support/dynamodb-local.ts"],
       }),
       ...VERSIONS.map(libraryProject),

@@ -6,7 +6,6 @@ import { Key } from "aws-cdk-lib/aws-kms";
 import { Secret } from "aws-cdk-lib/aws-secretsmanager";
 import { ShopifyAuth } from "shopify-auth-cdk";
 import { expect, test } from "vitest";
-import { RELEASES, released } from "../support/released";
 import { actionsOf, ENV, envOf, newStack, ownFunction, propertiesOf } from "../support/synth";
 
 const secretArn = (name, region = ENV.region) => `arn:aws:secretsmanager:${region}:${ENV.account}:secret:${name}`;
@@ -18,9 +17,9 @@ const given = (stack) => ({
 const templateOf = (stack) => Template.fromStack(stack).toJSON();
 const policiesOf = (stack) => JSON.stringify(propertiesOf(stack, "IAM::Policy"));
 
-function built(props, { Auth = ShopifyAuth, nag = false } = {}) {
+function built(props, { nag = false } = {}) {
   const stack = newStack({ nag, env: ENV });
-  return { stack, auth: new Auth(stack, "Auth", props(stack)) };
+  return { stack, auth: new ShopifyAuth(stack, "Auth", props(stack)) };
 }
 
 test("every function and grantee uses the given table, its index and the given key ring", () => {
@@ -37,9 +36,8 @@ test("every function and grantee uses the given table, its index and the given k
   expect(auth.tokensTable.tableName).toBe("restored");
 });
 
-test.each([...RELEASES, "today"])("switching a stack of %s to them drops only what it retains", (release) => {
-  const Auth = release === "today" ? ShopifyAuth : released("index", release).ShopifyAuth;
-  const before = templateOf(built(() => ({}), { Auth }).stack).Resources;
+test("switching a stack to them drops only what it retains", () => {
+  const before = templateOf(built(() => ({})).stack).Resources;
   const after = templateOf(built(given).stack).Resources;
   expect(Object.entries(before).flatMap(([id, one]) => (after[id] ? [] : [[id, one.DeletionPolicy]]))).toEqual([
     ["AuthTokens47B29000", "Retain"],

@@ -1,11 +1,11 @@
 // The model of test/shared/grants/model.test.ts, with a merchant who comes and goes, pages that make no Admin call, a
 // shop that closes, a Shopify that fails or is slow, deliveries that are late, repeated or replayed, non-expiring
-// tokens, and app functions that still run an earlier release.
+// tokens, and app functions that may still run an earlier release.
 import { setTimeout as sleep } from "node:timers/promises";
+import * as runtime from "shopify-auth-cdk/runtime";
 import { expect } from "vitest";
 import { disturb } from "./disturb";
 import { importNonExpiring } from "./imported";
-import { RELEASES, released } from "./released";
 import { fetchFromPage, isPage, launch } from "./staff-apps";
 import { DAY, HOUR, MINUTE, shopifySays } from "./world";
 
@@ -18,8 +18,8 @@ const UNKNOWN_REFUSALS = [
 const SLOW_MS = 3600;
 const LONGEST_BACK_OFF = MINUTE;
 
-/** The world's home has to be one of `STAFF_APPS`. */
-export function model(world, shop) {
+/** The world's home has to be one of `STAFF_APPS`. The app's other functions take turns to run each of `runtimes`. */
+export function model(world, shop, { runtimes = [runtime] } = {}) {
   const { shopify } = world;
   const real = shopify.shop(shop);
   const sent = [];
@@ -122,17 +122,17 @@ export function model(world, shop) {
       told &&= answers() && !refusal;
       await fetchFromPage(world, "/", {}, shop);
     },
-    "open a released app": () =>
+    "call the app's API": () =>
       arrive(async () => {
-        const app = released("runtime", next(RELEASES)).authenticated(async ({ admin }) => {
+        const app = next(runtimes).authenticated(async ({ admin }) => {
           await admin.graphql("{ shop { name } }");
           return { statusCode: 200 };
         });
         return (await app(world.event(shop)).catch(() => ({}))).statusCode === 200;
       }),
-    "run a released job": () => {
+    "run a job": () => {
       world.advanceClock(HOUR);
-      return released("runtime", next(RELEASES))
+      return next(runtimes)
         .tokenFor(shop)
         .catch(() => {});
     },

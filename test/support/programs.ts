@@ -1,14 +1,18 @@
 // CDK programs that every release takes. Each gets the construct's class, and one or two stacks.
 import { NestedStack, Stack } from "aws-cdk-lib";
 import { DomainName, HttpApi } from "aws-cdk-lib/aws-apigatewayv2";
+import { Certificate } from "aws-cdk-lib/aws-certificatemanager";
+import { Table } from "aws-cdk-lib/aws-dynamodb";
 import { Vpc } from "aws-cdk-lib/aws-ec2";
 import { EventBus } from "aws-cdk-lib/aws-events";
 import * as targets from "aws-cdk-lib/aws-events-targets";
 import { Role } from "aws-cdk-lib/aws-iam";
 import { Key } from "aws-cdk-lib/aws-kms";
 import { Function as LambdaFunction, Runtime } from "aws-cdk-lib/aws-lambda";
+import { Secret } from "aws-cdk-lib/aws-secretsmanager";
 import { Topic } from "aws-cdk-lib/aws-sns";
 import { Queue } from "aws-cdk-lib/aws-sqs";
+import { scratch } from "./cli";
 import { ENV, newApp, ownFunction, ownQueue, ownRole } from "./synth";
 
 const ORDERS = ["orders/create"];
@@ -97,6 +101,27 @@ export const PROGRAMS = {
     const nested = new NestedStack(main, "App");
     const auth = new Auth(main, "Auth", { home: ownFunction(nested, "Home") });
     auth.onWebhook(ORDERS, new targets.LambdaFunction(ownFunction(nested, "Worker")));
+  },
+};
+
+/** Programs with props that the release 52d9110 added. */
+export const NEWER_PROGRAMS = {
+  "a given table, key ring and VPC": (Auth, main, other) => {
+    const auth = new Auth(main, "Auth", {
+      tokensTable: Table.fromTableName(main, "Restored", "restored"),
+      keyRing: Secret.fromSecretNameV2(main, "Ring", "ring"),
+      vpc: new Vpc(other, "Vpc"),
+      home: ownFunction(main, "Home"),
+      homeHandlesWebhooks: true,
+    });
+    auth.grantListShops(ownFunction(main, "Job"));
+  },
+
+  "a CDN, with and without a domain": (Auth, main) => {
+    const assets = scratch({ "assets/root-B3x_9aQz.js": "", "main.3f2a9c1b.js": "", "favicon.ico": "" });
+    const certificate = new Certificate(main, "Certificate", { domainName: "app.example.test" });
+    new Auth(main, "Plain", { cdn: { assets } });
+    new Auth(main, "Named", { cdn: { assets, certificate, domainNames: ["app.example.test"] } });
   },
 };
 

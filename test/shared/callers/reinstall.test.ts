@@ -1,6 +1,5 @@
 import { authenticated } from "shopify-auth-cdk/runtime";
 import { describe, expect, test } from "vitest";
-import { RELEASES, released } from "../../support/released";
 import { fetchFromPage, isPage, launch, STAFF_APPS, wrapperApp } from "../../support/staff-apps";
 import { gate } from "../../support/wait";
 import { AWS_REFUSES, DAY, HOUR, installedWorld, MINUTE, SECOND, SHOP, shopifySays, told } from "../../support/world";
@@ -279,16 +278,6 @@ describe("the time at which the app was last seen installed", () => {
     const world = await installedWorld(wrapperApp());
     world.faults.add({ operation: "PutItem" }, AWS_REFUSES);
     expect(isPage(await duringOutage(world, () => launch(world)))).toBe(true);
-  });
-
-  test.each(RELEASES)("it survives a job on release %s, which finds the token revoked", async (release) => {
-    const { world, delivery } = await seenAfterLeaving();
-    world.advanceClock(HOUR);
-    await expect(released("runtime", release).tokenFor(SHOP)).rejects.toMatchObject({
-      code: "reauthorization_required",
-    });
-    await world.shopify.deliver(delivery);
-    expect(told(world)).toEqual(["app/reauthorization_required"]);
   });
 });
 

@@ -2,7 +2,6 @@ import { installedShops } from "shopify-auth-cdk/runtime";
 import { expect, test } from "vitest";
 import { importNonExpiring } from "../../support/imported";
 import { logLines } from "../../support/logs";
-import { releasedHandlers } from "../../support/released";
 import { HOUR, installedWorld, SHOP } from "../../support/world";
 
 async function listed() {
@@ -11,9 +10,8 @@ async function listed() {
   return all.sort((a, b) => a.shop.localeCompare(b.shop));
 }
 
-test("it lists the shops that can be called, those that the release stored too, and no token", async () => {
-  const { callback } = releasedHandlers();
-  const world = await installedWorld({ accessMode: "online", handlers: { callback } });
+test("it lists the shops that can be called, and no token", async () => {
+  const world = await installedWorld({ accessMode: "online" });
   await importNonExpiring(world, "imported.myshopify.com");
   for (const shop of ["left", "dead"]) {
     await world.install(shop);

@@ -1,6 +1,5 @@
 import { authenticated } from "shopify-auth-cdk/runtime";
 import { describe, expect, test } from "vitest";
-import { releasedHandlers } from "../../support/released";
 import { installedWorld, MINUTE, SHOP, testWorld } from "../../support/world";
 
 const REAUTHORIZE = "x-shopify-api-request-failure-reauthorize-url";
@@ -137,12 +136,5 @@ describe("a standalone app", () => {
     expect((await browser.open(tabs[1])).body).toBe(`/b?shop=${SHOP}`);
     world.advanceClock(16 * MINUTE);
     expect((await browser.open(tabs[2])).body).toBe(`/?shop=${SHOP}`);
-  });
-
-  test("an install that the first release began is finished, at the home", async () => {
-    const { install } = await releasedHandlers();
-    const world = await testWorld({ ...standalone, handlers: { install } });
-    const page = await world.browser().approve(`${world.appUrl}/install?shop=${SHOP}`);
-    expect([page.body, (await world.nonces()).length]).toEqual([`/?shop=${SHOP}`, 1]);
   });
 });

@@ -1,7 +1,6 @@
 import { adminFor, migrateToken } from "shopify-auth-cdk/runtime";
 import { describe, expect, test } from "vitest";
 import { importNonExpiring } from "../../support/imported";
-import { RELEASES, released } from "../../support/released";
 import { isPage, launch, STAFF_APPS } from "../../support/staff-apps";
 import { DAY, HOUR, MINUTE, SHOP, testWorld } from "../../support/world";
 
@@ -96,29 +95,6 @@ describe("the 403 that names non-expiring tokens", () => {
     await world.sweep();
     await callAdmin();
     expect([deliveries(world), world.count("migrate")]).toEqual([["app/installed", `${REDACT}!`], 0]);
-  });
-
-  test.each(RELEASES)("a token that release %s marked, with no reason, is asked about", async (release) => {
-    const world = await imported();
-    await expect(callAdmin(released("runtime", release).adminFor)).rejects.toThrow("no longer accepts");
-    await world.shopify.sendWebhook(SHOP, REDACT);
-    expect(deliveries(world)).toEqual([]);
-    await world.shopify.uninstall(SHOP, { webhook: false });
-    await world.sweep();
-    expect([deliveries(world), await world.items()]).toEqual([[REDACT], []]);
-  });
-
-  test.each(RELEASES)("a reason that release %s left in place does not hold up a later uninstall", async (release) => {
-    const world = await imported();
-    await callAdmin().catch(() => {});
-    const runtime = released("runtime", release);
-    await runtime.migrateToken(SHOP);
-    await world.shopify.uninstall(SHOP, { webhook: false });
-    await callAdmin(runtime.adminFor).catch(() => {});
-    await expect(callAdmin()).rejects.toThrow("has to open the app");
-    world.faults.add(graphql, { status: 503 });
-    await world.shopify.sendWebhook(SHOP, UNINSTALL);
-    expect(deliveries(world)).toEqual([UNINSTALL]);
   });
 });
 

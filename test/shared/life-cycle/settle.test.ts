@@ -6,7 +6,6 @@ import { sweep } from "../../../shared/life-cycle/sweep";
 import { verifyWebhook } from "../../../shared/shopify/webhook";
 import { hasPendingDeletion, readRecord } from "../../../shared/tokens/shop-record";
 import { logLines, metricTotal } from "../../support/logs";
-import { released } from "../../support/released";
 import { gate } from "../../support/wait";
 import { AWS_REFUSES, DAY, HOUR, installedWorld, MINUTE, SHOP, testWorld, told } from "../../support/world";
 
@@ -285,62 +284,6 @@ describe("new grants", () => {
       expect([told(world), (await world.items()).length]).toEqual([["app/installed", `${REDACT}!`], 2]);
     },
   );
-});
-
-describe("an app function that runs the release", () => {
-  const open = (world) =>
-    released("runtime").authenticated(async ({ admin }) => {
-      await admin.graphql("{ shop { name } }");
-      return { statusCode: 200 };
-    })(world.event(SHOP));
-
-  test("its refresh keeps the delivery due, and the grant marked", async () => {
-    const world = await installedWorld();
-    await world.shopify.sendWebhook(SHOP, UNINSTALL);
-    const { tokenFor } = released("runtime");
-    await tokenFor(SHOP, { rejectedToken: (await tokenFor(SHOP)).accessToken });
-    expect([world.count("refresh"), await isDepartureWaiting(SHOP)]).toEqual([1, true]);
-    await world.shopify.uninstall(SHOP, { webhook: false });
-    await world.sweep();
-    expect([told(world), await world.items()]).toEqual([[UNINSTALL], []]);
-  });
-
-  test("its finding that the grant is dead confirms the delivery", async () => {
-    const world = await waitingWorld();
-    world.advanceClock(HOUR);
-    await expect(released("runtime").tokenFor(SHOP)).rejects.toMatchObject({ code: "reauthorization_required" });
-    await world.sweep();
-    expect([told(world), await world.items()]).toEqual([["app/reauthorization_required", UNINSTALL], []]);
-  });
-
-  test("its deleting the shop's item loses no delivery", async () => {
-    const world = await installedWorld();
-    world.faults.add({ service: "events" }, AWS_REFUSES, 1);
-    expect(await world.shopify.uninstall(SHOP)).toBe(503);
-    world.faults.reset();
-    expect((await open(world)).statusCode).not.toBe(200);
-    expect([world.count("DeleteItem"), await world.item()]).toEqual([1, undefined]);
-    await world.sweep();
-    expect([told(world), await world.items()]).toEqual([[UNINSTALL], []]);
-  });
-
-  test("its reinstall by exchange supersedes the delivery", async () => {
-    const world = await waitingWorld();
-    await world.shopify.approve(SHOP);
-    expect((await open(world)).statusCode).toBe(200);
-    await world.sweep();
-    expect([told(world), await world.connected()]).toEqual([["app/installed", `${UNINSTALL}!`], true]);
-  });
-
-  test("so does an exchange that it took for a re-consent, which is then announced", async () => {
-    const world = await installedWorld();
-    await world.shopify.sendWebhook(SHOP, "app/scopes_update", { payload: { current: [] } });
-    await world.shopify.sendWebhook(SHOP, UNINSTALL);
-    await world.shopify.sendWebhook(SHOP, UNINSTALL);
-    expect([(await open(world)).statusCode, world.count("exchange")]).toEqual([200, 1]);
-    await world.sweep();
-    expect(told(world)).toEqual(["app/scopes_update", "app/installed", `${UNINSTALL}!`, `${UNINSTALL}!`]);
-  });
 });
 
 describe("several deliveries, and their payloads", () => {

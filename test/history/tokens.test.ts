@@ -1,8 +1,9 @@
 // Earlier releases' functions and today's, on one table.
+import { authenticated, installedShops } from "shopify-auth-cdk/runtime";
 import { describe, expect, test } from "vitest";
-import { RELEASES, released, releasedHandlers } from "../../support/released";
-import { isPage, launch, wrapperApp } from "../../support/staff-apps";
-import { DAY, HOUR, installedWorld, MINUTE, SHOP, shopifySays, testWorld, told } from "../../support/world";
+import { isPage, launch, wrapperApp } from "../support/staff-apps";
+import { DAY, HOUR, installedWorld, MINUTE, SHOP, shopifySays, testWorld, told } from "../support/world";
+import { RELEASES, released, releasedHandlers } from "./released";
 
 describe.each(RELEASES)("release %s", (release) => {
   const withOldInstall = (options = {}) => {
@@ -23,6 +24,23 @@ describe.each(RELEASES)("release %s", (release) => {
     expect([(await world.sweep()).renewed, await world.connected()]).toEqual([1, true]);
     await world.shopify.uninstall(SHOP);
     expect([told(world), await world.items()]).toEqual([["app/uninstalled"], []]);
+  });
+
+  test("a shop that it stored is listed, and its user's token is not", async () => {
+    const { callback } = releasedHandlers(release);
+    const world = await installedWorld({ accessMode: "online", handlers: { callback } });
+    const listed = [];
+    for await (const shop of installedShops()) listed.push(shop);
+    const installedAt = new Date((await world.item()).grant.installedAt).toISOString();
+    expect(listed).toEqual([{ shop: SHOP, scopes: ["read_products"], installedAt }]);
+  });
+
+  test("an install that it began is finished, at the home", async () => {
+    const { install } = releasedHandlers(release);
+    const home = authenticated(async (_, { rawPath, rawQueryString }) => ({ body: `${rawPath}?${rawQueryString}` }));
+    const world = await testWorld({ home, embedded: false, handlers: { install } });
+    const page = await installByCode(world);
+    expect([page.body, (await world.nonces()).length]).toEqual([`/?shop=${SHOP}`, 1]);
   });
 
   test("a user's token that it stored is used with no exchange", async () => {

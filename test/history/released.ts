@@ -1,3 +1,4 @@
+// Builds earlier releases from git. Only the tests in this folder may use it, since `npm test` needs no history.
 import { execFileSync } from "node:child_process";
 import { existsSync, mkdtempSync, readFileSync, renameSync, rmSync, symlinkSync } from "node:fs";
 import { createRequire } from "node:module";
@@ -6,10 +7,10 @@ import { join } from "node:path";
 import { buildSync } from "esbuild";
 import { digest } from "../../shared/base/crypto";
 
-/** The commit that was released as 0.1.0. */
-export const RELEASE = "90ee5fd";
-/** Every release, oldest first. The second is 0.2.0. */
-export const RELEASES = [RELEASE, "b6c44b8"];
+/** Every released commit, oldest first: 0.1.0, then 0.2.0 as it was first and last released. */
+export const RELEASES = ["90ee5fd", "b6c44b8", "52d9110"];
+export const releasesBefore = (release) => RELEASES.slice(0, RELEASES.indexOf(release));
+export const releasesSince = (release) => RELEASES.slice(RELEASES.indexOf(release));
 
 const ROOT = join(__dirname, "../..");
 const FUNCTIONS = ["install", "callback", "home", "webhooks", "token", "refresh"];
@@ -18,7 +19,7 @@ const FUNCTIONS = ["install", "callback", "home", "webhooks", "token", "refresh"
  * A folder with the release's source, and its `dist/{index,runtime,testing,cli}.js` and
  * `dist/functions/{name}/index.js`. It runs on this clone's node_modules. It is shared, so write nothing to it.
  */
-export function releasedFolder(release = RELEASE) {
+function releasedFolder(release) {
   const key = digest(ROOT, readFileSync(__filename, "utf8"), readFileSync(join(ROOT, "package-lock.json"), "utf8"));
   const folder = join(tmpdir(), `shopify-auth-${release}-${key.slice(0, 12)}`);
   if (existsSync(join(folder, "dist/index.js"))) return folder;
@@ -39,11 +40,10 @@ export function releasedFolder(release = RELEASE) {
 }
 
 /** Loads "index", "runtime", "testing" or "functions/{name}" of the release. It shares our environment and clock. */
-export const released = (entry, release = RELEASE) =>
-  createRequire(__filename)(join(releasedFolder(release), "dist", entry));
+export const released = (entry, release) => createRequire(__filename)(join(releasedFolder(release), "dist", entry));
 
 /** The release's six handlers, as `startWorld({ handlers })` takes them. */
-export const releasedHandlers = (release = RELEASE) =>
+export const releasedHandlers = (release) =>
   Object.fromEntries(FUNCTIONS.map((name) => [name, released(`functions/${name}`, release).handler]));
 
 /** The release's own build script also writes types and trims the SDK, which takes long and changes no behaviour. */
