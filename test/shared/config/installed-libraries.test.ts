@@ -5,7 +5,7 @@ import { libraryWarnings } from "../../../shared/config/installed-libraries";
 import { scratch } from "../../support/cli";
 import { API, bridged, installed, REMIX, ROUTER } from "../../support/installed-app";
 
-const OURS = { "shopify-auth-cdk": "0.2.0" };
+const OURS = { "shopify-auth-cdk": "0.3.0" };
 const TWO_COPIES = installed({
   ...OURS,
   [REMIX]: "4.2.1",
