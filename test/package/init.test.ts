@@ -1,12 +1,10 @@
-// `init` from the packed tarball, and then each command that it suggests.
+// `init` from the packed tarball, and then each command that it suggests. The tutorial's test covers npx in an empty folder.
 import { join } from "node:path";
 import { beforeAll, describe, expect, test } from "vitest";
 import { Browser } from "../../dev/browser";
 import { tarball, userProject } from "../support/user-project";
 
 const ways = {
-  "an empty folder, through npx": async (project) =>
-    project.run("npx", "--yes", "--package", tarball(), "shopify-auth", "init"),
   "an empty folder, through pnpm dlx": async (project) => {
     await project.run("npm", "install", "--prefix", "../tools", "pnpm@10");
     project.env.PATH = `${join(project.folder, "../tools/node_modules/.bin")}:${project.env.PATH}`;

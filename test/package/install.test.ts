@@ -7,9 +7,9 @@ import manifest from "../../package.json";
 import { ROOT } from "../../scripts/bundle";
 import { tarball, userProject } from "../support/user-project";
 
-/** Each `ts` block of the README and docs, as a file. A block's first line may name it. */
+/** Each `ts` block of the README and docs, as a file. A block's first line may name it. The tutorial has its own test. */
 const examples = ["README.md", ...readdirSync(join(ROOT, "docs")).map((name) => `docs/${name}`)]
-  .filter((path) => path.endsWith(".md"))
+  .filter((path) => path.endsWith(".md") && path !== "docs/tutorial.md")
   .flatMap((path) => readFileSync(join(ROOT, path), "utf8").match(/(?<=```ts\n).*?(?=```)/gs) ?? [])
   .map((code, index) => [code.match(/^\/\/ (\S+\.ts)\n/)?.[1] ?? `example-${index}.ts`, code]);
 

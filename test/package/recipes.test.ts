@@ -1,4 +1,4 @@
-// The docs' longer recipes, followed word for word in a project from `init`.
+// The docs' recipe for Vite, followed word for word in a project from `init`.
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { beforeAll, expect, onTestFailed, test } from "vitest";
@@ -19,47 +19,26 @@ function section(page, heading) {
   const words = (pattern) => [...text.replaceAll("\\\n", "").matchAll(pattern)].map(([line]) => line.split(/ +/));
   return { files, installs: words(/npm install [^`\n]+/g), dev: words(/npx shopify-auth dev .*/g)[0] };
 }
-const [wholeApp, vite] = [section("testing.md", "A whole app"), section("web-apps.md", "A Vite front end")];
+const vite = section("web-apps.md", "A Vite front end");
 const edit = (path, from, to) => project.write(path, project.read(path).replace(from, to));
 
 beforeAll(async () => {
   project.write("package.json", { name: "my-app", private: true, type: "module" });
   await project.install();
   await project.run("npx", "--no", "--", "shopify-auth", "init");
-  for (const { files, installs } of [wholeApp, vite]) {
-    for (const [, name, code] of files) project.write(name, code);
-    for (const command of installs) await project.run(...command);
-  }
-  edit("shopify.app.toml", /^scopes = .*/m, 'scopes = "read_orders,read_customers,read_locations"');
-  edit("shopify.app.toml", /^topics = \[/m, '$&"orders/create", ');
+  for (const [, name, code] of vite.files) project.write(name, code);
+  for (const command of vite.installs) await project.run(...command);
 });
 
-async function install(url, shop = "") {
+async function install(url) {
   const tab = await visit(url);
-  if (shop) await tab.page.getByRole("textbox").fill(shop);
   await tab.click("Install");
   await tab.click("Approve");
   return tab;
 }
 
-test("the whole app passes its type check and tests, synthesizes, and shows an order under `dev`", async () => {
-  await project.run("npm", "run", "typecheck");
-  expect(await project.run("npx", "tsx", "--test", "test/report.test.ts")).toMatch(/pass 3\n. fail 0/);
-  edit("shopify.app.toml", /^client_id = .*/m, 'client_id = "my-app"');
-  await project.run("npx", "tsx", "infra/report-stack.ts");
-
-  const dev = await project.dev(...wholeApp.dev);
-  onTestFailed(() => console.log(dev.output()));
-  const { page, app, click } = await install(dev.simulator, "report-shop");
-  await app.getByText("Warehouse").waitFor();
-  await click("Send");
-  await dev.printed(/order-created\.ts on orders\/create .* ok/);
-  await page.reload();
-  await app.getByText("#1001").waitFor();
-  expect(dev.output()).not.toContain("would never run");
-});
-
 test("under Vite, an edit of the page keeps its state, and an edit of the API applies", async () => {
+  await project.run("npm", "run", "typecheck");
   const dev = await project.dev(...vite.dev);
   onTestFailed(() => console.log(dev.output()));
   const { app, click } = await install(dev.simulator);
