@@ -19,7 +19,11 @@ import type { StaffName } from "./simulator/state";
 import { orToWebhooks } from "./webhook-paths";
 
 export interface WorldOptions extends Partial<Settings> {
-  /** A `shopify.app.toml` to take settings from. Options given here win. */
+  /**
+   * A `shopify.app.toml` to take settings from. Options given here win. Without it, the scope is `read_products`.
+   * Each webhook goes to the path that its subscription names. If `home` has no route there, it goes on to `/webhooks`
+   * with a warning, which neither Shopify nor `shopify-auth dev` would do.
+   */
   readonly configFile?: string;
   /** Your own app, in place of the default one. It gets every path that is not ours. */
   readonly home?: Handler;

@@ -23,6 +23,24 @@ export const dev: Command = {
   },
   rest: "COMMAND",
   connects: false,
+  details: `It listens on loopback only. It logs each request, event and refresh, but never a query or a payload.
+With --json it prints the URLs, then events and the functions' own logs, and COMMAND's output goes to standard error.
+
+Each file runs in a thread of its own, as each function has its own Lambda instance. So files share no variables, and
+a reload starts afresh. A request that is under way finishes on the old code. Upgrading a package can need a restart.
+
+COMMAND has 29 seconds to listen on PORT, and also gets WebSockets. It stops with this run, and this run ends with its
+exit code. A variable of .env that refers to another, or that .env.local, .env.development or .env.development.local
+also sets, is left to COMMAND's own loader.
+
+--keep has one store for each project folder, client id and endpoint, so a simulated run never reads real tokens. One
+run at a time may use a store. --schema takes introspection JSON or SDL, gzipped or not. The simulator sends a webhook
+to the path that its subscription names, and otherwise to /webhooks.
+
+The sweep runs every five minutes, and at the start with --keep. With the simulator, you can run it now, or get a token:
+  curl -X POST localhost:3000/2015-03-31/functions/refresh/invocations
+  curl localhost:3000/2015-03-31/functions/token/invocations -d '{"shop":"demo-shop"}'
+That is Lambda's Invoke API, which --local uses too. It refuses web pages and tunnels, since it hands out tokens.`,
   async run(invocation) {
     const stopped = new Promise<void>((resolve) => {
       for (const signal of ["SIGINT", "SIGTERM", "SIGHUP"]) process.on(signal, () => resolve());

@@ -16,6 +16,14 @@ export const init: Command = {
   name: "init",
   summary: "Make this folder a working project, or add a stack to an app on Shopify's template. It overwrites no file",
   connects: false,
+  details: `It asks nothing and installs nothing. It keeps any file, script or dependency that exists, and names
+what it skipped. A new project is ESM, and an existing one keeps its module type.
+
+Unless npx ran it from a tarball, it copies this package, already built, to vendor/. Commit that file. To upgrade,
+install the new version's git URL or tarball over it.
+
+With pnpm, run "pnpm --package=SOURCE dlx shopify-auth init". pnpm refuses to build a git URL at first: repeat the
+command with --allow-build= and the entry that its error prints, after dlx.`,
   async run({ out }) {
     const root = packageRoot();
     const found = readManifest();

@@ -29,7 +29,10 @@ export interface CustomerSession {
 }
 
 export interface CustomerExtensionOptions {
-  /** Also accepts a post-purchase extension's token, for an hour from when Shopify issued it. */
+  /**
+   * Also accepts a post-purchase extension's token, for an hour from when Shopify issued it. A token that the app
+   * signed itself, such as a changeset, is always refused.
+   */
   readonly postPurchase?: boolean;
 }
 

@@ -6,7 +6,10 @@ import { isObject } from "../base/json";
 import { type Guard, headersToSet, replacement } from "./guard";
 import { readSecretsEarly } from "./load";
 
-/** An HTTP API's result, or any other value, which is sent as JSON. */
+/**
+ * An HTTP API's result, or any other value, which is sent as JSON. An object counts as a result if its `statusCode` is
+ * a number, or if it has keys and all of them are a result's. The status is 200 by default.
+ */
 export type AppResult = HttpResult | object | string | number | boolean | null;
 
 export type AppHandler<S, Result = HttpResult> = (

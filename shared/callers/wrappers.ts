@@ -9,7 +9,17 @@ import { onRequest, type RequestHandler, toResponse } from "./request-form";
 import type { Session } from "./session";
 import { authenticateSignedPost, type SignedPostSession } from "./signed-post";
 
-/** Wraps a Lambda handler for the shop's staff: pages, fetches, forms, and admin and POS extensions. */
+/**
+ * Wraps a Lambda handler for the shop's staff: pages, fetches, forms, and admin and POS extensions.
+ *
+ * It adds `frame-ancestors` beside any policy of yours, and `Cache-Control: no-store`, `X-Content-Type-Options` and
+ * `Referrer-Policy` unless you set them. That policy is `no-referrer`, or `same-origin` in an app that is standalone
+ * or has optional scopes, so that the merchant returns from a consent to the page that asked for it.
+ *
+ * Extensions get `Access-Control-Allow-Origin: *`. In a standalone app, a call from another origin needs a session
+ * token, since the cookie counts only on the app's own origin and for links to it. If a request carries two valid
+ * session tokens, they must name the same user.
+ */
 export function authenticated(handler: AppHandler<Session<HttpResult>, AppResult>): LambdaHandler {
   return onLambda("request", authenticate, handler);
 }
@@ -21,7 +31,12 @@ export function authenticatedRequest(request: Request, handler: RequestHandler<S
   );
 }
 
-/** Wraps a Lambda handler that serves the app proxy. */
+/**
+ * Wraps a Lambda handler that serves the app proxy. It adds `Cache-Control: no-store` unless you set that header.
+ *
+ * Like `customerExtension` and `signedPost`, it refreshes an expired token only on the first Admin API call, so a
+ * handler that makes none still answers while Shopify is down. Shopify's error messages go to the log, not the caller.
+ */
 export function appProxy(handler: AppHandler<ProxySession, AppResult>): LambdaHandler {
   return onLambda("proxy", authenticateProxy, handler);
 }
@@ -48,7 +63,7 @@ export function customerExtensionRequest(
   return onRequest("customer", (incoming, run) => authenticateCustomer(incoming, run, options), request, handler);
 }
 
-/** Wraps a Lambda handler for a Flow action, or a fulfillment or carrier service. */
+/** Wraps a Lambda handler for a Flow action, or a fulfillment or carrier service. It takes a POST of up to 5 MB. */
 export function signedPost<Payload = JsonObject>(
   handler: AppHandler<SignedPostSession<Payload>, AppResult>,
 ): LambdaHandler {

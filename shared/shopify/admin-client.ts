@@ -14,7 +14,7 @@ import { LATEST_API_VERSION } from "./urls";
 export interface CallOptions {
   /** The Admin API version. The default is the app's. */
   readonly apiVersion?: string;
-  /** How long one call may take, with its waits and retries. The default is 30 seconds. */
+  /** How long one call may take, with its waits and retries. The default is 30 seconds. A wrapper's deadline caps it. */
   readonly timeoutMs?: number;
 }
 
@@ -40,6 +40,10 @@ export interface AdminClient {
   ): Promise<GraphqlResult<ReturnData<Operation, AdminOperations>>>;
   /** Yields each node of a connection. The query takes `$after` and asks for `pageInfo`. */
   paginate<Node = Untyped>(query: string, options?: GraphqlOptions): AsyncGenerator<Node, void>;
+  /**
+   * A path with a `.` or `..` segment, a backslash or a control character throws `invalid_request`. A 303 to the same
+   * shop's `/admin/` is followed with a GET, five times at most. Any other redirect throws `rest_error`.
+   */
   readonly rest: {
     readonly get: RestCall;
     readonly post: RestCall;

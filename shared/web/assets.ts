@@ -42,6 +42,12 @@ const ANY_ORIGIN = { "access-control-allow-origin": "*" };
 /**
  * Serves the files of `folder` to anyone, and gives every other request to `handler`.
  * A relative folder is below the working directory, which in Lambda is the bundle's root.
+ *
+ * - It never serves a folder, a hidden file (except below `.well-known/`), or a link that leads out of `folder`.
+ * - A name with a hash is cached for a year. Any other is revalidated by its `ETag`. A hash that could be words or a
+ *   date does not count, so about one in four of Vite's names costs a 304 on each use.
+ * - Text of 1 KB or more is sent with Brotli or gzip. A file over 4.5 MB as sent gets a 500. `Range` is ignored.
+ * - Other origins may read the files, so that a storefront can load a font or a module. HTML files cannot be framed.
  */
 export function withAssets<Result>(
   folder: string,

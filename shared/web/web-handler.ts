@@ -13,7 +13,14 @@ const TIME_TO_ANSWER_MS = 250;
 /** API Gateway frames the answer itself, and takes cookies apart from headers. */
 const NOT_PASSED_ON = ["connection", "keep-alive", "transfer-encoding", "set-cookie"];
 
-/** Makes a Lambda handler, for an HTTP API, of a function from the web's Request to its Response. */
+/**
+ * Makes a Lambda handler, for an HTTP API, of a function from the web's Request to its Response.
+ *
+ * - The request's URL and `Host` are the app's public ones, with any path prefix, so an `Origin` check passes.
+ * - Cookies and binary bodies pass both ways. A streamed response is collected, and may have 6 MB at most.
+ * - A response that is unfinished just before the function's timeout becomes a 504, and `request.signal` aborts.
+ * - A `ShopifyAuthError` becomes a JSON response, with Shopify's message left to the log. Other errors are thrown on.
+ */
 export function webHandler(
   fetch: FetchHandler,
 ): (event: HttpEvent, context?: InvocationContext) => Promise<HttpResult> {
