@@ -1,9 +1,9 @@
 import { DeleteCommand } from "@aws-sdk/lib-dynamodb";
-import { db, ifHolds } from "../shared/aws/dynamodb";
+import { db, ignoreConditionFailure } from "../shared/aws/dynamodb";
 import { deletePayloads } from "../shared/aws/payload-bucket";
 import { tokensTable } from "../shared/aws/shop-items";
 import { FORMAT_VERSION } from "../shared/aws/tables";
-import { pause, within } from "../shared/base/deadline";
+import { sleepBeforeRetry, withTimeLimit } from "../shared/base/deadline";
 import { checkToken } from "../shared/life-cycle/token-check";
 import { parseTypedShop, type Shop } from "../shared/shopify/shop";
 import { isLeased, LEASE_WAIT_MS, type Lease, tryLease } from "../shared/tokens/lease";
@@ -86,7 +86,7 @@ async function checkWithShopify(shop: Shop): Promise<void> {
 
 /** One write takes the lease and deletes the token and unpublished events, on condition that the item is as it was judged. */
 function deleteOfflineToken(shop: Shop, force: boolean): Promise<{ lease: Lease; hadToken: boolean }> {
-  return within(LEASE_WAIT_MS, async () => {
+  return withTimeLimit(LEASE_WAIT_MS, async () => {
     let hadToken = false;
     for (let round = 0; ; round++) {
       const seen = await readRecordOfAnyFormat(shop);
@@ -95,7 +95,7 @@ function deleteOfflineToken(shop: Shop, force: boolean): Promise<{ lease: Lease;
       if (seen && !seen.rev) await deleteWithoutRevision(shop);
       const lease = await tryLease({ ...blankRecord(shop), rev: seen?.rev, lease: seen?.lease });
       if (lease) return { lease, hadToken };
-      if (!(await pause(round))) throw busyError(shop);
+      if (!(await sleepBeforeRetry(round))) throw busyError(shop);
     }
   });
 }
@@ -103,7 +103,9 @@ function deleteOfflineToken(shop: Shop, force: boolean): Promise<{ lease: Lease;
 /** No release writes such an item, and no lease can be taken on one. */
 async function deleteWithoutRevision(shop: Shop): Promise<void> {
   const item = { TableName: tokensTable(), Key: { shop, id: SHOP_ITEM } };
-  await ifHolds(db.send(new DeleteCommand({ ...item, ConditionExpression: "attribute_not_exists(rev)" })));
+  await ignoreConditionFailure(
+    db.send(new DeleteCommand({ ...item, ConditionExpression: "attribute_not_exists(rev)" })),
+  );
 }
 
 function refusal(shop: Shop, why: string): CliError {

@@ -1,7 +1,7 @@
 import { failedWith } from "../shared/aws/failure";
-import { keyIdOf, keyRing, parseKeyRing, seal, unseal } from "../shared/aws/key-ring";
+import { decryptForItem, encryptForItem, keyIdOf, keyRing, parseKeyRing } from "../shared/aws/key-ring";
 import { readSecret } from "../shared/aws/secrets";
-import { getItem, itemsWithPrefix, swapItem } from "../shared/aws/shop-items";
+import { getItem, itemsWithPrefix, putItemIfUnchanged } from "../shared/aws/shop-items";
 import { digest, randomHex } from "../shared/base/crypto";
 import { ENV, requiredEnv } from "../shared/base/env";
 import type { Shop } from "../shared/shopify/shop";
@@ -61,13 +61,13 @@ async function reseal(shop: Shop): Promise<boolean> {
     for (const key of users) {
       const user = await getItem<UserItem>(key);
       if (user)
-        await swapItem(user.rev, {
+        await putItemIfUnchanged(user.rev, {
           ...user,
           rev: randomHex(),
-          sealed: seal(ring, user, await unseal(user, user.sealed)),
+          sealed: encryptForItem(ring, user, await decryptForItem(user, user.sealed)),
         });
     }
-    return record.grant && seal(ring, record, await decryptTokens(record, record.grant));
+    return record.grant && encryptForItem(ring, record, await decryptTokens(record, record.grant));
   });
   if (!(await lease.commit((now) => (sealed ? withTokenFields(now, { sealed }) : now)))) throw busyError(shop);
   return true;

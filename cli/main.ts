@@ -1,7 +1,7 @@
 #!/usr/bin/env node
 import { parseArgs } from "node:util";
 import { version } from "../package.json";
-import { kindOf, ShopifyAuthError } from "../shared/base/errors";
+import { errorKind, ShopifyAuthError } from "../shared/base/errors";
 import { CliError, type Command, EXIT, type Flag, type Invocation, Output } from "./common/command";
 import { CONNECTION_FLAGS, connect } from "./common/connect";
 import { dev } from "./dev";
@@ -125,7 +125,7 @@ async function main(): Promise<void> {
     process.exitCode = await run(line, out);
   } catch (error) {
     const known = error instanceof CliError || error instanceof ShopifyAuthError;
-    const message = known ? error.message : `Unexpected failure (${kindOf(error)}).`;
+    const message = known ? error.message : `Unexpected failure (${errorKind(error)}).`;
     if (out.json) out.result({ error: error instanceof ShopifyAuthError ? error.code : "failed", message }, "");
     out.note(message);
     process.exitCode = error instanceof CliError ? error.exitCode : EXIT.failed;

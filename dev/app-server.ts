@@ -3,7 +3,7 @@ import { request as httpRequest, type IncomingMessage } from "node:http";
 import { connect, type Socket } from "node:net";
 import { type Duplex, pipeline } from "node:stream";
 import { setTimeout as sleep } from "node:timers/promises";
-import { kindOf } from "../shared/base/errors";
+import { errorKind } from "../shared/base/errors";
 import { timeoutSeconds } from "../shared/config/routes";
 import { json, type LocalRequest, type LocalResponse } from "./server";
 
@@ -27,7 +27,7 @@ export async function forwardRequest(port: number, request: LocalRequest): Promi
     const [answer] = (await once(outgoing, "response")) as [IncomingMessage];
     return { status: answer.statusCode as number, headers: endToEnd(answer.headers), stream: answer };
   } catch (error) {
-    return json(502, { message: `The command's server gave no answer (${kindOf(error)}).` });
+    return json(502, { message: `The command's server gave no answer (${errorKind(error)}).` });
   }
 }
 

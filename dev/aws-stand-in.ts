@@ -1,5 +1,5 @@
 import { randomUUID } from "node:crypto";
-import { send } from "../shared/base/http";
+import { sendHttpRequest } from "../shared/base/http";
 import type { ShopDetail, WebhookDetail } from "../shared/events/event-types";
 import { serveAwsEndpoint } from "./aws-endpoint";
 import type { Call, Faults } from "./faults";
@@ -97,7 +97,10 @@ function noStandIn(service: string): LocalResponse {
 
 async function forward(url: string, { method, headers, body }: LocalRequest): Promise<LocalResponse | undefined> {
   try {
-    const answer = await send({ method, url, headers, body }, { timeoutMs: 30_000, maxBytes: 32 * 1024 * 1024 });
+    const answer = await sendHttpRequest(
+      { method, url, headers, body },
+      { timeoutMs: 30_000, maxBytes: 32 * 1024 * 1024 },
+    );
     return { status: answer.status, headers: { "content-type": "application/x-amz-json-1.0" }, body: answer.body };
   } catch {
     return undefined;

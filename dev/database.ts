@@ -7,7 +7,7 @@ import {
 import dynalite from "dynalite";
 import { DUE_INDEX, NONCES_TABLE, TOKENS_TABLE } from "../shared/aws/tables";
 import { invalidSetting } from "../shared/base/env";
-import { kindOf } from "../shared/base/errors";
+import { errorKind } from "../shared/base/errors";
 import { type Listening, listen } from "./server";
 
 /** A DynamoDB in memory, or in the folder `path`. */
@@ -44,7 +44,7 @@ export async function createTables(endpoint: string, names: { tokens: string; no
   try {
     for (const table of tables) {
       await client.send(new CreateTableCommand({ ...table, BillingMode: "PAY_PER_REQUEST" })).catch((error) => {
-        if (kindOf(error) !== "ResourceInUseException") throw error;
+        if (errorKind(error) !== "ResourceInUseException") throw error;
       });
     }
     for (const { TableName } of tables) {
@@ -53,7 +53,7 @@ export async function createTables(endpoint: string, names: { tokens: string; no
   } catch (error) {
     throw invalidSetting(
       "AWS_ENDPOINT_URL_DYNAMODB",
-      `names a server where the tables cannot be made (${kindOf(error)})`,
+      `names a server where the tables cannot be made (${errorKind(error)})`,
     );
   } finally {
     client.destroy();

@@ -8,7 +8,7 @@ import { handler as webhooks } from "../functions/webhooks";
 import { DEAD_LETTER_VARIABLE } from "../shared/aws/names";
 import { ENV, type Environment } from "../shared/base/env";
 import { type AppConfig, toEnvironment } from "../shared/config/app-config";
-import { type FunctionName, routes } from "../shared/config/routes";
+import { type FunctionName, routeTable } from "../shared/config/routes";
 import { checkSettings, type Settings, setting } from "../shared/config/settings";
 import { loadOrCreateKey, registerAtSimulator, type WorldAppKey } from "./app-key";
 import { asSameOrigin, forwardRequest, forwardUpgrade } from "./app-server";
@@ -164,7 +164,10 @@ export async function startLocalStack(options: StackOptions): Promise<LocalStack
     const appKey = key && simulator && registerAtSimulator(key, simulator);
 
     const invoke = invoker({ install, callback, home, webhooks, token, refresh, ...options.handlers });
-    const table = routes(options.handlers?.home !== undefined || appPort !== undefined, options.homeHandlesWebhooks);
+    const table = routeTable(
+      options.handlers?.home !== undefined || appPort !== undefined,
+      options.homeHandlesWebhooks,
+    );
     const standIn = env[ENV.endpointUrl];
     // A standalone app's login cookie counts only with the public Origin.
     const embedded = setting("embedded");

@@ -3,7 +3,7 @@ import { ENV, type Environment, invalidSetting } from "../shared/base/env";
 import { CONFIG_FILE, readAppConfig } from "../shared/config/app-config";
 import { configFileForClientId, resolveConfigFile } from "../shared/config/config-file";
 import { parseSetting, SETTING_KEYS, type Settings } from "../shared/config/settings";
-import { standIn } from "../shared/shopify/urls";
+import { endpointOverride } from "../shared/shopify/urls";
 import type { StackOptions } from "./local-stack";
 import { readProjectEnv } from "./project-env";
 
@@ -28,7 +28,7 @@ export function readRunnerOptions(wanted: string | undefined): RunnerOptions {
   }
 
   const [secret, previousSecret] = [read("SHOPIFY_API_SECRET"), read("SHOPIFY_API_SECRET_PREVIOUS")];
-  const endpointUrl = standIn(read(ENV.endpointUrl) ?? "");
+  const endpointUrl = endpointOverride(read(ENV.endpointUrl) ?? "");
   if (settings.clientId || secret || previousSecret || endpointUrl) {
     const problem = `is not set. Set both ${ENV.clientId} and SHOPIFY_API_SECRET, or no Shopify credentials and endpoint at all to use the simulator`;
     if (!settings.clientId) throw invalidSetting(ENV.clientId, problem);

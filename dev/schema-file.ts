@@ -3,7 +3,7 @@ import { resolve } from "node:path";
 import { gunzipSync } from "node:zlib";
 import { buildClientSchema, buildSchema, type GraphQLSchema } from "graphql";
 import { invalidSetting } from "../shared/base/env";
-import { kindOf } from "../shared/base/errors";
+import { errorKind } from "../shared/base/errors";
 import { decodeText } from "../shared/config/text";
 
 /** Shopify's takes about half a second to build, and each test starts a world. */
@@ -18,7 +18,7 @@ export function readSchema(path: string): GraphQLSchema {
     if (last?.stamp === stamp) return last.schema;
     bytes = readFileSync(path);
   } catch (error) {
-    throw invalidSetting(`The schema ${path}`, `cannot be read (${kindOf(error)})`);
+    throw invalidSetting(`The schema ${path}`, `cannot be read (${errorKind(error)})`);
   }
   try {
     const isGzip = bytes[0] === 0x1f && bytes[1] === 0x8b;

@@ -1,4 +1,4 @@
-import { kindOf } from "../shared/base/errors";
+import { errorKind } from "../shared/base/errors";
 import type { AppConfig } from "../shared/config/app-config";
 import { PATHS } from "../shared/config/routes";
 import { setting } from "../shared/config/settings";
@@ -30,7 +30,7 @@ export async function simulate(
 
   const port = store?.read<number>("simulator-port");
   const simulator = await start(port).catch((error: unknown) => {
-    if (kindOf(error) !== "EADDRINUSE") throw error;
+    if (errorKind(error) !== "EADDRINUSE") throw error;
     console.error(`The simulator's port ${port} is in use, so it has a new address.`);
     return start();
   });

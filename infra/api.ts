@@ -14,7 +14,7 @@ import { HttpLambdaIntegration } from "aws-cdk-lib/aws-apigatewayv2-integrations
 import type { IFunction } from "aws-cdk-lib/aws-lambda";
 import type { Construct } from "constructs";
 import { invalidSetting } from "../shared/base/env";
-import { type FunctionName, PATHS, routes } from "../shared/config/routes";
+import { type FunctionName, PATHS, routeTable } from "../shared/config/routes";
 import { checkGivenApi, givenApiUrl, stageToMap } from "./given-api";
 import { createLogGroup } from "./log-group";
 import type { ShopifyAuthProps } from "./props";
@@ -76,7 +76,7 @@ export function addRoutes(
   stacks: Stacks,
 ): void {
   // POST /webhooks is a route of its own whichever function gets it, so a change of function updates it in place.
-  const ours = routes(props.home !== undefined, props.homeHandlesWebhooks).filter(
+  const ours = routeTable(props.home !== undefined, props.homeHandlesWebhooks).filter(
     (route) => !props.homeRoutes || route.function !== "home" || route.path === PATHS.webhooks,
   );
   const own = (props.homeRoutes ?? []).flatMap((key) => {

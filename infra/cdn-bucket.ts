@@ -5,7 +5,7 @@ import type { RetentionDays } from "aws-cdk-lib/aws-logs";
 import { BlockPublicAccess, Bucket, BucketEncryption } from "aws-cdk-lib/aws-s3";
 import { BucketDeployment, CacheControl, Source } from "aws-cdk-lib/aws-s3-deployment";
 import type { Construct } from "constructs";
-import { cacheControl, isHashed } from "../shared/web/assets-names";
+import { cacheControl, hasContentHash } from "../shared/web/asset-names";
 import { createLogGroup } from "./log-group";
 import { accept } from "./storage";
 
@@ -49,7 +49,7 @@ export function createAssetsBucket(
   }
 
   // One upload sets one Cache-Control.
-  const groups = { Hashed: files.filter(isHashed), Unhashed: files.filter((name) => !isHashed(name)) };
+  const groups = { Hashed: files.filter(hasContentHash), Unhashed: files.filter((name) => !hasContentHash(name)) };
   const uploads = Object.entries(groups).flatMap(([id, names]) => (names.length > 0 ? upload(id, names) : []));
   const [first, second] = uploads;
   // A file that keeps its name may refer to a hashed one.

@@ -3,7 +3,7 @@ import { existsSync, readdirSync, realpathSync, statSync } from "node:fs";
 import { join, sep } from "node:path";
 import { invalidSetting } from "../shared/base/env";
 import { PATHS } from "../shared/config/routes";
-import { isHashed, isPublicName } from "../shared/web/assets-names";
+import { hasContentHash, isPublicName } from "../shared/web/asset-names";
 
 /** CloudFront's default quota is 75 for each distribution. The default behaviour takes one. */
 const MAX_PATTERNS = 74;
@@ -80,5 +80,5 @@ function listFiles(root: string, prefix: string, parents: string[]): string[] {
 /** An open tab still asks for the file under the previous build's hash. "?" matches one character. */
 function withAnyHash(name: string): string {
   const hash = /(?<=[.-])([\da-f]{16,64}|[\da-f]{10}|[\w-]{8})(?=(\.[a-z][a-z\d]*)+$)/;
-  return isHashed(name) ? name.replace(hash, (found) => "?".repeat(found.length)) : name;
+  return hasContentHash(name) ? name.replace(hash, (found) => "?".repeat(found.length)) : name;
 }

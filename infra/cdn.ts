@@ -18,7 +18,7 @@ import type { IBucket } from "aws-cdk-lib/aws-s3";
 import { Construct } from "constructs";
 import { invalidSetting } from "../shared/base/env";
 import type { AppConfig } from "../shared/config/app-config";
-import { routes } from "../shared/config/routes";
+import { routeTable } from "../shared/config/routes";
 import { createAssetsBucket } from "./cdn-bucket";
 import { BUILD_FOLDER, cdnPaths } from "./cdn-paths";
 import { frameworkRoutes } from "./cdn-routes";
@@ -132,7 +132,7 @@ function fileBehavior(scope: Construct, bucket: IBucket): BehaviorOptions {
 /** The paths of `home`, and those that the TOML has Shopify call. */
 function knownRoutes({ home, homeRoutes, api }: ShopifyAuthProps, config: AppConfig | undefined): string[] {
   const own =
-    homeRoutes?.map((key) => key.trim().split(/\s+/)[1] ?? "") ?? routes(Boolean(home)).map(({ path }) => path);
+    homeRoutes?.map((key) => key.trim().split(/\s+/)[1] ?? "") ?? routeTable(Boolean(home)).map(({ path }) => path);
   const subscriptions = [...(config?.subscriptions ?? []), ...(config?.eventSubscriptions ?? [])];
   const urls = [...subscriptions.map(({ uri }) => uri), config?.appProxyUrl, config?.preferencesUrl];
   const called = urls.flatMap((url) => url?.replace(/^https?:\/\/[^/]*/i, "") ?? []);

@@ -2,7 +2,7 @@
 import { existsSync } from "node:fs";
 import { basename, dirname, join } from "node:path";
 import { invalidSetting } from "../shared/base/env";
-import { manifestIn } from "../shared/config/project-files";
+import { readPackageJson } from "../shared/config/project-files";
 
 /** Each manager's lock files, its preferred one first, and what an install with it leaves in node_modules. */
 const MANAGERS = [
@@ -37,6 +37,6 @@ export function findLockFile(functionId: string, folder = process.cwd()): string
 
 /** The name in a `packageManager` such as "pnpm@10.4.1". */
 function declaredManager(folder: string): string | undefined {
-  const declared = manifestIn(folder).packageManager;
+  const declared = readPackageJson(folder).packageManager;
   return typeof declared === "string" ? declared.split("@")[0]?.trim() : undefined;
 }

@@ -4,7 +4,7 @@ import { execFileSync } from "node:child_process";
 import { createHash } from "node:crypto";
 import { readFileSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { filesBelow, textIfReadable } from "../shared/config/project-files";
+import { listFiles, readTextIfPossible } from "../shared/config/project-files";
 import { bundleFunctions, ROOT } from "./bundle";
 import { buildLibrary, buildTools, licences } from "./package";
 
@@ -14,7 +14,7 @@ const SOURCE_FOLDERS = ["cli", "dev", "functions", "infra", "scripts", "shared"]
 const SOURCE_FILES = ["package.json", "package-lock.json", "tsconfig.json", "tsconfig.build.json"];
 
 function hashOfSources(): string {
-  const paths = SOURCE_FOLDERS.flatMap((folder) => filesBelow(join(ROOT, folder)).map((path) => `${folder}/${path}`));
+  const paths = SOURCE_FOLDERS.flatMap((folder) => listFiles(join(ROOT, folder)).map((path) => `${folder}/${path}`));
   const hash = createHash("sha256");
   for (const path of [...SOURCE_FILES, ...paths]) hash.update(`${path}\0`).update(readFileSync(join(ROOT, path)));
   return hash.digest("hex");
@@ -23,7 +23,7 @@ function hashOfSources(): string {
 async function main(): Promise<void> {
   const functions = join(DIST, "functions");
   const sources = hashOfSources();
-  if (textIfReadable(STAMP) !== sources) rmSync(STAMP, { force: true });
+  if (readTextIfPossible(STAMP) !== sources) rmSync(STAMP, { force: true });
   else if (process.argv.includes("--if-changed")) return;
   if (process.argv.includes("--functions")) return void (await bundleFunctions(functions));
   rmSync(DIST, { recursive: true, force: true });

@@ -4,7 +4,7 @@ export { clientSecrets } from "./aws/client-secret";
 export { type ErrorCode, type ErrorDetails, ShopifyAuthError } from "./base/errors";
 export type { ProxySession } from "./callers/app-proxy";
 export type { CustomerExtensionOptions, CustomerSession } from "./callers/customer-extension";
-export type { AppHandler, AppResult, LambdaHandler } from "./callers/lambda-form";
+export type { AppHandler, AppResult, LambdaHandler } from "./callers/lambda-wrapper";
 export type { Session } from "./callers/session";
 export type { SignedPostSession } from "./callers/signed-post";
 export {

@@ -4,9 +4,9 @@ import { assignEnv, LOCAL_AWS, NO_SETTINGS } from "../../dev/local-env";
 import { shareCredentials } from "../../shared/aws/client-options";
 import { failedWith } from "../../shared/aws/failure";
 import { DEAD_LETTER_OUTPUT, DEAD_LETTER_VARIABLE, STACK_OUTPUT } from "../../shared/aws/names";
-import { awsService } from "../../shared/aws/sdk-client";
+import { createServiceCaller } from "../../shared/aws/sdk-client";
 import type { Environment } from "../../shared/base/env";
-import { kindOf } from "../../shared/base/errors";
+import { errorKind } from "../../shared/base/errors";
 import { readEnvFile } from "../../shared/config/env-file";
 import { CliError, EXIT, type Flag, type Invocation } from "./command";
 
@@ -19,8 +19,8 @@ export const CONNECTION_FLAGS: Record<string, Flag> = {
   port: { value: "PORT", help: "With --local: its port (default: PORT, or 3000)" },
 };
 
-const callCloudFormation = awsService("CloudFormation", (options) => new CloudFormationClient(options));
-const callLambda = awsService("Lambda", (options) => new LambdaClient(options));
+const callCloudFormation = createServiceCaller("CloudFormation", (options) => new CloudFormationClient(options));
+const callLambda = createServiceCaller("Lambda", (options) => new LambdaClient(options));
 
 /** Takes on the refresh function's environment, so that commands run the same code on the same resources. */
 export async function connect(flags: Invocation["flags"]): Promise<Environment> {
@@ -59,7 +59,7 @@ async function stackEnvironment({ stack, construct, region, profile }: Invocatio
   });
   // Outside any deadline: signing in may wait for a credential process.
   await config.credentials().catch((error: unknown) => {
-    throw new CliError(`No AWS credentials were found (${kindOf(error)}). Sign in, or give --profile.`);
+    throw new CliError(`No AWS credentials were found (${errorKind(error)}). Sign in, or give --profile.`);
   });
   shareCredentials(config.credentials);
 

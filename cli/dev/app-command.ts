@@ -5,7 +5,7 @@ import type { Readable } from "node:stream";
 import { setTimeout as sleep } from "node:timers/promises";
 import spawn from "cross-spawn";
 import type { Environment } from "../../shared/base/env";
-import { kindOf } from "../../shared/base/errors";
+import { errorKind } from "../../shared/base/errors";
 import { CliError } from "../common/command";
 import type { Logs } from "./logs";
 
@@ -30,7 +30,7 @@ export async function startCommand(words: string[], port: number, env: Environme
     stdio: [process.stdin.isTTY ? "inherit" : "pipe", "pipe", "pipe"],
   }) as ChildProcessByStdio<null, Readable, Readable>;
   await once(child, "spawn").catch((error: unknown) => {
-    throw new CliError(`${command} cannot be run (${kindOf(error)}).`);
+    throw new CliError(`${command} cannot be run (${errorKind(error)}).`);
   });
   logs.relay(child, "process");
   const pid = child.pid as number;

@@ -2,7 +2,7 @@ import { existsSync, readFileSync, statSync } from "node:fs";
 import { dirname, extname, join } from "node:path";
 import { pathToFileURL } from "node:url";
 import { type BuildFailure, build, formatMessages, type Loader, type Plugin, transform } from "esbuild";
-import { encodingOf, readText } from "../../shared/config/text";
+import { detectEncoding, readText } from "../../shared/config/text";
 
 /** The files that went into a bundle, each with its stamp from just before it was read. */
 export type Sources = Map<string, string>;
@@ -83,7 +83,7 @@ function readSources(sources: Sources): Plugin {
         sources.set(path, stampOf(path));
         if (!SOURCE.test(path)) return undefined;
         const bytes = readFileSync(path);
-        const contents = new TextDecoder(encodingOf(bytes)).decode(bytes);
+        const contents = new TextDecoder(detectEncoding(bytes)).decode(bytes);
         const loader = extname(path).replace(/^\.[cm]?/, "") as Loader;
         if (loader === "json" || !/import\.meta|__dirname|__filename/.test(contents)) return { contents, loader };
         // If it does not compile, the build says where.

@@ -3,7 +3,7 @@ import type { LocalStack } from "../../dev/local-stack";
 import type { RunnerOptions } from "../../dev/runner-options";
 import { ENV } from "../../shared/base/env";
 import { PLACEHOLDER_CLIENT_ID } from "../../shared/config/app-config";
-import { libraryWarnings } from "../../shared/config/installed-libraries";
+import { findLibraryWarnings } from "../../shared/config/installed-libraries";
 import { whyNotPublished } from "../../shared/config/published-topics";
 import { isEventsTopic } from "../../shared/config/topics";
 import { LIFE_CYCLE_TOPICS, PRIVACY_TOPICS } from "../../shared/shopify/webhook";
@@ -30,7 +30,7 @@ export function greeting(
 /** What is likely to be a mistake, but does not stop the run. */
 export function warnings(options: RunnerOptions, { on, homeHandlesWebhooks }: Plan): string[] {
   const { config, configFile, settings, shopify, credentialsInEnvFile } = options;
-  const found = libraryWarnings(".");
+  const found = findLibraryWarnings(".");
   if (credentialsInEnvFile && shopify && !shopify.endpointUrl) {
     found.push(
       "This run calls real Shopify, since .env has SHOPIFY_API_SECRET. For the simulator, take it and SHOPIFY_API_KEY out of .env, or set both to nothing in the environment.",

@@ -4,7 +4,7 @@ import { type RunnerOptions, readRunnerOptions } from "../../dev/runner-options"
 import { freePort } from "../../dev/server";
 import { cacheMs } from "../../shared/aws/secrets";
 import type { Environment } from "../../shared/base/env";
-import { kindOf } from "../../shared/base/errors";
+import { errorKind } from "../../shared/base/errors";
 import { MINUTE } from "../../shared/base/time";
 import { CliError, EXIT, type Output } from "../common/command";
 import { answerWith, functionName, handleEvent, runSetup, syncStubs } from "./app-code";
@@ -68,7 +68,9 @@ export async function run(plan: Plan, out: Output, stopped: Promise<void>): Prom
       }
     },
   }).catch((error: unknown) => {
-    throw kindOf(error) === "EADDRINUSE" ? new CliError(`PORT ${options.port} is in use. Set PORT to another.`) : error;
+    throw errorKind(error) === "EADDRINUSE"
+      ? new CliError(`PORT ${options.port} is in use. Set PORT to another.`)
+      : error;
   });
   stack.faults.recording = false;
   Object.assign(env, appEnv(stack, out));

@@ -1,6 +1,6 @@
 import type { RunnerOptions } from "../../dev/runner-options";
 import { readSchema } from "../../dev/schema-file";
-import { filesBelow } from "../../shared/config/project-files";
+import { listFiles } from "../../shared/config/project-files";
 import type { Output } from "../common/command";
 
 /** The name that Shopify's GraphQL codegen gives the Admin API's schema, such as admin-2026-10.schema.json. */
@@ -16,7 +16,7 @@ export function chooseSchema(wanted: string | undefined, { shopify }: RunnerOpti
   }
   if (wanted !== undefined) return wanted;
   const skips = (folder: string): boolean => SKIPPED_FOLDER.test(folder) || folder.split("/").length > MAX_DEPTH;
-  const found = filesBelow(".", skips).filter((path) => CODEGEN_FILE.test(path));
+  const found = listFiles(".", skips).filter((path) => CODEGEN_FILE.test(path));
   if (found.length > 1)
     out.note(`No schema is used, since there are several. Give --schema with one: ${found.join(", ")}`);
   if (found.length !== 1) return undefined;

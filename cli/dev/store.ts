@@ -6,7 +6,7 @@ import { deserialize, serialize } from "node:v8";
 import { Level } from "level";
 import type { StackOptions } from "../../dev/local-stack";
 import type { Store } from "../../dev/store";
-import { kindOf } from "../../shared/base/errors";
+import { errorKind } from "../../shared/base/errors";
 import { CliError } from "../common/command";
 
 export interface KeptStore extends Store {
@@ -27,7 +27,9 @@ export async function openStore({ settings, shopify, dynamoDbUrl }: Omit<StackOp
     mkdirSync(folder, { recursive: true, mode: 0o700 });
     chmodSync(folder, 0o700);
   } catch (error) {
-    throw new CliError(`The store ${folder} cannot be made (${kindOf(error)}). Set XDG_STATE_HOME to another folder.`);
+    throw new CliError(
+      `The store ${folder} cannot be made (${errorKind(error)}). Set XDG_STATE_HOME to another folder.`,
+    );
   }
   const way = relative(project, realpathSync(folder));
   if (shopify && way.split(sep)[0] !== ".." && !isAbsolute(way)) {
@@ -75,7 +77,7 @@ async function takeLock(folder: string): Promise<Level> {
   try {
     await lock.open();
   } catch (error) {
-    const cause = kindOf((error as Error).cause ?? error);
+    const cause = errorKind((error as Error).cause ?? error);
     if (cause !== "LEVEL_LOCKED")
       throw new CliError(`The store cannot be opened (${cause}). To start afresh, delete ${folder}`);
     const who = existsSync(holder) ? `process ${readFileSync(holder, "utf8")}` : "starting";

@@ -1,8 +1,8 @@
 import { createHmac, randomUUID } from "node:crypto";
 import { clientSecrets } from "../../shared/aws/client-secret";
 import { randomHex } from "../../shared/base/crypto";
-import { hasCode, kindOf } from "../../shared/base/errors";
-import { type Answer, type Call, send } from "../../shared/base/http";
+import { errorKind, hasCode } from "../../shared/base/errors";
+import { type HttpRequest, type HttpResponse, sendHttpRequest } from "../../shared/base/http";
 import type { AppConfig } from "../../shared/config/app-config";
 import { PATHS } from "../../shared/config/routes";
 import { appUrl, setting } from "../../shared/config/settings";
@@ -21,8 +21,10 @@ export async function checkLiveApp(config: AppConfig): Promise<Check[]> {
     return [check("the client secret is set", false, error.message)];
   }
   const shop = `shopify-auth-doctor-${randomHex(4)}.myshopify.com`;
-  const refused = async (call: Call): Promise<string | undefined> => expectStatus(await send(call, LIMITS), 401);
-  const accepted = async (call: Call): Promise<string | undefined> => expectStatus(await send(call, LIMITS), 200);
+  const refused = async (call: HttpRequest): Promise<string | undefined> =>
+    expectStatus(await sendHttpRequest(call, LIMITS), 401);
+  const accepted = async (call: HttpRequest): Promise<string | undefined> =>
+    expectStatus(await sendHttpRequest(call, LIMITS), 200);
   const deliveries = deliveryUrls(config);
   const urls = new Map(deliveries);
   const ownRoutes = new Map(deliveries.map(([topic, url]) => [url, topic]));
@@ -66,17 +68,17 @@ function deliveryUrls({ subscriptions, eventSubscriptions }: AppConfig): [topic:
 }
 
 async function attempt(name: string, run: () => Promise<string | undefined>): Promise<Check> {
-  return { name, problem: await run().catch((error: unknown) => `no answer (${kindOf(error)})`) };
+  return { name, problem: await run().catch((error: unknown) => `no answer (${errorKind(error)})`) };
 }
 
-function expectStatus({ status }: Answer, expected: number): string | undefined {
+function expectStatus({ status }: HttpResponse, expected: number): string | undefined {
   return status === expected ? undefined : `the answer was ${status}`;
 }
 
 /** Follows redirects inside the app only. Gives the last answer, and where it leads if that is outside. */
-async function follow(call: Call): Promise<{ answer: Answer; next?: string }> {
+async function follow(call: HttpRequest): Promise<{ answer: HttpResponse; next?: string }> {
   for (let { url } = call, redirects = 0; ; redirects++) {
-    const answer = await send({ ...call, url }, LIMITS);
+    const answer = await sendHttpRequest({ ...call, url }, LIMITS);
     const { location } = answer.headers;
     const next = location && new URL(location, url).href;
     if (!next?.startsWith(appUrl()) || redirects === 5) return { answer, next };
@@ -84,19 +86,19 @@ async function follow(call: Call): Promise<{ answer: Answer; next?: string }> {
   }
 }
 
-async function reachesConsent(call: Call, shop: string): Promise<string | undefined> {
+async function reachesConsent(call: HttpRequest, shop: string): Promise<string | undefined> {
   const { answer, next } = await follow(call);
   if (!next) return `a page came first, with status ${answer.status}`;
   return next.includes(`/${shop}/admin/oauth/authorize?`) ? undefined : "the redirects lead elsewhere";
 }
 
-function launch(path: string, shop: string, secret: string): Call {
+function launch(path: string, shop: string, secret: string): HttpRequest {
   const query = new URLSearchParams({ shop, timestamp: String(Math.floor(Date.now() / 1000)) });
   query.set("hmac", createHmac("sha256", secret).update(String(query)).digest("hex"));
   return { method: "GET", url: appUrl(path, query), headers: { accept: "text/html" } };
 }
 
-function webhook(topic: string, shop: string, secret: string, url = appUrl(PATHS.webhooks)): Call {
+function webhook(topic: string, shop: string, secret: string, url = appUrl(PATHS.webhooks)): HttpRequest {
   const body = JSON.stringify({
     shop_id: 0,
     shop_domain: shop,

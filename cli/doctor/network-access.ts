@@ -3,7 +3,7 @@ import { dirname, join, resolve } from "node:path";
 import { hasCode } from "../../shared/base/errors";
 import { isObject } from "../../shared/base/json";
 import { type AppConfig, parseToml } from "../../shared/config/app-config";
-import { filesBelow } from "../../shared/config/project-files";
+import { listFiles } from "../../shared/config/project-files";
 import type { Warning } from "./config";
 
 const MAX_SOURCES = 30;
@@ -52,7 +52,7 @@ function hasThemeExtension({ extensionDirectories }: AppConfig, file: string): b
   return (extensionDirectories.length > 0 ? extensionDirectories : ["extensions/*"]).some((glob) => {
     // Everything below the glob's fixed part is looked at.
     const folder = resolve(dirname(file), glob.replace(/(^|\/)[^/]*[*?{[].*/, ""));
-    return filesBelow(folder).some((path) => path.endsWith(".extension.toml") && isThemeExtension(join(folder, path)));
+    return listFiles(folder).some((path) => path.endsWith(".extension.toml") && isThemeExtension(join(folder, path)));
   });
 }
 

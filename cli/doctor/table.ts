@@ -8,13 +8,13 @@ import {
   type TableDescription,
 } from "@aws-sdk/client-dynamodb";
 import { failedWith } from "../../shared/aws/failure";
-import { awsService } from "../../shared/aws/sdk-client";
+import { createServiceCaller } from "../../shared/aws/sdk-client";
 import { tokensTable } from "../../shared/aws/shop-items";
 import { DUE_INDEX, TOKENS_TABLE, TTL_ATTRIBUTE } from "../../shared/aws/tables";
 import { CliError } from "../common/command";
 import { type Check, check, type Warning } from "./config";
 
-const callDynamoDb = awsService("DynamoDB", (options) => new DynamoDBClient(options));
+const callDynamoDb = createServiceCaller("DynamoDB", (options) => new DynamoDBClient(options));
 
 /** The local table has no TTL, backups or deletion protection, so those are checked only if it is `deployed`. */
 export async function checkTable(deployed: boolean): Promise<{ checks: Check[]; warnings: Warning[] }> {

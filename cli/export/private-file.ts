@@ -1,7 +1,7 @@
 import { closeSync, fsyncSync, linkSync, lstatSync, openSync, renameSync, rmSync, writeFileSync } from "node:fs";
 import { constants } from "node:os";
 import { randomHex } from "../../shared/base/crypto";
-import { kindOf } from "../../shared/base/errors";
+import { errorKind } from "../../shared/base/errors";
 import { CliError } from "../common/command";
 
 const SIGNALS = ["SIGINT", "SIGTERM", "SIGHUP"] as const;
@@ -13,7 +13,7 @@ export async function writePrivateFile(path: string, lines: AsyncIterable<string
     try {
       return work();
     } catch (error) {
-      throw kindOf(error) === "EEXIST" ? exists() : new CliError(`${path} cannot be written (${kindOf(error)}).`);
+      throw errorKind(error) === "EEXIST" ? exists() : new CliError(`${path} cannot be written (${errorKind(error)}).`);
     }
   }
   if (onDisk(() => lstatSync(path, { throwIfNoEntry: false }))) throw exists();

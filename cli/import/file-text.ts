@@ -2,8 +2,8 @@ import { createReadStream, statSync } from "node:fs";
 import { pipeline } from "node:stream";
 import { StringDecoder } from "node:string_decoder";
 import { createGunzip } from "node:zlib";
-import { kindOf } from "../../shared/base/errors";
-import { encodingOf, tidyText } from "../../shared/config/text";
+import { errorKind } from "../../shared/base/errors";
+import { detectEncoding, normalizeText } from "../../shared/config/text";
 import { CliError } from "../common/command";
 import { MAX_RECORD } from "./row";
 
@@ -29,7 +29,7 @@ export function openText(path: string): () => AsyncGenerator<string> {
     try {
       yield* decode(unpack(bytes()));
     } catch (error) {
-      throw new CliError(`${path} cannot be read (${kindOf(error)}).`);
+      throw new CliError(`${path} cannot be read (${errorKind(error)}).`);
     }
   };
 }
@@ -84,11 +84,11 @@ async function* decode(source: AsyncIterable<Buffer>): AsyncGenerator<string> {
   let read: ((chunk: Buffer) => string) | undefined;
   let held = "";
   for await (const chunk of source) {
-    read ??= decoderFor(encodingOf(chunk));
+    read ??= decoderFor(detectEncoding(chunk));
     const text = held + read(chunk);
     // A carriage return at the very end may be half of a line break.
     held = text.slice(-2).match(/\r*$/)?.[0] ?? "";
-    yield tidyText(text.slice(0, text.length - held.length).replaceAll("\r\r\n", "\n"));
+    yield normalizeText(text.slice(0, text.length - held.length).replaceAll("\r\r\n", "\n"));
   }
 }
 

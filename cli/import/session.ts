@@ -2,7 +2,7 @@ import { ShopifyAuthError } from "../../shared/base/errors";
 import { DAY } from "../../shared/base/time";
 import { parseList } from "../../shared/shopify/scopes";
 import { parseTypedShop, type Shop } from "../../shared/shopify/shop";
-import { type Issued, isToken } from "../../shared/shopify/token-endpoint";
+import { type IssuedToken, isToken } from "../../shared/shopify/token-endpoint";
 import { type Choice, Columns, type Field, isLaravel } from "./columns";
 import { decryptLaravel, isLaravelCiphertext, isOtherCiphertext, laravelKeys } from "./encrypted";
 import { columnKey, type Fields, type Row, textOf } from "./row";
@@ -13,7 +13,7 @@ const ONLINE = /^(true|t|yes|1(\.0+)?(e\+?0+)?)$/i;
 
 export interface ImportedSession {
   readonly shop: Shop;
-  readonly issued: Issued;
+  readonly issued: IssuedToken;
 }
 
 /**

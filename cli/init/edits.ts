@@ -1,7 +1,7 @@
 // The changes that an app on Shopify's template makes to its own files. `init` only prints them.
 
-import { textIfReadable } from "../../shared/config/project-files";
-import { importsOf } from "../../shared/config/source-text";
+import { readTextIfPossible } from "../../shared/config/project-files";
+import { findImports } from "../../shared/config/source-text";
 import { type AppSource, itemsOf, usesBridge } from "../doctor/source/app";
 
 export interface Edit {
@@ -23,7 +23,7 @@ holds only sessions, you need none in Lambda: leave that line out, and delete it
 export function serverEdit(app: AppSource): Edit | undefined {
   if (usesBridge(app)) return undefined;
   const file = app.sources.find(
-    ({ code }) => CALL.test(code) && importsOf(code, "@shopify/shopify-app-[a-z-]+")[0] !== undefined,
+    ({ code }) => CALL.test(code) && findImports(code, "@shopify/shopify-app-[a-z-]+")[0] !== undefined,
   );
   const call = file?.code.match(CALL);
   if (!file || !call?.[0].endsWith("{")) {
@@ -69,7 +69,7 @@ function shown(option: string): string {
 /** `dev` is our command up to its `--`. Shopify CLI runs the parts of `a && b` in turn, and the last is the server. */
 export function webTomlEdit(dev: string, server: string): Edit | undefined {
   const file = "shopify.web.toml";
-  const [line, quote, command] = textIfReadable(file)?.match(/^[ \t]*dev\s*=\s*(["'])(.*?)\1/m) ?? [];
+  const [line, quote, command] = readTextIfPossible(file)?.match(/^[ \t]*dev\s*=\s*(["'])(.*?)\1/m) ?? [];
   if (!line || !command) return { file, diff: [`+dev = "${dev} ${server}"`], note: "That line goes under [commands]." };
   if (command.includes("shopify-auth dev")) return undefined;
   const parts = command.split("&&").map((part) => part.trim());

@@ -1,7 +1,7 @@
 import { existsSync, mkdirSync, readFileSync, writeFileSync } from "node:fs";
 import { basename, dirname, resolve } from "node:path";
 import { name as PACKAGE, version } from "../../package.json";
-import { kindOf } from "../../shared/base/errors";
+import { errorKind } from "../../shared/base/errors";
 import { CONFIG_FILE } from "../../shared/config/app-config";
 import { readText } from "../../shared/config/text";
 import { CliError, type Command, EXIT } from "../common/command";
@@ -102,8 +102,8 @@ function write(path: string, content: string | Buffer, flag: "w" | "wx"): boolea
     writeFileSync(path, content, { flag });
     return true;
   } catch (error) {
-    if (kindOf(error) === "EEXIST" && (error as NodeJS.ErrnoException).syscall === "open") return false;
-    throw new CliError(`${path} cannot be written (${kindOf(error)}). Fix that, and run init again.`);
+    if (errorKind(error) === "EEXIST" && (error as NodeJS.ErrnoException).syscall === "open") return false;
+    throw new CliError(`${path} cannot be written (${errorKind(error)}). Fix that, and run init again.`);
   }
 }
 

@@ -1,7 +1,7 @@
 import { existsSync } from "node:fs";
 import { join, resolve } from "node:path";
 import type { JsonObject } from "../../shared/base/json";
-import { folderWith, textIfReadable } from "../../shared/config/project-files";
+import { findFolderContaining, readTextIfPossible } from "../../shared/config/project-files";
 
 export interface PackageManager {
   readonly name: string;
@@ -34,8 +34,8 @@ const BUILD_RULES = "allowBuilds:\n  classic-level: false\n  esbuild: false\n";
 export function installSettings({ name }: PackageManager): { files: Record<string, string>; advice: string[] } {
   // Version 9 would refuse the file, which lists no packages.
   if (name !== "pnpm" || /^pnpm\/\d\./.test(process.env.npm_config_user_agent ?? "")) return { files: {}, advice: [] };
-  const workspace = folderWith(PNPM_SETTINGS, resolve("."));
+  const workspace = findFolderContaining(PNPM_SETTINGS, resolve("."));
   if (!workspace) return { files: { [PNPM_SETTINGS]: BUILD_RULES }, advice: [] };
-  const hasRules = textIfReadable(join(workspace, PNPM_SETTINGS))?.includes("classic-level");
+  const hasRules = readTextIfPossible(join(workspace, PNPM_SETTINGS))?.includes("classic-level");
   return { files: {}, advice: hasRules ? [] : [`Add to ${PNPM_SETTINGS}:\n${BUILD_RULES.trimEnd()}`] };
 }

@@ -3,9 +3,9 @@ import { existsSync } from "node:fs";
 import { dirname, relative, resolve } from "node:path";
 import type { JsonObject } from "../../shared/base/json";
 import { CONFIG_FILE } from "../../shared/config/app-config";
-import { configFiles } from "../../shared/config/config-file";
+import { listConfigFiles } from "../../shared/config/config-file";
 import { LIBRARY_PACKAGES } from "../../shared/config/library-versions";
-import { folderWith } from "../../shared/config/project-files";
+import { findFolderContaining } from "../../shared/config/project-files";
 import { CliError, counted } from "../common/command";
 import { checkSource, describeReport } from "../doctor/source";
 import { type AppSource, readAppSource } from "../doctor/source/app";
@@ -24,7 +24,7 @@ export function isOnShopifyTemplate(manifest: JsonObject): boolean {
 
 /** A Shopify project can keep its server in a folder such as `web`. The sample app would be deployed in its place. */
 export function refuseAppBelow(): void {
-  if (configFiles().length === 0) return;
+  if (listConfigFiles().length === 0) return;
   const below = readAppSource(".").manifests.find((manifest) => declaredLibraries(manifest).length > 0);
   if (below) throw new CliError(`The app is in ${dirname(below.path)}. Run init there. Nothing was changed.`);
 }
@@ -131,8 +131,8 @@ new ShopifyAuth(stack, "Auth", { ${["home", ...props].join(", ")} });
 
 /** The construct reads ./shopify.app.toml unless it is told otherwise. */
 function configFileProp(): string[] {
-  const above = folderWith(CONFIG_FILE, resolve("."));
-  const path = configFiles()[0] ?? (above && `${relative(".", above).replaceAll("\\", "/")}/${CONFIG_FILE}`);
+  const above = findFolderContaining(CONFIG_FILE, resolve("."));
+  const path = listConfigFiles()[0] ?? (above && `${relative(".", above).replaceAll("\\", "/")}/${CONFIG_FILE}`);
   return path && !existsSync(CONFIG_FILE) ? [`configFile: ${JSON.stringify(path)}`] : [];
 }
 

@@ -12,7 +12,7 @@ import {
 import { type ClientOptions, clientOptions } from "../../shared/aws/client-options";
 import { awsFailure } from "../../shared/aws/failure";
 import { EVENT_SOURCE } from "../../shared/aws/names";
-import { kindOf } from "../../shared/base/errors";
+import { errorKind } from "../../shared/base/errors";
 import { SECOND } from "../../shared/base/time";
 
 export const HIDDEN_MINUTES = 15;
@@ -98,7 +98,7 @@ async function call<T>(action: string, send: (limit: { abortSignal: AbortSignal 
   try {
     return await send({ abortSignal: AbortSignal.timeout(60 * SECOND) });
   } catch (cause) {
-    const advice = kindOf(cause).startsWith("AccessDenied") ? "Allow it to the AWS identity that this runs as." : "";
+    const advice = errorKind(cause).startsWith("AccessDenied") ? "Allow it to the AWS identity that this runs as." : "";
     throw awsFailure(action, cause, advice);
   }
 }

@@ -1,26 +1,26 @@
 import { clientSecrets } from "../../shared/aws/client-secret";
-import { note } from "../../shared/aws/telemetry";
+import { addLogFields } from "../../shared/aws/telemetry";
 import { ShopifyAuthError } from "../../shared/base/errors";
 import { setting } from "../../shared/config/settings";
-import { askForConsent } from "../../shared/install/consent";
-import { installRoute, installUrl } from "../../shared/install/install-route";
-import { parsePlace, RETURN_TO } from "../../shared/install/place";
+import { redirectToConsent } from "../../shared/install/consent";
+import { createInstallHandler, installUrl } from "../../shared/install/install-handler";
+import { parseReturnPath, RETURN_TO } from "../../shared/install/return-path";
 import { verifyQuery } from "../../shared/shopify/hmac";
-import { single } from "../../shared/shopify/query";
+import { getSingleParameter } from "../../shared/shopify/query";
 import { missingScopes, parseList } from "../../shared/shopify/scopes";
 import { parseTypedShop } from "../../shared/shopify/shop";
 import { optionalScopesUrl } from "../../shared/shopify/urls";
-import { frameAncestors, hasForeignReload, leaveFrame } from "../../shared/web/frame";
+import { exitIframe, frameAncestorsHeader, hasUntrustedReloadTarget } from "../../shared/web/frame";
 import { redirect, withHeaders } from "../../shared/web/replies";
 
-export const handler = installRoute("install", async (request) => {
+export const handler = createInstallHandler("install", async (request) => {
   const { query } = request;
-  const shop = parseTypedShop(single(query, "shop"));
-  single(query, "state");
-  note({ shop });
+  const shop = parseTypedShop(getSingleParameter(query, "shop"));
+  getSingleParameter(query, "state");
+  addLogFields({ shop });
   if (query.has("hmac")) verifyQuery(query, await clientSecrets());
 
-  const optionalScopes = parseList(single(query, "optional_scopes") ?? "");
+  const optionalScopes = parseList(getSingleParameter(query, "optional_scopes") ?? "");
   if (missingScopes(optionalScopes, setting("optionalScopes")).length > 0) {
     throw new ShopifyAuthError(
       "invalid_request",
@@ -28,15 +28,15 @@ export const handler = installRoute("install", async (request) => {
     );
   }
 
-  const place = parsePlace(single(query, RETURN_TO));
+  const returnPath = parseReturnPath(getSingleParameter(query, RETURN_TO));
 
-  note({ outcome: "sent_to_consent" });
-  if (setting("embedded") && query.get("embedded") === "1" && !hasForeignReload(request)) {
-    return withHeaders(leaveFrame(installUrl(shop, optionalScopes, place), shop), frameAncestors(shop));
+  addLogFields({ outcome: "sent_to_consent" });
+  if (setting("embedded") && query.get("embedded") === "1" && !hasUntrustedReloadTarget(request)) {
+    return withHeaders(exitIframe(installUrl(shop, optionalScopes, returnPath), shop), frameAncestorsHeader(shop));
   }
   // Shopify's own page for optional scopes needs no code, but it always ends at the app's home.
-  if (optionalScopes.length > 0 && !place && setting("embedded") && !setting("legacyInstallFlow")) {
+  if (optionalScopes.length > 0 && !returnPath && setting("embedded") && !setting("legacyInstallFlow")) {
     return redirect(optionalScopesUrl(shop, setting("clientId"), optionalScopes));
   }
-  return askForConsent(request, shop, { mode: "offline", optionalScopes, restarted: false, place });
+  return redirectToConsent(request, shop, { mode: "offline", optionalScopes, restarted: false, returnPath });
 });

@@ -1,4 +1,4 @@
-import { type InvocationContext, note, noteFailure, observed } from "../../shared/aws/telemetry";
+import { addErrorToLog, addLogFields, type InvocationContext, runInvocation } from "../../shared/aws/telemetry";
 import { type ErrorCode, hasCode } from "../../shared/base/errors";
 import { parseTypedShop } from "../../shared/shopify/shop";
 import { type OfflineToken, tokenFor } from "../../shared/tokens/offline";
@@ -12,14 +12,14 @@ export type TokenResponse = OfflineToken | { readonly error: ErrorCode; readonly
 
 /** Answers with an error where a retry cannot help, and throws where it may. */
 export function handler(event: TokenRequest, context?: InvocationContext): Promise<TokenResponse> {
-  return observed("token", context, async () => {
+  return runInvocation("token", context, async () => {
     try {
       const shop = parseTypedShop(event?.shop);
-      note({ shop });
+      addLogFields({ shop });
       return await tokenFor(shop, { rejectedToken: event.rejectedToken });
     } catch (error) {
       if (!hasCode(error, "invalid_shop", "not_installed", "reauthorization_required", "shop_unavailable")) throw error;
-      noteFailure(error);
+      addErrorToLog(error);
       return { error: error.code, message: error.message };
     }
   });

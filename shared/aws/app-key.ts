@@ -2,7 +2,7 @@
 import { ENV, invalidSetting, requiredEnv } from "../base/env";
 import type * as Kms from "./kms-sdk";
 import { APP_KEY_ALGORITHM } from "./names";
-import { awsService, type Caller } from "./sdk-client";
+import { createServiceCaller, type ServiceCaller } from "./sdk-client";
 
 export interface AppKey {
   readonly arn: string;
@@ -44,12 +44,13 @@ export async function signWithAppKey({ arn, region }: AppKey, message: Buffer): 
   });
 }
 
-const callers = new Map<string, Caller<Kms.KMSClient>>();
+const callers = new Map<string, ServiceCaller<Kms.KMSClient>>();
 
 /** A key can be used only through the KMS of its own region. */
-export async function loadKms(region: string): Promise<typeof Kms & { callKms: Caller<Kms.KMSClient> }> {
+export async function loadKms(region: string): Promise<typeof Kms & { callKms: ServiceCaller<Kms.KMSClient> }> {
   const sdk = await import("./kms-sdk");
-  const callKms = callers.get(region) ?? awsService("KMS", (options) => new sdk.KMSClient({ ...options, region }));
+  const callKms =
+    callers.get(region) ?? createServiceCaller("KMS", (options) => new sdk.KMSClient({ ...options, region }));
   callers.set(region, callKms);
   return { ...sdk, callKms };
 }

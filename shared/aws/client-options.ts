@@ -28,7 +28,7 @@ export function shareCredentials(provider: ClientOptions["credentials"]): void {
 /** `endpointVariable` is the service's own AWS_ENDPOINT_URL_… */
 export function clientOptions(endpointVariable: string): ClientOptions {
   return {
-    ...fromEnvironment(endpointVariable),
+    ...optionsFromEnvironment(endpointVariable),
     credentials,
     defaultsMode: "standard",
     retryMode: "standard",
@@ -43,7 +43,7 @@ export function clientOptions(endpointVariable: string): ClientOptions {
  * Where the environment has the region and the keys, as in Lambda, it has the rest too. For each option that it is
  * not given, the SDK would search files that are not there, and for the endpoint it would do so on every call.
  */
-function fromEnvironment(endpointVariable: string): ClientOptions {
+function optionsFromEnvironment(endpointVariable: string): ClientOptions {
   const { env } = process;
   if (!env.AWS_REGION || !env.AWS_ACCESS_KEY_ID || env.AWS_PROFILE) return {};
   const isOn = (name: string): boolean => env[name]?.toLowerCase() === "true";

@@ -1,10 +1,10 @@
 import { DeleteCommand, GetCommand, PutCommand } from "@aws-sdk/lib-dynamodb";
 import { randomHex } from "../base/crypto";
-import { pause, timeLeft, within } from "../base/deadline";
+import { sleepBeforeRetry, timeLeft, withTimeLimit } from "../base/deadline";
 import { ENV, requiredEnv } from "../base/env";
 import { ShopifyAuthError } from "../base/errors";
 import { DAY, epochSeconds } from "../base/time";
-import { db, ifHolds } from "./dynamodb";
+import { db, ignoreConditionFailure } from "./dynamodb";
 import { FORMAT_VERSION } from "./tables";
 import { warn } from "./telemetry";
 
@@ -18,13 +18,13 @@ export interface Published {
   readonly repeat: boolean;
 }
 
-function itemOf(key: string): { TableName: string; Key: { id: string } } {
+function deliveryItemKey(key: string): { TableName: string; Key: { id: string } } {
   return { TableName: requiredEnv(ENV.noncesTable), Key: { id: `delivery#${key}` } };
 }
 
 /** How the delivery was published, if it was within the last day. */
 export async function readPublished(key: string): Promise<Published | undefined> {
-  const { Item } = await db.send(new GetCommand({ ...itemOf(key), ConsistentRead: true }));
+  const { Item } = await db.send(new GetCommand({ ...deliveryItemKey(key), ConsistentRead: true }));
   return Item?.published ? { superseded: Item.superseded === true, repeat: true } : undefined;
 }
 
@@ -32,8 +32,12 @@ export async function readPublished(key: string): Promise<Published | undefined>
  * Runs `work` unless it has already succeeded for `key`, and remembers `superseded` for a repeat. A claim keeps a
  * concurrent repeat out. It ends with the caller's deadline, so that a repeat can follow a crash.
  */
-export async function oncePerDelivery(key: string, superseded: boolean, work: () => Promise<void>): Promise<Published> {
-  const { TableName, Key } = itemOf(key);
+export async function publishOncePerDelivery(
+  key: string,
+  superseded: boolean,
+  work: () => Promise<void>,
+): Promise<Published> {
+  const { TableName, Key } = deliveryItemKey(key);
   const item = {
     ...Key,
     v: FORMAT_VERSION,
@@ -50,14 +54,14 @@ export async function oncePerDelivery(key: string, superseded: boolean, work: ()
         "attribute_not_exists(published) AND (attribute_not_exists(id) OR attempt = :attempt OR claimedUntil < :now)",
       ExpressionAttributeValues: { ...own, ":now": Date.now() },
     });
-    if (await ifHolds(db.send(claim))) break;
+    if (await ignoreConditionFailure(db.send(claim))) break;
     const published = await readPublished(key);
     if (published) return published;
-    if (!(await pause(round))) throw new ShopifyAuthError("busy", "This delivery is still being handled.");
+    if (!(await sleepBeforeRetry(round))) throw new ShopifyAuthError("busy", "This delivery is still being handled.");
   }
 
   try {
-    await within(timeLeft() - LAST_WRITE_MS, work);
+    await withTimeLimit(timeLeft() - LAST_WRITE_MS, work);
   } catch (error) {
     const release = new DeleteCommand({
       TableName,
@@ -65,7 +69,7 @@ export async function oncePerDelivery(key: string, superseded: boolean, work: ()
       ConditionExpression: "attempt = :attempt",
       ExpressionAttributeValues: own,
     });
-    await ifHolds(db.send(release)).catch((failure) => warn("A claim was left to expire.", failure));
+    await ignoreConditionFailure(db.send(release)).catch((failure) => warn("A claim was left to expire.", failure));
     throw error;
   }
   // The event is out, so failing now would only make Shopify send it again.

@@ -7,9 +7,9 @@ import {
   type ServiceOutputTypes,
 } from "@aws-sdk/lib-dynamodb";
 import { failedWith } from "./failure";
-import { awsService } from "./sdk-client";
+import { createServiceCaller } from "./sdk-client";
 
-const call = awsService("DynamoDB", (options) =>
+const callDynamoDb = createServiceCaller("DynamoDB", (options) =>
   DynamoDBDocumentClient.from(new DynamoDBClient(options), { marshallOptions: { removeUndefinedValues: true } }),
 );
 
@@ -18,12 +18,12 @@ export const db = {
   send<Input extends ServiceInputTypes, Output extends ServiceOutputTypes>(
     command: $Command<Input, Output, DynamoDBDocumentClientResolvedConfig, ServiceInputTypes, ServiceOutputTypes>,
   ): Promise<Output> {
-    return call((client) => client.send(command));
+    return callDynamoDb((client) => client.send(command));
   },
 };
 
 /** The result of a conditional write, or undefined when the condition does not hold. */
-export async function ifHolds<T>(write: Promise<T>): Promise<T | undefined> {
+export async function ignoreConditionFailure<T>(write: Promise<T>): Promise<T | undefined> {
   try {
     return await write;
   } catch (error) {

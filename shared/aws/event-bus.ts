@@ -1,10 +1,10 @@
 import { EventBridgeClient, PutEventsCommand } from "@aws-sdk/client-eventbridge";
-import { pause } from "../base/deadline";
+import { sleepBeforeRetry } from "../base/deadline";
 import { ENV, requiredEnv } from "../base/env";
 import { ShopifyAuthError } from "../base/errors";
 import { failedWith } from "./failure";
 import { EVENT_SOURCE } from "./names";
-import { awsService } from "./sdk-client";
+import { createServiceCaller } from "./sdk-client";
 
 /** A request holds under 1 MB. The rest is room for the entry's other fields. */
 export const MAX_DETAIL_BYTES = 999_000;
@@ -13,7 +13,7 @@ const RETRIED_CODES = ["InternalException", "InternalFailure", "ThrottlingExcept
 /** As many as the SDK makes of a request that fails whole. */
 const MAX_ATTEMPTS = 4;
 
-const callEventBridge = awsService("EventBridge", (options) => new EventBridgeClient(options));
+const callEventBridge = createServiceCaller("EventBridge", (options) => new EventBridgeClient(options));
 
 /** Resolves only once the bus has accepted the event. `detail` is JSON. */
 export async function putEvent(type: string, detail: string): Promise<void> {
@@ -28,7 +28,7 @@ export async function putEvent(type: string, detail: string): Promise<void> {
     // PutEvents answers 200 even when its entries fail, so the SDK repeats none of those.
     if (!result.FailedEntryCount && result.Entries?.length) return;
     const code = result.Entries?.[0]?.ErrorCode ?? "no reason";
-    if (RETRIED_CODES.includes(code) && attempt < MAX_ATTEMPTS && (await pause(attempt - 1))) continue;
+    if (RETRIED_CODES.includes(code) && attempt < MAX_ATTEMPTS && (await sleepBeforeRetry(attempt - 1))) continue;
     throw new ShopifyAuthError("aws_unavailable", `EventBridge did not accept the event (${code}).`, {
       cause: { code },
     });

@@ -1,31 +1,32 @@
 import { ENV } from "../base/env";
-import { kindOf, ShopifyAuthError } from "../base/errors";
+import { errorKind, ShopifyAuthError } from "../base/errors";
 
 export function awsFailure(service: string, cause: unknown, advice = ""): ShopifyAuthError {
-  const status = statusOf(cause);
+  const status = httpStatusOf(cause);
   // The SDK has no name for an answer that did not come from the service itself, such as a proxy's page.
-  const kind = status && /^(Unknown|Error|SyntaxError|\d+)$/.test(kindOf(cause)) ? `HTTP ${status}` : kindOf(cause);
+  const kind =
+    status && /^(Unknown|Error|SyntaxError|\d+)$/.test(errorKind(cause)) ? `HTTP ${status}` : errorKind(cause);
   return new ShopifyAuthError("aws_unavailable", `${service} failed (${kind}).${advice && ` ${advice}`}`, { cause });
 }
 
 /** Whether an AWS call failed with the named exception. */
 export function failedWith(error: unknown, exception: string): boolean {
-  return error instanceof ShopifyAuthError && kindOf(error.cause) === exception;
+  return error instanceof ShopifyAuthError && errorKind(error.cause) === exception;
 }
 
 /** Whether an AWS call got no answer, was throttled or got 5xx. Any other failure is an answer. */
 export function isOutage(error: unknown): boolean {
   if (!(error instanceof ShopifyAuthError) || error.code !== "aws_unavailable") return false;
-  const status = statusOf(error.cause) ?? 500;
-  return status >= 500 || status === 429 || /Throttl/.test(kindOf(error.cause));
+  const status = httpStatusOf(error.cause) ?? 500;
+  return status >= 500 || status === 429 || /Throttl/.test(errorKind(error.cause));
 }
 
 /** What to do about an AccessDenied, for an IAM action on a table or any other resource. */
-export function denialAdvice(action: string, table: unknown): string {
-  return `${action} was refused: ${whatAllows(action, table)}.`;
+export function accessDeniedAdvice(action: string, table: unknown): string {
+  return `${action} was refused: ${describePermissionFix(action, table)}.`;
 }
 
-function whatAllows(action: string, table: unknown): string {
+function describePermissionFix(action: string, table: unknown): string {
   const ours = table === undefined || table === process.env[ENV.tokensTable];
   if (ours && action === "dynamodb:Scan") return "the construct's grantListShops() allows it";
   if (action === "kms:Sign") {
@@ -42,7 +43,7 @@ function whatAllows(action: string, table: unknown): string {
   return "allow it to the AWS identity that this runs as";
 }
 
-function statusOf(cause: unknown): number | undefined {
+function httpStatusOf(cause: unknown): number | undefined {
   const { $metadata, $response } = Object(cause);
   return $metadata?.httpStatusCode ?? $response?.statusCode;
 }

@@ -1,12 +1,12 @@
 import type { APIGatewayProxyEventV2, APIGatewayProxyStructuredResultV2 } from "aws-lambda";
 import { ShopifyAuthError } from "../base/errors";
-import { noteFailure, warn } from "./telemetry";
+import { addErrorToLog, warn } from "./telemetry";
 
 export type HttpEvent = APIGatewayProxyEventV2;
 export type HttpResult = APIGatewayProxyStructuredResultV2;
 
 /** What authentication reads of a request. Header names are lower case. */
-export interface Incoming {
+export interface IncomingRequest {
   readonly method: string;
   /** The path below the app's public URL. */
   readonly path: string;
@@ -30,7 +30,7 @@ export function checkEvent(event: HttpEvent): void {
   );
 }
 
-export function readEvent(event: HttpEvent): Incoming {
+export function readEvent(event: HttpEvent): IncomingRequest {
   checkEvent(event);
   const { stage, http } = event.requestContext;
   const staged = `${event.rawPath}/`.startsWith(`/${stage}/`);
@@ -43,18 +43,18 @@ export function readEvent(event: HttpEvent): Incoming {
     cookies: parseCookies(event.cookies?.join(";")),
     async body(maxBytes) {
       const body = readBody(event);
-      if (body.length > maxBytes) throw bodyTooLarge(maxBytes);
+      if (body.length > maxBytes) throw bodyTooLargeError(maxBytes);
       return body;
     },
   };
 }
 
-export function bodyTooLarge(maxBytes: number): ShopifyAuthError {
+export function bodyTooLargeError(maxBytes: number): ShopifyAuthError {
   return new ShopifyAuthError("payload_too_large", `The request's body is over ${maxBytes / MB} MB.`);
 }
 
 /** The result, or a 500 and a line in the log if Lambda would refuse it. API Gateway's own 500 names no cause. */
-export function limitResponse(result: HttpResult): HttpResult {
+export function enforceResponseSizeLimit(result: HttpResult): HttpResult {
   // A character takes at most six bytes as JSON, so most results need no measuring.
   if ((result.body?.length ?? 0) < MAX_RESULT_BYTES / 8) return result;
   const bytes = Buffer.byteLength(JSON.stringify(result));
@@ -65,7 +65,7 @@ export function limitResponse(result: HttpResult): HttpResult {
 export function tooLargeResult(size: string, headers: HttpResult["headers"] = {}): HttpResult {
   const message = `The response ${size}, which is over Lambda's limit of 6 MB. Send it in pages, or redirect to a copy in S3.`;
   const error = new ShopifyAuthError("payload_too_large", message);
-  noteFailure(error);
+  addErrorToLog(error);
   warn("The response was not sent.", error);
   const cors = Object.entries(headers).filter(([name]) => /^access-control-/i.test(name));
   return {

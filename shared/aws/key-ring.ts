@@ -9,10 +9,10 @@ export interface KeyRing {
   readonly current: string;
   readonly keys: ReadonlyMap<string, Buffer>;
   /** What this reading of the ring has opened. A shop's ciphertext stays the same for an hour of requests. */
-  readonly opened: Map<string, string>;
+  readonly decrypted: Map<string, string>;
 }
 
-const MAX_OPENED = 500;
+const MAX_DECRYPTED = 500;
 
 /** The secret is `{ "current": "k2", "k1": "…", "k2": "…" }`. */
 export function parseKeyRing(text = ""): KeyRing {
@@ -22,51 +22,51 @@ export function parseKeyRing(text = ""): KeyRing {
     if (!/^\w+$/.test(id) || typeof material !== "string" || material.length < 32) continue;
     keys.set(id, createHmac("sha256", material).update("shopify-auth-cdk token key").digest());
   }
-  if (typeof current === "string" && keys.has(current)) return { current, keys, opened: new Map() };
+  if (typeof current === "string" && keys.has(current)) return { current, keys, decrypted: new Map() };
   throw invalidSetting(ENV.keyRing, "names a secret that does not hold a key ring with its current key");
 }
 
 export const keyRing = cachedSecret(ENV.keyRing, parseKeyRing);
 
 /** AES-256-GCM, bound to the item's key, so that a ciphertext copied to another item does not open. */
-export function seal({ current, keys }: KeyRing, item: ItemKey, value: object): string {
+export function encryptForItem({ current, keys }: KeyRing, item: ItemKey, value: object): string {
   const iv = randomBytes(12);
-  const cipher = createCipheriv("aes-256-gcm", keys.get(current) as Buffer, iv).setAAD(binding(item));
+  const cipher = createCipheriv("aes-256-gcm", keys.get(current) as Buffer, iv).setAAD(additionalData(item));
   const text = Buffer.concat([cipher.update(JSON.stringify(value)), cipher.final()]);
   return [current, ...[iv, text, cipher.getAuthTag()].map((part) => part.toString("base64url"))].join(".");
 }
 
-export function keyIdOf(sealed: string): string {
-  return String(sealed).split(".")[0] as string;
+export function keyIdOf(ciphertext: string): string {
+  return String(ciphertext).split(".")[0] as string;
 }
 
-export async function unseal<T>(item: ItemKey, sealed: string): Promise<T> {
-  const id = keyIdOf(sealed);
+export async function decryptForItem<T>(item: ItemKey, ciphertext: string): Promise<T> {
+  const id = keyIdOf(ciphertext);
   const ring = await keyRing();
-  const name = `${item.shop}|${item.id}|${sealed}`;
-  const known = ring.opened.get(name);
+  const name = `${item.shop}|${item.id}|${ciphertext}`;
+  const known = ring.decrypted.get(name);
   if (known) return JSON.parse(known);
   // Another instance may already seal under a key that was added after we read the ring.
   const key = ring.keys.get(id) ?? (await keyRing(true)).keys.get(id);
-  if (!key) throw unreadable(item, "its key is not in the key ring");
+  if (!key) throw decryptionError(item, "its key is not in the key ring");
   try {
-    const parts = sealed.split(".").map((part) => Buffer.from(part, "base64url"));
+    const parts = ciphertext.split(".").map((part) => Buffer.from(part, "base64url"));
     const [, iv, text, tag] = parts as [Buffer, Buffer, Buffer, Buffer];
     const decipher = createDecipheriv("aes-256-gcm", key, iv, { authTagLength: 16 });
-    decipher.setAAD(binding(item)).setAuthTag(tag);
+    decipher.setAAD(additionalData(item)).setAuthTag(tag);
     const json = Buffer.concat([decipher.update(text), decipher.final()]).toString();
-    if (ring.opened.size === MAX_OPENED) ring.opened.clear();
-    ring.opened.set(name, json);
+    if (ring.decrypted.size === MAX_DECRYPTED) ring.decrypted.clear();
+    ring.decrypted.set(name, json);
     return JSON.parse(json);
   } catch {
-    throw unreadable(item, "it was changed, or sealed for another item");
+    throw decryptionError(item, "it was changed, or sealed for another item");
   }
 }
 
-function binding({ shop, id }: ItemKey): Buffer {
+function additionalData({ shop, id }: ItemKey): Buffer {
   return Buffer.from(`${shop}|${id}`);
 }
 
-function unreadable({ shop }: ItemKey, why: string): ShopifyAuthError {
+function decryptionError({ shop }: ItemKey, why: string): ShopifyAuthError {
   return new ShopifyAuthError("unreadable_item", `The stored token for ${shop} cannot be decrypted: ${why}.`, { shop });
 }

@@ -2,7 +2,7 @@ import { PutCommand, UpdateCommand } from "@aws-sdk/lib-dynamodb";
 import { randomHex } from "../base/crypto";
 import { ENV, requiredEnv } from "../base/env";
 import { epochSeconds } from "../base/time";
-import { db, ifHolds } from "./dynamodb";
+import { db, ignoreConditionFailure } from "./dynamodb";
 import { FORMAT_VERSION } from "./tables";
 
 export interface Nonce {
@@ -17,7 +17,7 @@ export interface Nonce {
 
 export async function putNonce(state: string, nonce: Nonce): Promise<void> {
   const Item = { id: `nonce#${state}`, v: FORMAT_VERSION, ...nonce, ttl: epochSeconds(nonce.expiresAt) };
-  await ifHolds(
+  await ignoreConditionFailure(
     db.send(
       new PutCommand({
         TableName: requiredEnv(ENV.noncesTable),
@@ -30,8 +30,8 @@ export async function putNonce(state: string, nonce: Nonce): Promise<void> {
 }
 
 /** Marks the nonce as used, if it is live, unused and bound to this shop and browser. Else changes nothing. */
-export async function useNonce(state: string, binding: string): Promise<Nonce | undefined> {
-  const result = await ifHolds(
+export async function markNonceUsed(state: string, binding: string): Promise<Nonce | undefined> {
+  const result = await ignoreConditionFailure(
     db.send(
       new UpdateCommand({
         TableName: requiredEnv(ENV.noncesTable),

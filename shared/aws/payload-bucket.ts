@@ -1,17 +1,17 @@
 import { ENV, requiredEnv } from "../base/env";
 import type * as S3 from "./s3-sdk";
-import { awsService, type Caller } from "./sdk-client";
+import { createServiceCaller, type ServiceCaller } from "./sdk-client";
 
 export interface PayloadLocation {
   readonly bucket: string;
   readonly key: string;
 }
 
-let caller: Caller<S3.S3Client> | undefined;
+let caller: ServiceCaller<S3.S3Client> | undefined;
 
-async function loadS3(): Promise<typeof S3 & { callS3: Caller<S3.S3Client> }> {
+async function loadS3(): Promise<typeof S3 & { callS3: ServiceCaller<S3.S3Client> }> {
   const sdk = await import("./s3-sdk");
-  caller ??= awsService("S3", (options) => new sdk.S3Client(options));
+  caller ??= createServiceCaller("S3", (options) => new sdk.S3Client(options));
   return { ...sdk, callS3: caller };
 }
 

@@ -1,25 +1,27 @@
 import { Agent } from "node:http";
 import https from "node:https";
 import { Readable } from "node:stream";
-import { send } from "../base/http";
+import { sendHttpRequest } from "../base/http";
 import { SECOND } from "../base/time";
 
-const ATTEMPT = { timeoutMs: 2 * SECOND, maxBytes: 8 * 1024 * 1024 };
+const ATTEMPT_LIMITS = { timeoutMs: 2 * SECOND, maxBytes: 8 * 1024 * 1024 };
 
 /** Node's global agent closes a connection after five idle seconds, and a merchant's clicks are further apart. */
-const KEEP = { keepAlive: true, timeout: 50 * SECOND };
+const KEEP_ALIVE = { keepAlive: true, timeout: 50 * SECOND };
 const agents: Record<string, Agent> = {};
 
 function agentFor(protocol: string): Agent {
   const isSecure = protocol === "https:";
   // A package may have put a proxy's agent there. Node's own proxy settings are among the global agent's options.
   if (isSecure && https.globalAgent.constructor !== https.Agent) return https.globalAgent;
-  agents[protocol] ??= isSecure ? new https.Agent({ ...https.globalAgent.options, ...KEEP }) : new Agent(KEEP);
+  agents[protocol] ??= isSecure
+    ? new https.Agent({ ...https.globalAgent.options, ...KEEP_ALIVE })
+    : new Agent(KEEP_ALIVE);
   return agents[protocol];
 }
 
 /** Whatever ended one idle connection unnoticed has likely ended them all, and each would use up one of the SDK's attempts. */
-function closeIdle({ freeSockets }: Agent): void {
+function closeIdleSockets({ freeSockets }: Agent): void {
   for (const socket of Object.values(freeSockets ?? {}).flat()) socket?.destroy();
 }
 
@@ -48,10 +50,12 @@ export const requestHandler = {
       .join("&");
     const url = `${protocol}//${hostname}${port ? `:${port}` : ""}${path}${search && `?${search}`}`;
     const agent = agentFor(protocol);
-    const answer = await send({ method, url, headers, body, agent }, ATTEMPT).catch((error: unknown) => {
-      closeIdle(agent);
-      throw error;
-    });
+    const answer = await sendHttpRequest({ method, url, headers, body, agent }, ATTEMPT_LIMITS).catch(
+      (error: unknown) => {
+        closeIdleSockets(agent);
+        throw error;
+      },
+    );
     // The SDK wants GetObject's body as a stream.
     const content = method === "GET" ? Readable.from([answer.body]) : answer.body;
     return { response: { statusCode: answer.status, headers: answer.headers, body: content } };

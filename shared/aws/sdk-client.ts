@@ -1,10 +1,10 @@
 // What every client of the SDK has in common: a deadline on each call, and our errors.
-import { orTimeout, within } from "../base/deadline";
-import { ENV, invalidSetting, perEnvironment } from "../base/env";
-import { kindOf, ShopifyAuthError } from "../base/errors";
+import { rejectAtDeadline, withTimeLimit } from "../base/deadline";
+import { cachePerEnvironment, ENV, invalidSetting } from "../base/env";
+import { errorKind, ShopifyAuthError } from "../base/errors";
 import { SECOND } from "../base/time";
 import { type ClientOptions, clientOptions } from "./client-options";
-import { awsFailure, denialAdvice } from "./failure";
+import { accessDeniedAdvice, awsFailure } from "./failure";
 
 const CALL_MS = 5 * SECOND;
 
@@ -27,24 +27,27 @@ interface Client {
 }
 
 /** Makes one call with the service's client. The SDK repeats it after throttling, a 5xx or no answer. */
-export type Caller<C> = <T>(call: (client: C) => Promise<T>) => Promise<T>;
+export type ServiceCaller<C> = <T>(call: (client: C) => Promise<T>) => Promise<T>;
 
 /** One client per instance, made on first use, so that its connections are kept alive. */
-export function awsService<C extends Client>(service: Service, build: (options: ClientOptions) => C): Caller<C> {
+export function createServiceCaller<C extends Client>(
+  service: Service,
+  build: (options: ClientOptions) => C,
+): ServiceCaller<C> {
   const [prefix, variable] = SERVICES[service];
-  const client = perEnvironment(
+  const client = cachePerEnvironment(
     [`AWS_ENDPOINT_URL_${variable}`, "AWS_REGION", "AWS_PROFILE", "AWS_ACCESS_KEY_ID", ENV.clientSecret],
     () => {
       const built = build(clientOptions(`AWS_ENDPOINT_URL_${variable}`));
-      built.middlewareStack.add(explainDenials(service, prefix), { step: "initialize" });
+      built.middlewareStack.add(explainAccessDenied(service, prefix), { step: "initialize" });
       return built;
     },
   );
   return (call) =>
-    within(CALL_MS, async () => {
+    withTimeLimit(CALL_MS, async () => {
       try {
         // An attempt ends at the deadline by itself, but the SDK's sleep between two of them does not.
-        return await orTimeout(call(client()));
+        return await rejectAtDeadline(call(client()));
       } catch (cause) {
         if (cause instanceof ShopifyAuthError) throw cause;
         if (/^Region (is missing|not accepted: region="")/.test(Object(cause).message))
@@ -55,12 +58,12 @@ export function awsService<C extends Client>(service: Service, build: (options: 
 }
 
 /** Only a middleware knows the operation's name in a minified bundle. */
-function explainDenials(service: Service, prefix: string): (next: Step, context: { commandName: string }) => Step {
+function explainAccessDenied(service: Service, prefix: string): (next: Step, context: { commandName: string }) => Step {
   return (next, { commandName }) =>
     (args) =>
       next(args).catch((cause: unknown) => {
-        if (!kindOf(cause).startsWith("AccessDenied")) throw cause;
+        if (!errorKind(cause).startsWith("AccessDenied")) throw cause;
         const action = `${prefix}:${commandName.replace(/Command$/, "").replace("ListObjectsV2", "ListBucket")}`;
-        throw awsFailure(service, cause, denialAdvice(action, Object(args.input).TableName));
+        throw awsFailure(service, cause, accessDeniedAdvice(action, Object(args.input).TableName));
       });
 }

@@ -1,9 +1,9 @@
 import { GetSecretValueCommand, SecretsManagerClient } from "@aws-sdk/client-secrets-manager";
-import { orTimeout, within } from "../base/deadline";
-import { ENV, invalidSetting, perEnvironment, requiredEnv } from "../base/env";
+import { rejectAtDeadline, withTimeLimit } from "../base/deadline";
+import { cachePerEnvironment, ENV, invalidSetting, requiredEnv } from "../base/env";
 import { HOUR, SECOND } from "../base/time";
 import { failedWith, isOutage } from "./failure";
-import { awsService } from "./sdk-client";
+import { createServiceCaller } from "./sdk-client";
 import { warn } from "./telemetry";
 
 /** While Secrets Manager is down, an instance keeps a value for this long after it last read it. */
@@ -12,7 +12,10 @@ export const STALE_SECRET_MS = HOUR;
 const REREAD_MS = SECOND;
 const REREAD_PAUSE_MS = 30 * SECOND;
 
-export const callSecretsManager = awsService("Secrets Manager", (options) => new SecretsManagerClient(options));
+export const callSecretsManager = createServiceCaller(
+  "Secrets Manager",
+  (options) => new SecretsManagerClient(options),
+);
 
 /** How long an instance uses a secret before it reads it again. */
 export function cacheMs(): number {
@@ -45,11 +48,11 @@ export interface CachedSecret<T> {
   readEarly(): void;
 }
 
-const since = (time = 0): number => Math.abs(Date.now() - time);
+const msSince = (time = 0): number => Math.abs(Date.now() - time);
 
 /** Reads and caches the secret that `variable` names. */
 export function cachedSecret<T>(variable: string, parse: (text: string | undefined) => T): CachedSecret<T> {
-  const slot = perEnvironment([variable], (): Cache<T> => ({}));
+  const getCache = cachePerEnvironment([variable], (): Cache<T> => ({}));
 
   async function read(cache: Cache<T>): Promise<T> {
     const readAt = Date.now();
@@ -64,11 +67,11 @@ export function cachedSecret<T>(variable: string, parse: (text: string | undefin
     }
   }
 
-  async function readOrKeep(cache: Cache<T>): Promise<T> {
+  async function readOrUseLastValue(cache: Cache<T>): Promise<T> {
     const { known } = cache;
-    if (!known || since(known.readAt) >= STALE_SECRET_MS) return read(cache);
-    if (since(known.failedAt) < Math.min(REREAD_PAUSE_MS, cacheMs())) return known.value;
-    return within(REREAD_MS, () => read(cache)).catch((error: unknown) => {
+    if (!known || msSince(known.readAt) >= STALE_SECRET_MS) return read(cache);
+    if (msSince(known.failedAt) < Math.min(REREAD_PAUSE_MS, cacheMs())) return known.value;
+    return withTimeLimit(REREAD_MS, () => read(cache)).catch((error: unknown) => {
       if (!isOutage(error)) throw error;
       known.failedAt = Date.now();
       warn("A secret could not be read again, so its last value serves.", error);
@@ -77,18 +80,18 @@ export function cachedSecret<T>(variable: string, parse: (text: string | undefin
   }
 
   async function get(reload = false): Promise<T> {
-    const cache = slot();
+    const cache = getCache();
     if (reload) return read(cache);
-    if (cache.early) await orTimeout(cache.early).catch(() => {});
-    if (cache.known && since(cache.known.readAt) < cacheMs()) return cache.known.value;
-    cache.reading ??= readOrKeep(cache).finally(() => {
+    if (cache.early) await rejectAtDeadline(cache.early).catch(() => {});
+    if (cache.known && msSince(cache.known.readAt) < cacheMs()) return cache.known.value;
+    cache.reading ??= readOrUseLastValue(cache).finally(() => {
       cache.reading = undefined;
     });
     return cache.reading;
   }
 
   function readEarly(): void {
-    const cache = slot();
+    const cache = getCache();
     if (cache.known || cache.reading) return;
     const end = (): void => {
       cache.early = undefined;

@@ -1,7 +1,7 @@
 import { DeleteCommand, GetCommand, PutCommand, QueryCommand, ScanCommand } from "@aws-sdk/lib-dynamodb";
 import { ENV, requiredEnv } from "../base/env";
 import { ShopifyAuthError } from "../base/errors";
-import { db, ifHolds } from "./dynamodb";
+import { db, ignoreConditionFailure } from "./dynamodb";
 import { DUE_INDEX, FORMAT_VERSION } from "./tables";
 
 export interface ItemKey {
@@ -38,25 +38,32 @@ export async function getItem<T extends Item>({ shop, id }: ItemKey): Promise<T 
  * Writes `next` only if the stored item is still the one with revision `seen`. The new revision is
  * accepted too, because a write whose reply was lost is repeated.
  */
-export async function swapItem<T extends Item>(seen: string | undefined, next: T & { rev: string }): Promise<boolean> {
+export async function putItemIfUnchanged<T extends Item>(
+  seen: string | undefined,
+  next: T & { rev: string },
+): Promise<boolean> {
   const command = new PutCommand({
     TableName: tokensTable(),
     Item: next,
     ConditionExpression: `${seen ? "rev = :seen" : "attribute_not_exists(shop)"} OR rev = :next`,
     ExpressionAttributeValues: { ":next": next.rev, ...(seen && { ":seen": seen }) },
   });
-  return (await ifHolds(db.send(command))) !== undefined;
+  return (await ignoreConditionFailure(db.send(command))) !== undefined;
 }
 
 /** Deletes the item unless it has changed since it was read. */
-export async function dropItem({ shop, id, rev = "" }: Pick<Item, "shop" | "id" | "rev">): Promise<boolean> {
+export async function deleteItemIfUnchanged({
+  shop,
+  id,
+  rev = "",
+}: Pick<Item, "shop" | "id" | "rev">): Promise<boolean> {
   const command = new DeleteCommand({
     TableName: tokensTable(),
     Key: { shop, id },
     ConditionExpression: "rev = :seen OR attribute_not_exists(shop)",
     ExpressionAttributeValues: { ":seen": rev },
   });
-  return (await ifHolds(db.send(command))) !== undefined;
+  return (await ignoreConditionFailure(db.send(command))) !== undefined;
 }
 
 export async function* itemsWithPrefix<T extends Item>(
@@ -85,16 +92,16 @@ export async function* dueItems(shard: number, time: number): AsyncGenerator<Ite
 export async function* scanItems<T>(scan: ScanCommand["input"]): AsyncGenerator<T> {
   const read = (ExclusiveStartKey: Cursor): Promise<Page> =>
     db.send(new ScanCommand({ ...scan, ConsistentRead: true, Limit: 500, ExclusiveStartKey }));
-  for await (const page of pages<T>(read)) yield* page;
+  for await (const page of readPages<T>(read)) yield* page;
 }
 
 function queryPages<T>(query: Omit<QueryCommand["input"], "TableName">): AsyncGenerator<T[]> {
-  return pages((ExclusiveStartKey) =>
+  return readPages((ExclusiveStartKey) =>
     db.send(new QueryCommand({ Limit: PAGE_SIZE, ...query, TableName: tokensTable(), ExclusiveStartKey })),
   );
 }
 
-async function* pages<T>(read: (cursor: Cursor) => Promise<Page>): AsyncGenerator<T[]> {
+async function* readPages<T>(read: (cursor: Cursor) => Promise<Page>): AsyncGenerator<T[]> {
   let cursor: Cursor;
   do {
     const page = await read(cursor);

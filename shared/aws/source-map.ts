@@ -9,7 +9,7 @@ const FRAME = /^( +at (?:async |.*? \()?)(?:file:\/\/)?(\/[^()\n]+\.[cm]?js):(\d
 const maps = new Map<string, SourceMap>();
 
 /** Rewrites the stack of `error` and of its causes, so that whoever prints it shows the source's files and lines. */
-export function mapStack(error: unknown): void {
+export function applySourceMaps(error: unknown): void {
   const seen = new Set<Error>();
   for (let one = error; one instanceof Error && !seen.has(one); one = one.cause) {
     seen.add(one);
@@ -20,13 +20,13 @@ export function mapStack(error: unknown): void {
 
 function mapFrame(frame: string, start: string, file: string, line: string, column: string): string {
   // In Lambda the working directory is the bundle's folder. A package's own map would not name the package.
-  const entry = dirname(file) === process.cwd() && mapOf(file)?.findEntry(Number(line) - 1, Number(column) - 1);
+  const entry = dirname(file) === process.cwd() && loadSourceMap(file)?.findEntry(Number(line) - 1, Number(column) - 1);
   if (!entry || !("originalSource" in entry) || !entry.originalSource) return frame;
   const source = entry.originalSource.replace(/^(\.\.\/)+/, "");
   return `${start}${source}:${entry.originalLine + 1}:${entry.originalColumn + 1}`;
 }
 
-function mapOf(file: string): SourceMap | undefined {
+function loadSourceMap(file: string): SourceMap | undefined {
   try {
     if (!maps.has(file)) maps.set(file, new SourceMap(JSON.parse(readFileSync(`${file}.map`, "utf8"))));
   } catch {

@@ -2,11 +2,11 @@ import { AsyncLocalStorage } from "node:async_hooks";
 import { channel } from "node:diagnostics_channel";
 import { Logger } from "@aws-lambda-powertools/logger";
 import { Metrics } from "@aws-lambda-powertools/metrics";
-import { within } from "../base/deadline";
-import { ENV, perEnvironment } from "../base/env";
-import { kindOf, ShopifyAuthError } from "../base/errors";
+import { withTimeLimit } from "../base/deadline";
+import { cachePerEnvironment, ENV } from "../base/env";
+import { errorKind, ShopifyAuthError } from "../base/errors";
 import { METRIC_NAMESPACE, type MetricName } from "./names";
-import { mapStack } from "./source-map";
+import { applySourceMaps } from "./source-map";
 
 /** The part of Lambda's context that is used. */
 export interface InvocationContext {
@@ -18,7 +18,7 @@ type Fields = Record<string, string | number | undefined>;
 
 const invocation = new AsyncLocalStorage<Fields>();
 
-const tools = perEnvironment([ENV.name, "POWERTOOLS_LOG_LEVEL"], () => {
+const getPowertools = cachePerEnvironment([ENV.name, "POWERTOOLS_LOG_LEVEL"], () => {
   const serviceName = process.env[ENV.name] ?? "shopify-auth";
   let metrics: Metrics | undefined;
   return {
@@ -28,11 +28,15 @@ const tools = perEnvironment([ENV.name, "POWERTOOLS_LOG_LEVEL"], () => {
 });
 
 /** Runs one invocation within Lambda's remaining time, and logs one line with its shop and outcome. */
-export function observed<T>(name: string, context: InvocationContext | undefined, work: () => Promise<T>): Promise<T> {
+export function runInvocation<T>(
+  name: string,
+  context: InvocationContext | undefined,
+  work: () => Promise<T>,
+): Promise<T> {
   // A wrapper inside webHandler adds to the line that is already under way.
   if (invocation.getStore() && !context) {
     return work().catch((error: unknown) => {
-      noteFailure(error);
+      addErrorToLog(error);
       throw error;
     });
   }
@@ -40,9 +44,9 @@ export function observed<T>(name: string, context: InvocationContext | undefined
   const remaining = context?.getRemainingTimeInMillis?.() ?? Number.POSITIVE_INFINITY;
   return invocation.run(fields, async () => {
     try {
-      return await within(remaining - 250, work);
+      return await withTimeLimit(remaining - 250, work);
     } catch (error) {
-      noteFailure(error);
+      addErrorToLog(error);
       throw error;
     } finally {
       log(name, fields, fields.reason ? "warn" : "info");
@@ -53,21 +57,21 @@ export function observed<T>(name: string, context: InvocationContext | undefined
 /** Writes one line. Tools in the same process, such as `shopify-auth dev`, can subscribe to the lines. */
 export function log(message: string, fields: Fields, level: "info" | "warn" = "info"): void {
   channel("shopify-auth:log").publish({ level, message, ...fields });
-  tools().logger[level](message, fields);
+  getPowertools().logger[level](message, fields);
 }
 
 /** Adds fields to the invocation's log line. */
-export function note(fields: Fields): void {
+export function addLogFields(fields: Fields): void {
   Object.assign(invocation.getStore() ?? {}, fields);
 }
 
-export function noteFailure(error: unknown): void {
-  note(describe(error));
+export function addErrorToLog(error: unknown): void {
+  addLogFields(errorLogFields(error));
 }
 
 /** For a failure that `noteFailure` would drop: an app on its own server has no line for each invocation. */
 export function logRefusal(error: unknown): void {
-  if (invocation.getStore()) noteFailure(error);
+  if (invocation.getStore()) addErrorToLog(error);
   else warn("The request was refused.", error);
 }
 
@@ -75,21 +79,21 @@ export function logRefusal(error: unknown): void {
 export function warn(message: string, error?: unknown, shop?: string): void {
   const current = invocation.getStore();
   const fields = { requestId: current?.requestId, shop: shop ?? current?.shop };
-  log(message, error ? { ...fields, ...describe(error) } : fields, "warn");
+  log(message, error ? { ...fields, ...errorLogFields(error) } : fields, "warn");
 }
 
 /** There is no dimension per shop: each would be billed as a metric of its own. */
-export function count(name: MetricName, value = 1): void {
-  tools().metrics().addMetric(name, "Count", value).publishStoredMetrics();
+export function countMetric(name: MetricName, value = 1): void {
+  getPowertools().metrics().addMetric(name, "Count", value).publishStoredMetrics();
 }
 
 /** Only our own messages are logged. A foreign one may quote a token or a payload. */
-function describe(error: unknown): Fields {
+function errorLogFields(error: unknown): Fields {
   if (error instanceof ShopifyAuthError) {
     return { outcome: error.code, reason: [error.message, error.logHint].filter(Boolean).join(" ") };
   }
   // Lambda prints the whole stack of an error that the handler goes on to throw.
-  mapStack(error);
+  applySourceMaps(error);
   const where = error instanceof Error ? error.stack?.match(/^ +at .*/m)?.[0].trim() : undefined;
-  return { outcome: "internal_error", reason: `${kindOf(error)} ${where ?? ""}` };
+  return { outcome: "internal_error", reason: `${errorKind(error)} ${where ?? ""}` };
 }

@@ -7,7 +7,7 @@ const deadlines = new AsyncLocalStorage<Deadline>();
 const NONE: Deadline = () => Number.POSITIVE_INFINITY;
 
 /** A clock in milliseconds that no change of the system's time moves. */
-export function ticks(): number {
+export function monotonicNow(): number {
   return process.uptime() * 1000;
 }
 
@@ -18,12 +18,12 @@ export function currentDeadline(): Deadline {
 
 /** Milliseconds until the nearest enclosing deadline. */
 export function timeLeft(): number {
-  return currentDeadline()() - ticks();
+  return currentDeadline()() - monotonicNow();
 }
 
 /** The deadline `ms` from now, or `spareMs` before the enclosing one if that is sooner. */
 export function deadlineIn(ms: number, spareMs = 0): Deadline {
-  const [end, outer] = [ticks() + ms, currentDeadline()];
+  const [end, outer] = [monotonicNow() + ms, currentDeadline()];
   return () => Math.min(end, outer() - spareMs);
 }
 
@@ -33,7 +33,7 @@ export function withDeadline<T>(deadline: Deadline, work: () => Promise<T>): Pro
 }
 
 /** Runs `work` so that every call inside ends within `ms`. An inner deadline never extends an outer one. */
-export function within<T>(ms: number, work: () => Promise<T>): Promise<T> {
+export function withTimeLimit<T>(ms: number, work: () => Promise<T>): Promise<T> {
   return withDeadline(deadlineIn(ms), work);
 }
 
@@ -42,7 +42,10 @@ export function onDeadline(deadline: Deadline, expire: () => void): () => void {
   let timer: NodeJS.Timeout;
   function arm(): void {
     const end = deadline();
-    timer = setTimeout(() => (deadline() > end ? arm() : expire()), Math.max(0, Math.min(end - ticks(), 2 ** 31 - 1)));
+    timer = setTimeout(
+      () => (deadline() > end ? arm() : expire()),
+      Math.max(0, Math.min(end - monotonicNow(), 2 ** 31 - 1)),
+    );
   }
   arm();
   return () => clearTimeout(timer);
@@ -53,7 +56,7 @@ export function sleep(ms: number): Promise<void> {
 }
 
 /** Sleeps before the next try, longer each round. Returns false when the deadline leaves no time for one. */
-export async function pause(round: number): Promise<boolean> {
+export async function sleepBeforeRetry(round: number): Promise<boolean> {
   const ms = Math.min(100 * 2 ** round, 800) * (0.75 + Math.random() / 2);
   if (ms + 100 > timeLeft()) return false;
   await sleep(ms);
@@ -65,7 +68,7 @@ export function timeoutError(): Error {
 }
 
 /** Stops waiting for work that ignores the deadline, such as a back-off or a fetch that others share. */
-export function orTimeout<T>(work: Promise<T>): Promise<T> {
+export function rejectAtDeadline<T>(work: Promise<T>): Promise<T> {
   return new Promise((resolve, reject) => {
     const cancel = onDeadline(currentDeadline(), () => reject(timeoutError()));
     work.then(resolve, reject).finally(cancel);

@@ -40,7 +40,7 @@ export function requiredEnv(name: string): string {
 }
 
 /** Builds a value on first use, and again when one of the named variables has changed. */
-export function perEnvironment<T>(names: readonly string[], build: () => T): () => T {
+export function cachePerEnvironment<T>(names: readonly string[], build: () => T): () => T {
   let built: { key: string; value: T } | undefined;
   return () => {
     const key = names.map((name) => process.env[name]).join("\n");

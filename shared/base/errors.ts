@@ -78,7 +78,7 @@ export function hasCode<Code extends ErrorCode>(
 }
 
 /** A failure's kind, such as ECONNRESET or AccessDeniedException. Foreign messages can quote secrets. */
-export function kindOf(error: unknown): string {
+export function errorKind(error: unknown): string {
   const { code, name } = Object(error);
   return String(typeof code === "string" ? code : name);
 }

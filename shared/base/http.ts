@@ -2,9 +2,9 @@
 import { type Agent, request as plain } from "node:http";
 import { request as secure } from "node:https";
 import { createSecureContext, type SecureContext } from "node:tls";
-import { deadlineIn, onDeadline, ticks, timeoutError } from "./deadline";
+import { deadlineIn, monotonicNow, onDeadline, timeoutError } from "./deadline";
 
-export interface Call {
+export interface HttpRequest {
   readonly method: string;
   readonly url: string;
   readonly headers: Record<string, string>;
@@ -14,13 +14,13 @@ export interface Call {
   readonly agent?: Agent;
 }
 
-export interface Answer {
+export interface HttpResponse {
   readonly status: number;
   readonly headers: Record<string, string | undefined>;
   readonly body: Buffer;
 }
 
-export interface Limits {
+export interface HttpLimits {
   readonly timeoutMs: number;
   readonly maxBytes: number;
 }
@@ -34,9 +34,12 @@ function tlsContext(): SecureContext {
 }
 
 /** The one HTTP client. It follows no redirect, and gives up at the limits or the enclosing deadline. */
-export function send({ method, url, headers, body, signal, agent }: Call, limits: Limits): Promise<Answer> {
+export function sendHttpRequest(
+  { method, url, headers, body, signal, agent }: HttpRequest,
+  limits: HttpLimits,
+): Promise<HttpResponse> {
   const deadline = deadlineIn(limits.timeoutMs);
-  if (deadline() <= ticks()) return Promise.reject(timeoutError());
+  if (deadline() <= monotonicNow()) return Promise.reject(timeoutError());
 
   return new Promise((resolve, reject) => {
     const options = { method, headers, signal, agent, secureContext: tlsContext() };
@@ -51,7 +54,7 @@ export function send({ method, url, headers, body, signal, agent }: Call, limits
       response.on("error", fail);
       response.on("end", () => {
         cancel();
-        const headers = response.headers as Answer["headers"];
+        const headers = response.headers as HttpResponse["headers"];
         resolve({ status: response.statusCode ?? 0, headers, body: Buffer.concat(chunks) });
       });
     });

@@ -1,131 +1,142 @@
 // authenticate.admin. We verify the session token and get the grant. The library does the rest.
 import type { Session } from "@shopify/shopify-api";
-import { logRefusal, note } from "../aws/telemetry";
+import { addLogFields, logRefusal } from "../aws/telemetry";
 import { hasCode, ShopifyAuthError } from "../base/errors";
 import { MINUTE } from "../base/time";
-import { launchOutsideAdmin } from "../callers/launch";
-import { loadAhead } from "../callers/load";
-import { refuse } from "../callers/refusal";
-import { dueCheck, onlineTokenFor, type Seeking, shopGrantFor, userGrantFor } from "../callers/staff-grants";
-import { newVisit, type Visit } from "../callers/visit";
+import { redirectLaunchToAdmin } from "../callers/launch";
+import { loadSecretsAndPrefetchRecord } from "../callers/preload";
+import { createRequestContext, type RequestContext } from "../callers/request-context";
+import { replyToStaffError } from "../callers/staff-errors";
+import {
+  getOfflineAndOnlineTokens,
+  getOfflineToken,
+  getOnlineToken,
+  type TokenLookup,
+  tokenCheckIfDue,
+} from "../callers/staff-tokens";
 import { appUrl, setting } from "../config/settings";
 import { type SessionToken, unverifiedShop, verifySessionToken } from "../shopify/session-token";
 import { getBackgroundToken } from "../tokens/offline";
 import type { WorkingToken } from "../tokens/working-token";
 import { corsHeaders, isFromOtherOrigin } from "../web/cors";
-import { frameAncestors, RELOAD } from "../web/frame";
+import { frameAncestorsHeader, RELOAD_PARAMETER } from "../web/frame";
 import { type Reply, withHeaders } from "../web/replies";
 import { readRequest } from "../web/request";
-import { oncePerGrant } from "./after-auth";
-import type { Apps } from "./apps";
-import type { AdminContext, LibraryOptions } from "./library";
-import { throwableReply } from "./refusal-page";
-import { offlineSession, onlineSession } from "./sessions";
-import { loadingBy } from "./storage";
-import { verifiedBy } from "./verifying";
+import { runAfterAuthOnce } from "./after-auth";
+import type { LibraryApps } from "./library-apps";
+import type { AdminContext, LibraryOptions } from "./library-types";
+import { toThrowableResponse } from "./refusal-page";
+import { createOfflineSession, createOnlineSession } from "./sessions";
+import { withSessionLoader } from "./storage";
+import { verifyAndFindSecret } from "./verify";
 
-interface Loaded {
+interface LoadedSession {
   readonly session: Session;
   /** Runs the app's afterAuth if it is owed. */
-  greet(hook: () => unknown): unknown;
+  runAfterAuthIfDue(hook: () => unknown): unknown;
 }
 
-export async function authenticateAdmin(apps: Apps, options: LibraryOptions, request: Request): Promise<AdminContext> {
-  const visit = newVisit(readRequest(request));
-  const { query, headers } = visit.request;
+export async function authenticateAdmin(
+  apps: LibraryApps,
+  options: LibraryOptions,
+  request: Request,
+): Promise<AdminContext> {
+  const context = createRequestContext(readRequest(request));
+  const { query, headers } = context.request;
   // The same choice as the library's, so that both check one token.
   const jwt = headers.authorization?.replace("Bearer ", "") || query.get("id_token");
   const respond = (reply: Reply): Promise<Response> =>
-    throwableReply(apps, options, visit.request, framed(visit, reply));
+    toThrowableResponse(apps, options, context.request, withFrameAndCorsHeaders(context, reply));
   try {
-    checkReload(query);
-    if (visit.proof === "launch" && query.has("hmac")) throw await respond(await launchOutsideAdmin(visit));
-    if (jwt && request.method !== "OPTIONS") return await withToken(apps, options, request, visit, jwt);
+    checkReloadTarget(query);
+    if (context.authMethod === "launch" && query.has("hmac")) throw await respond(await redirectLaunchToAdmin(context));
+    if (jwt && request.method !== "OPTIONS")
+      return await authenticateWithSessionToken(apps, options, request, context, jwt);
   } catch (error) {
     if (!(error instanceof ShopifyAuthError) || hasCode(error, "invalid_setting")) throw error;
-    if (error.code !== "invalid_session_token") throw await respond(refuse(visit, error));
+    if (error.code !== "invalid_session_token") throw await respond(replyToStaffError(context, error));
     logRefusal(error);
   }
   // With no secret, the library answers as it does to any bad token: by its bounce page, or by 401.
-  return (await apps.checked()).authenticate.admin(request);
+  return (await apps.forSecret()).authenticate.admin(request);
 }
 
-async function withToken(
-  apps: Apps,
+async function authenticateWithSessionToken(
+  apps: LibraryApps,
   { useOnlineTokens, hooks }: LibraryOptions,
   request: Request,
-  visit: Visit,
+  context: RequestContext,
   jwt: string,
 ): Promise<AdminContext> {
-  const { secrets, recordOf } = await loadAhead(unverifiedShop(jwt));
-  const { verified: token, secret } = await verifiedBy(secrets, (some) =>
+  const { secrets, getRecord } = await loadSecretsAndPrefetchRecord(unverifiedShop(jwt));
+  const { verified: token, secret } = await verifyAndFindSecret(secrets, (some) =>
     verifySessionToken(jwt, setting("clientId"), some),
   );
-  visit.shop = token.shop;
-  note({ shop: token.shop });
-  const app = await apps.checked(secret);
+  context.shop = token.shop;
+  addLogFields({ shop: token.shop });
+  const app = await apps.forSecret(secret);
 
   // The record is read while the library makes its own checks. It asks for the session only once those have passed.
-  const record = recordOf(token.shop);
-  const settled = Promise.allSettled([record]);
-  let loaded: Loaded | undefined;
+  const record = getRecord(token.shop);
+  const recordRead = Promise.allSettled([record]);
+  let loaded: LoadedSession | undefined;
   async function load(): Promise<Session> {
     // The library also takes a page's token from a URL that has no other mark of a page.
-    const isLaunch = visit.kind === "page" || (request.method === "GET" && !visit.request.headers.authorization);
-    const offline = await checkedToken(token, { seen: await record, isLaunch });
-    loaded = useOnlineTokens ? await loadOnline(token, offline) : loadOffline(token, offline);
+    const isLaunch = context.kind === "page" || (request.method === "GET" && !context.request.headers.authorization);
+    const offline = await getCheckedOfflineToken(token, { seen: await record, isLaunch });
+    loaded = useOnlineTokens ? await prepareOnlineSession(token, offline) : prepareOfflineSession(token, offline);
     return loaded.session;
   }
-  const context = await loadingBy(load, () => app.authenticate.admin(request)).finally(() => settled);
-  const { session, admin, cors } = context;
+  const adminContext = await withSessionLoader(load, () => app.authenticate.admin(request)).finally(() => recordRead);
+  const { session, admin, cors } = adminContext;
   try {
-    if (hooks?.afterAuth) await loaded?.greet(() => hooks.afterAuth?.({ session, admin }));
+    if (hooks?.afterAuth) await loaded?.runAfterAuthIfDue(() => hooks.afterAuth?.({ session, admin }));
   } catch (error) {
     throw error instanceof Response ? cors(error) : error;
   }
-  return context;
+  return adminContext;
 }
 
 /** The checks that are under way, by session token. Each loader of a page authenticates the same request. */
-const checks = new Map<string, Promise<WorkingToken>>();
+const runningTokenChecks = new Map<string, Promise<WorkingToken>>();
 
 /** The check comes before the app's code, since after a reinstall that needs the new token, and afterAuth has to run. */
-async function checkedToken(token: SessionToken, seeking: Seeking): Promise<WorkingToken> {
-  const live = await shopGrantFor(token, seeking);
-  const check = dueCheck(token, live, seeking);
+async function getCheckedOfflineToken(token: SessionToken, lookup: TokenLookup): Promise<WorkingToken> {
+  const live = await getOfflineToken(token, lookup);
+  const check = tokenCheckIfDue(token, live, lookup);
   if (!check) return live;
-  const shared = checks.get(token.jwt) ?? check().finally(() => checks.delete(token.jwt));
-  checks.set(token.jwt, shared);
+  const shared = runningTokenChecks.get(token.jwt) ?? check().finally(() => runningTokenChecks.delete(token.jwt));
+  runningTokenChecks.set(token.jwt, shared);
   return shared;
 }
 
-function loadOffline(token: SessionToken, live: WorkingToken): Loaded {
+function prepareOfflineSession(token: SessionToken, live: WorkingToken): LoadedSession {
   const expiresAt = Date.now() + MINUTE;
-  const session = offlineSession(live, (rejected) =>
-    Date.now() < expiresAt ? shopGrantFor(token, { rejected }) : getBackgroundToken(token.shop, rejected),
+  const session = createOfflineSession(live, (rejected) =>
+    Date.now() < expiresAt ? getOfflineToken(token, { rejected }) : getBackgroundToken(token.shop, rejected),
   );
-  return { session, greet: (hook) => oncePerGrant(live.record, hook) };
+  return { session, runAfterAuthIfDue: (hook) => runAfterAuthOnce(live.record, hook) };
 }
 
-async function loadOnline(token: SessionToken, offline: WorkingToken): Promise<Loaded> {
-  const online = await onlineTokenFor(token, offline);
-  const session = onlineSession(
+async function prepareOnlineSession(token: SessionToken, offline: WorkingToken): Promise<LoadedSession> {
+  const online = await getOnlineToken(token, offline);
+  const session = createOnlineSession(
     token.shop,
     offline.stored,
     online,
-    async (rejected) => (await userGrantFor(token, { rejected })).online,
+    async (rejected) => (await getOfflineAndOnlineTokens(token, { rejected })).online,
   );
   // As in the library, the hook runs for each new token of each user.
-  return { session, greet: (hook) => "isNew" in online && online.isNew && hook() };
+  return { session, runAfterAuthIfDue: (hook) => "isNew" in online && online.isNew && hook() };
 }
 
 /** App Bridge sends a session token wherever this parameter says, and the library does not look at it. */
-function checkReload(query: URLSearchParams): void {
+function checkReloadTarget(query: URLSearchParams): void {
   const { origin } = new URL(appUrl());
-  if (query.getAll(RELOAD).every((target) => target.startsWith(`${origin}/`))) return;
-  throw new ShopifyAuthError("invalid_request", `The ${RELOAD} parameter leads out of the app.`);
+  if (query.getAll(RELOAD_PARAMETER).every((target) => target.startsWith(`${origin}/`))) return;
+  throw new ShopifyAuthError("invalid_request", `The ${RELOAD_PARAMETER} parameter leads out of the app.`);
 }
 
-function framed({ request, shop }: Visit, reply: Reply): Reply {
-  return withHeaders(reply, { ...frameAncestors(shop), ...(isFromOtherOrigin(request) && corsHeaders()) });
+function withFrameAndCorsHeaders({ request, shop }: RequestContext, reply: Reply): Reply {
+  return withHeaders(reply, { ...frameAncestorsHeader(shop), ...(isFromOtherOrigin(request) && corsHeaders()) });
 }

@@ -10,10 +10,10 @@ const CLAIM_MS = 30 * SECOND;
  * Runs the hook once for each grant, however it came, and once more on a later request if it fails. The library
  * never repeats it, so an app can have one that always fails, and that must not keep the merchant out.
  */
-export async function oncePerGrant(seen: ShopRecord, hook: () => unknown): Promise<void> {
-  const isSame = ({ grant }: ShopRecord): boolean => grant?.id === seen.grant?.id;
+export async function runAfterAuthOnce(seen: ShopRecord, hook: () => unknown): Promise<void> {
+  const hasSameToken = ({ grant }: ShopRecord): boolean => grant?.id === seen.grant?.id;
   const claimed = await updateRecord(seen, (record) => {
-    if (!isSame(record) || !isOwed(record.grant)) return undefined;
+    if (!hasSameToken(record) || !isAfterAuthDue(record.grant)) return undefined;
     return withTokenFields(record, {
       afterAuth: record.grant?.afterAuth === undefined ? Date.now() + CLAIM_MS : "done",
     });
@@ -30,7 +30,7 @@ export async function oncePerGrant(seen: ShopRecord, hook: () => unknown): Promi
     throw error;
   } finally {
     await updateRecord(claimed, (record) =>
-      isSame(record) ? withTokenFields(record, { afterAuth }) : undefined,
+      hasSameToken(record) ? withTokenFields(record, { afterAuth }) : undefined,
     ).catch((error: unknown) => warn("The end of afterAuth was not recorded, so it will run again.", error));
   }
 }
@@ -41,6 +41,6 @@ function isRedirect(thrown: unknown): boolean {
 }
 
 /** An imported grant had its hook in the system that it came from. */
-function isOwed(grant: StoredToken | undefined): boolean {
+function isAfterAuthDue(grant: StoredToken | undefined): boolean {
   return grant !== undefined && !grant.imported && grant.afterAuth !== "done" && (grant.afterAuth ?? 0) <= Date.now();
 }

@@ -2,7 +2,7 @@
 import { ShopifyAuthError } from "../base/errors";
 import { appUrl } from "../config/settings";
 import { asShop } from "../shopify/shop";
-import { standIn } from "../shopify/urls";
+import { endpointOverride } from "../shopify/urls";
 
 export function checkExitIframe(request: Request): void {
   const { pathname, searchParams } = new URL(request.url);
@@ -16,7 +16,7 @@ function isAppOrShopify(target: string): boolean {
   const { origin } = new URL(appUrl());
   if (!URL.canParse(target, origin)) return false;
   const url = new URL(target, origin);
-  if (url.origin === origin || url.href.startsWith(`${standIn() ?? origin}/`)) return true;
+  if (url.origin === origin || url.href.startsWith(`${endpointOverride() ?? origin}/`)) return true;
   if (url.protocol !== "https:") return false;
   // Anyone can put content on a storefront, or on Shopify's CDN.
   if (asShop(url.host)) return /^\/admin(\/|$)/.test(url.pathname);

@@ -1,6 +1,6 @@
 import type { Session } from "@shopify/shopify-api";
 import { invalidSetting } from "../base/env";
-import type { LibraryOptions } from "./library";
+import type { LibraryOptions } from "./library-types";
 
 /** The part of Shopify's `SessionStorage` that `mirrorSessionsTo` uses. */
 export interface MirrorStorage {
@@ -44,21 +44,22 @@ export type OwnedOption = keyof typeof OWNED;
 
 export function checkOptions(options: LibraryOptions, { mirrorSessionsTo: mirror }: BridgeOptions): void {
   for (const [name, why] of Object.entries(OWNED)) {
-    if (name in options) throw refused(name, `must be left out. ${why}`);
+    if (name in options) throw invalidOption(name, `must be left out. ${why}`);
   }
   if (mirror !== undefined && [mirror?.loadSession, mirror?.storeSession].some((one) => typeof one !== "function")) {
-    throw refused("mirrorSessionsTo", "must be a session storage, such as new PrismaSessionStorage(prisma)");
+    throw invalidOption("mirrorSessionsTo", "must be a session storage, such as new PrismaSessionStorage(prisma)");
   }
   if (options.distribution === "shopify_admin") {
-    throw refused("distribution", "cannot be ShopifyAdmin: such an app has a fixed token, so use adminWith");
+    throw invalidOption("distribution", "cannot be ShopifyAdmin: such an app has a fixed token, so use adminWith");
   }
   // Without these two, the Remix library runs a code grant of its own.
-  if (options.isEmbeddedApp === false) throw refused("isEmbeddedApp", "cannot be false: use authenticatedRequest");
+  if (options.isEmbeddedApp === false)
+    throw invalidOption("isEmbeddedApp", "cannot be false: use authenticatedRequest");
   if (options.future?.unstable_newEmbeddedAuthStrategy === false) {
-    throw refused("future.unstable_newEmbeddedAuthStrategy", "cannot be false");
+    throw invalidOption("future.unstable_newEmbeddedAuthStrategy", "cannot be false");
   }
 }
 
-function refused(name: string, problem: string): Error {
+function invalidOption(name: string, problem: string): Error {
   return invalidSetting(`withShopifyAuth's option ${name}`, problem);
 }

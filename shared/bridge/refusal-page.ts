@@ -3,32 +3,32 @@
 import { createHmac } from "node:crypto";
 import { deflateRawSync, inflateRawSync } from "node:zlib";
 import { clientSecrets } from "../aws/client-secret";
-import type { Incoming } from "../aws/http-api";
+import type { IncomingRequest } from "../aws/http-api";
 import { safeEqual } from "../base/crypto";
 import { ShopifyAuthError } from "../base/errors";
-import { toResponse } from "../callers/request-form";
+import { toResponse } from "../callers/request-wrapper";
 import { appUrl } from "../config/settings";
 import { type Reply, redirect, withHeaders } from "../web/replies";
-import type { Apps } from "./apps";
-import type { LibraryOptions } from "./library";
+import type { LibraryApps } from "./library-apps";
+import type { LibraryOptions } from "./library-types";
 
 /** App Bridge reads these from the page's URL. */
 const FRAME_PARAMETERS = ["shop", "host", "embedded", "locale"];
 
-function pagePath({ authPathPrefix }: LibraryOptions): string {
+function refusalPagePath({ authPathPrefix }: LibraryOptions): string {
   return `${authPathPrefix || "/auth"}/refusal`;
 }
 
 /** The Response to throw for one of our replies. The page travels in the URL, signed, so no other can be shown. */
-export async function throwableReply(
-  apps: Apps,
+export async function toThrowableResponse(
+  apps: LibraryApps,
   options: LibraryOptions,
-  request: Incoming,
+  request: IncomingRequest,
   reply: Reply,
 ): Promise<Response> {
   if (!reply.headers["content-type"]?.startsWith("text/html")) return toResponse(reply);
   // Apps on such versions may look at an error's status. A page that leaves the frame must work in any boundary.
-  if (reply.statusCode >= 400 && (await apps.showsHtml())) return toResponse(reply);
+  if (reply.statusCode >= 400 && (await apps.errorBoundaryShowsHtml())) return toResponse(reply);
   let secret: string;
   try {
     [secret] = await clientSecrets();
@@ -39,23 +39,23 @@ export async function throwableReply(
   }
   const page = deflateRawSync(JSON.stringify(reply)).toString("base64url");
   const kept = [...request.query].filter(([name]) => FRAME_PARAMETERS.includes(name));
-  const query = new URLSearchParams([...kept, ["page", page], ["mac", macOf(page, secret)]]);
+  const query = new URLSearchParams([...kept, ["page", page], ["mac", signPage(page, secret)]]);
   const { "content-type": _, ...headers } = reply.headers;
-  return toResponse(withHeaders(redirect(appUrl(pagePath(options), query)), headers));
+  return toResponse(withHeaders(redirect(appUrl(refusalPagePath(options), query)), headers));
 }
 
 /** Throws the page, if this request is for one. */
-export async function answerRefusalPage(request: Request, options: LibraryOptions): Promise<void> {
+export async function throwIfRefusalPage(request: Request, options: LibraryOptions): Promise<void> {
   const { pathname, searchParams } = new URL(request.url);
   const [page, mac] = [searchParams.get("page"), searchParams.get("mac")];
-  if (!pathname.endsWith(pagePath(options)) || page === null || mac === null) return;
-  if (!(await clientSecrets()).some((secret) => safeEqual(mac, macOf(page, secret)))) {
+  if (!pathname.endsWith(refusalPagePath(options)) || page === null || mac === null) return;
+  if (!(await clientSecrets()).some((secret) => safeEqual(mac, signPage(page, secret)))) {
     throw new ShopifyAuthError("invalid_request", "This link is not valid. Open the app again from the Shopify admin.");
   }
   throw toResponse(JSON.parse(inflateRawSync(Buffer.from(page, "base64url")).toString()));
 }
 
-function macOf(page: string, secret: string): string {
+function signPage(page: string, secret: string): string {
   // A key of its own, so that no signature of Shopify's passes for this one.
   const key = createHmac("sha256", secret).update("\0shopify-auth-cdk refusal page").digest();
   return createHmac("sha256", key).update(page).digest("base64url");

@@ -1,6 +1,6 @@
 // Our tokens as the library's sessions. None has an expiry or a refresh token, so the library never renews one.
 import { Session } from "@shopify/shopify-api";
-import { type AccessToken, keepToken, type TokenSource } from "../shopify/admin-transport";
+import { type AccessToken, cacheToken, type TokenSource } from "../shopify/admin-transport";
 import type { Shop } from "../shopify/shop";
 import { getBackgroundToken } from "../tokens/offline";
 import type { OnlineToken } from "../tokens/online-token";
@@ -8,35 +8,42 @@ import type { StoredToken } from "../tokens/shop-record";
 import { notInstalledError, type WorkingToken } from "../tokens/working-token";
 
 /** Where the successors of a token that we handed out come from. */
-export interface Lineage {
+export interface TokenProvider {
   readonly shop: Shop;
   readonly tokens: TokenSource;
   /** Set by the newest request that came with a session token, which can also mend a dead grant. */
-  attended?: TokenSource;
+  sessionTokenSource?: TokenSource;
   /** There is no token: see `uninstalledSession`. */
   uninstalled?: true;
 }
 
 // The library's client sends only the token. Its lineage is kept for as long as the app holds a session with it.
-const byToken = new Map<string, WeakRef<Lineage>>();
-const bySession = new WeakMap<Session, Lineage>();
-const forgetting = new FinalizationRegistry<string>((token) => {
-  if (!lineageOf(token)) byToken.delete(token);
+const providersByToken = new Map<string, WeakRef<TokenProvider>>();
+const providersBySession = new WeakMap<Session, TokenProvider>();
+const providerCleanup = new FinalizationRegistry<string>((token) => {
+  if (!findTokenProvider(token)) providersByToken.delete(token);
 });
 
-export function lineageOf(accessToken: string): Lineage | undefined {
-  return byToken.get(accessToken)?.deref();
+export function findTokenProvider(accessToken: string): TokenProvider | undefined {
+  return providersByToken.get(accessToken)?.deref();
 }
 
-export function offlineSession(live: WorkingToken, attended?: TokenSource): Session {
+export function createOfflineSession(live: WorkingToken, sessionTokenSource?: TokenSource): Session {
   const { shop } = live.record;
-  const fields = { id: `offline_${shop}`, isOnline: false, ...common(shop, live.stored, live) };
-  return track(new Session(fields), shop, live, attended, (rejected) => getBackgroundToken(shop, rejected));
+  const fields = { id: `offline_${shop}`, isOnline: false, ...commonSessionFields(shop, live.stored, live) };
+  return attachTokenProvider(new Session(fields), shop, live, sessionTokenSource, (rejected) =>
+    getBackgroundToken(shop, rejected),
+  );
 }
 
 /** Only the user's own session token can replace an online token. Without one, it serves until it expires. */
-export function onlineSession(shop: Shop, grant: StoredToken, own: OnlineToken, attended?: TokenSource): Session {
-  const { user, expiresAt = 0 } = own;
+export function createOnlineSession(
+  shop: Shop,
+  grant: StoredToken,
+  onlineToken: OnlineToken,
+  sessionTokenSource?: TokenSource,
+): Session {
+  const { user, expiresAt = 0 } = onlineToken;
   const onlineAccessInfo = {
     expires_in: Math.floor((expiresAt - Date.now()) / 1000),
     associated_user_scope: user.scopes?.join(",") ?? "",
@@ -51,30 +58,38 @@ export function onlineSession(shop: Shop, grant: StoredToken, own: OnlineToken, 
       collaborator: user.collaborator === true,
     },
   };
-  const fields = { id: `${shop}_${user.id}`, isOnline: true, onlineAccessInfo, ...common(shop, grant, own) };
-  return track(new Session(fields), shop, own, attended, async () => own);
+  const fields = {
+    id: `${shop}_${user.id}`,
+    isOnline: true,
+    onlineAccessInfo,
+    ...commonSessionFields(shop, grant, onlineToken),
+  };
+  return attachTokenProvider(new Session(fields), shop, onlineToken, sessionTokenSource, async () => onlineToken);
 }
 
-export function sessionWithoutToken(shop: string, scope = ""): Session {
+export function createSessionWithoutToken(shop: string, scope = ""): Session {
   return new Session({ id: `offline_${shop}`, shop, state: "", isOnline: false, scope, accessToken: "" });
 }
 
 /** The library makes no client without a token. This placeholder is never sent: the hook answers 401 for it. */
-export function uninstalledSession(shop: Shop): Session {
+export function createUninstalledSession(shop: Shop): Session {
   const accessToken = `uninstalled ${shop}`;
-  const session = Object.assign(sessionWithoutToken(shop), { accessToken });
+  const session = Object.assign(createSessionWithoutToken(shop), { accessToken });
   const tokens = (): Promise<never> => Promise.reject(notInstalledError(shop));
-  bySession.set(session, lineageOf(accessToken) ?? remember(accessToken, { shop, tokens, uninstalled: true }));
+  providersBySession.set(
+    session,
+    findTokenProvider(accessToken) ?? registerTokenProvider(accessToken, { shop, tokens, uninstalled: true }),
+  );
   return session;
 }
 
-function remember(accessToken: string, lineage: Lineage): Lineage {
-  byToken.set(accessToken, new WeakRef(lineage));
-  forgetting.register(lineage, accessToken);
-  return lineage;
+function registerTokenProvider(accessToken: string, provider: TokenProvider): TokenProvider {
+  providersByToken.set(accessToken, new WeakRef(provider));
+  providerCleanup.register(provider, accessToken);
+  return provider;
 }
 
-function common(
+function commonSessionFields(
   shop: Shop,
   { scopes }: StoredToken,
   { accessToken }: AccessToken,
@@ -82,23 +97,23 @@ function common(
   return { shop, state: "", scope: scopes.join(","), accessToken };
 }
 
-function track(
+function attachTokenProvider(
   session: Session,
   shop: Shop,
   first: AccessToken,
-  attended: TokenSource | undefined,
-  alone: TokenSource,
+  sessionTokenSource: TokenSource | undefined,
+  backgroundSource: TokenSource,
 ): Session {
-  let lineage = lineageOf(first.accessToken);
-  if (!lineage) {
+  let provider = findTokenProvider(first.accessToken);
+  if (!provider) {
     const unexpired = (first.expiresAt ?? Number.POSITIVE_INFINITY) > Date.now() ? first : undefined;
-    const created: Lineage = {
+    const created: TokenProvider = {
       shop,
-      tokens: keepToken((rejected) => (created.attended ?? alone)(rejected), unexpired),
+      tokens: cacheToken((rejected) => (created.sessionTokenSource ?? backgroundSource)(rejected), unexpired),
     };
-    lineage = remember(first.accessToken, created);
+    provider = registerTokenProvider(first.accessToken, created);
   }
-  lineage.attended = attended ?? lineage.attended;
-  bySession.set(session, lineage);
+  provider.sessionTokenSource = sessionTokenSource ?? provider.sessionTokenSource;
+  providersBySession.set(session, provider);
   return session;
 }

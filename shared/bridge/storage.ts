@@ -1,7 +1,7 @@
 import { AsyncLocalStorage } from "node:async_hooks";
 import type { Session } from "@shopify/shopify-api";
 import { warn } from "../aws/telemetry";
-import { timeLeft, within } from "../base/deadline";
+import { timeLeft, withTimeLimit } from "../base/deadline";
 import { hasCode, ShopifyAuthError } from "../base/errors";
 import { SECOND } from "../base/time";
 import { asShop, type Shop } from "../shopify/shop";
@@ -9,24 +9,24 @@ import { getBackgroundToken } from "../tokens/offline";
 import { readOnlineToken } from "../tokens/online-token";
 import { readRecordAndKeys } from "../tokens/shop-record";
 import { decryptAccessToken } from "../tokens/working-token";
-import { lineageOf, offlineSession, onlineSession } from "./sessions";
+import { createOfflineSession, createOnlineSession, findTokenProvider } from "./sessions";
 
-type Load = () => Promise<Session | undefined>;
+type SessionLoader = () => Promise<Session | undefined>;
 
 /** The app's route needs its share of the five seconds that Shopify gives a webhook. */
-const REFRESH_MS = 2 * SECOND;
+const REFRESH_TIMEOUT_MS = 2 * SECOND;
 
-const loads = new AsyncLocalStorage<Load>();
+const sessionLoaders = new AsyncLocalStorage<SessionLoader>();
 
 /** Runs a call of the library so that the session it loads comes from `load`, whatever id it asks for. */
-export function loadingBy<T>(load: Load, call: () => Promise<T>): Promise<T> {
-  return loads.run(load, call);
+export function withSessionLoader<T>(load: SessionLoader, call: () => Promise<T>): Promise<T> {
+  return sessionLoaders.run(load, call);
 }
 
 /** A shop that is gone or unavailable has no session. Any other failure is thrown. */
-export async function loadOffline(shop: Shop): Promise<Session | undefined> {
+export async function loadOfflineSession(shop: Shop): Promise<Session | undefined> {
   try {
-    return offlineSession(await getBackgroundToken(shop, undefined));
+    return createOfflineSession(await getBackgroundToken(shop, undefined));
   } catch (error) {
     if (hasCode(error, "not_installed", "reauthorization_required", "shop_unavailable")) return undefined;
     throw error;
@@ -37,43 +37,43 @@ export async function loadOffline(shop: Shop): Promise<Session | undefined> {
  * For a caller that must get its answer while Shopify cannot refresh the token: the first Admin call then tries again.
  * The refresh is still tried here, since an app may copy `session.accessToken` into a request of its own.
  */
-export async function loadOfflineBriefly(shop: Shop): Promise<Session | undefined> {
+export async function loadOfflineSessionWithTimeLimit(shop: Shop): Promise<Session | undefined> {
   try {
-    return await within(Math.min(REFRESH_MS, timeLeft() - SECOND / 2), () => loadOffline(shop));
+    return await withTimeLimit(Math.min(REFRESH_TIMEOUT_MS, timeLeft() - SECOND / 2), () => loadOfflineSession(shop));
   } catch (error) {
     if (!(error instanceof ShopifyAuthError) || hasCode(error, "invalid_setting")) throw error;
     const record = await readRecordAndKeys(shop);
     if (!record.grant || record.grant.dead) return undefined;
-    const session = offlineSession(await decryptAccessToken(record, record.grant));
+    const session = createOfflineSession(await decryptAccessToken(record, record.grant));
     warn("The token was not refreshed, so the first Admin call will try again.", error, shop);
     return session;
   }
 }
 
-async function loadById(id: string): Promise<Session | undefined> {
+async function loadSessionById(id: string): Promise<Session | undefined> {
   const offline = asShop(id.match(/^offline_(.*)$/)?.[1]);
-  if (offline) return loadOffline(offline);
+  if (offline) return loadOfflineSession(offline);
   const [, domain, userId] = id.match(/^(.*)_(\d+)$/) ?? [];
   const shop = asShop(domain);
   if (!shop || !userId) return undefined;
   const { grant } = await readRecordAndKeys(shop);
-  const own = grant && !grant.dead && (await readOnlineToken(shop, grant, userId));
-  return own ? onlineSession(shop, grant, own) : undefined;
+  const onlineToken = grant && !grant.dead && (await readOnlineToken(shop, grant, userId));
+  return onlineToken ? createOnlineSession(shop, grant, onlineToken) : undefined;
 }
 
 /** Read-only: what is stored follows from Shopify's answers alone. */
 export const sessionStorage = {
-  loadSession: (id: string): Promise<Session | undefined> => loads.getStore()?.() ?? loadById(id),
+  loadSession: (id: string): Promise<Session | undefined> => sessionLoaders.getStore()?.() ?? loadSessionById(id),
 
   async findSessionsByShop(name: string): Promise<Session[]> {
     const shop = asShop(name);
-    const session = shop && (await loadOffline(shop));
+    const session = shop && (await loadOfflineSession(shop));
     return session ? [session] : [];
   },
 
   /** After a 401 the library stores a session with no token. */
   async storeSession({ accessToken }: Session): Promise<boolean> {
-    if (!accessToken || lineageOf(accessToken)) return true;
+    if (!accessToken || findTokenProvider(accessToken)) return true;
     const message =
       "The session's token was not issued through withShopifyAuth, so it cannot be stored. Use shopify-auth import.";
     throw new ShopifyAuthError("invalid_request", message);

@@ -1,39 +1,56 @@
 // authenticate.webhook, on the app's own routes.
 import { clientSecrets } from "../aws/client-secret";
-import { note } from "../aws/telemetry";
-import { toResponse } from "../callers/request-form";
+import { addLogFields } from "../aws/telemetry";
+import { toResponse } from "../callers/request-wrapper";
 import { handleDelivery, receiveWebhook } from "../life-cycle/receive";
-import { LIFE_CYCLE_TOPICS, MAX_BODY_BYTES, malformed, verifyWebhook, type Webhook } from "../shopify/webhook";
+import {
+  LIFE_CYCLE_TOPICS,
+  MAX_BODY_BYTES,
+  malformedWebhookError,
+  verifyWebhook,
+  type Webhook,
+} from "../shopify/webhook";
 import { jsonReply } from "../web/replies";
 import { readRequest } from "../web/request";
-import type { Apps } from "./apps";
+import type { LibraryApps } from "./library-apps";
 import type { BridgeOptions } from "./options";
-import { sessionWithoutToken, uninstalledSession } from "./sessions";
-import { loadingBy, loadOfflineBriefly } from "./storage";
-import { throwingResponses, verifiedBy } from "./verifying";
+import { createSessionWithoutToken, createUninstalledSession } from "./sessions";
+import { loadOfflineSessionWithTimeLimit, withSessionLoader } from "./storage";
+import { throwErrorsAsResponses, verifyAndFindSecret } from "./verify";
 
-export async function authenticateWebhook(apps: Apps, own: BridgeOptions, request: Request): Promise<unknown> {
-  if (request.method !== "POST") return (await apps.checked()).authenticate.webhook(request);
+export async function authenticateWebhook(
+  apps: LibraryApps,
+  bridgeOptions: BridgeOptions,
+  request: Request,
+): Promise<unknown> {
+  if (request.method !== "POST") return (await apps.forSecret()).authenticate.webhook(request);
   const incoming = readRequest(request);
   // Shopify's library still has the session then, so apps clean up under `if (session)`.
-  const keepsSession = (topic: string): boolean => own.mirrorSessionsTo !== undefined && topic === "app/uninstalled";
-  const { app, shop, topic, verdict, session } = await throwingResponses(() =>
+  const keepsSession = (topic: string): boolean =>
+    bridgeOptions.mirrorSessionsTo !== undefined && topic === "app/uninstalled";
+  const { app, shop, topic, verdict, session } = await throwErrorsAsResponses(() =>
     handleDelivery(async () => {
       const body = await incoming.body(MAX_BODY_BYTES);
-      const { verified, secret } = await verifiedBy(await clientSecrets(), (some) =>
+      const { verified, secret } = await verifyAndFindSecret(await clientSecrets(), (some) =>
         verifyWebhook(body, incoming.headers, some),
       );
       const { shop, topic, id } = verified;
-      note({ shop, topic, webhookId: id });
-      const app = await apps.checked(secret);
-      const { verdict } = isLifeCycle(verified) ? await receiveWebhook(verified) : { verdict: "confirmed" };
+      addLogFields({ shop, topic, webhookId: id });
+      const app = await apps.forSecret(secret);
+      const { verdict } = isLifeCycleWebhook(verified) ? await receiveWebhook(verified) : { verdict: "confirmed" };
       const needsToken = verdict === "confirmed" && !keepsSession(topic);
-      return { app, shop, topic, verdict, session: needsToken ? await loadOfflineBriefly(shop) : undefined };
+      return {
+        app,
+        shop,
+        topic,
+        verdict,
+        session: needsToken ? await loadOfflineSessionWithTimeLimit(shop) : undefined,
+      };
     }),
   );
   if (verdict !== "confirmed") {
     // The app's route erases the shop. Shopify's retry brings a waiting delivery back, once it is confirmed.
-    note({ outcome: verdict });
+    addLogFields({ outcome: verdict });
     throw toResponse(jsonReply(verdict === "waiting" ? 503 : 200, { outcome: verdict }));
   }
 
@@ -44,17 +61,19 @@ export async function authenticateWebhook(apps: Apps, own: BridgeOptions, reques
     headers.set(`${kind}-shop-domain`, shop);
     headers.set(`${kind}-topic`, topic);
   }
-  const context = await loadingBy(
-    async () => (keepsSession(topic) ? uninstalledSession(shop) : session),
+  const context = await withSessionLoader(
+    async () => (keepsSession(topic) ? createUninstalledSession(shop) : session),
     () => app.authenticate.webhook(new Request(request, { headers })),
   );
-  return keepsSession(topic) ? { ...Object(context), session: sessionWithoutToken(shop) } : context;
+  return keepsSession(topic) ? { ...Object(context), session: createSessionWithoutToken(shop) } : context;
 }
 
 /** The library takes "APP_UNINSTALLED" and "App/Uninstalled" for the same topic, and the header is unsigned. */
-function isLifeCycle({ topic }: Webhook): boolean {
-  const spelled = (name: string): string => name.toUpperCase().replace(/[/.]/g, "_");
-  const meant = [...LIFE_CYCLE_TOPICS, "shop/redact"].find((name) => spelled(name) === spelled(topic));
-  if (meant && meant !== topic) throw malformed("topic is not spelled as Shopify does");
-  return meant !== undefined;
+function isLifeCycleWebhook({ topic }: Webhook): boolean {
+  const normalizeTopic = (name: string): string => name.toUpperCase().replace(/[/.]/g, "_");
+  const lifeCycleTopic = [...LIFE_CYCLE_TOPICS, "shop/redact"].find(
+    (name) => normalizeTopic(name) === normalizeTopic(topic),
+  );
+  if (lifeCycleTopic && lifeCycleTopic !== topic) throw malformedWebhookError("topic is not spelled as Shopify does");
+  return lifeCycleTopic !== undefined;
 }

@@ -1,16 +1,16 @@
-import { readSecretsEarly } from "../callers/load";
+import { readSecretsEarly } from "../callers/preload";
 import { verifyCheckoutToken, verifyCustomerToken, verifySessionToken } from "../shopify/session-token";
 import { authenticateAdmin } from "./admin";
-import { innerApps } from "./apps";
 import { checkExitIframe } from "./exit-iframe";
-import { installHook } from "./hook";
-import type { Authenticate, CreateApp, LibraryApp, LibraryOptions } from "./library";
+import { installFetchHook } from "./fetch-hook";
+import { createLibraryApps } from "./library-apps";
+import type { Authenticate, CreateApp, LibraryApp, LibraryOptions } from "./library-types";
 import { type BridgeOptions, checkOptions } from "./options";
-import { appForExtension, authenticateProxy, authenticateSignedPost, type VerifyToken } from "./other-callers";
-import { answerRefusalPage } from "./refusal-page";
+import { authenticateProxy, authenticateSignedPost, chooseAppForExtension, type VerifyToken } from "./other-callers";
+import { throwIfRefusalPage } from "./refusal-page";
 import { sessionStorage } from "./storage";
 import type { Installed, OwnOptions, ReactRouter, Remix, WithOurs } from "./types";
-import { throwingResponses } from "./verifying";
+import { throwErrorsAsResponses } from "./verify";
 import { authenticateWebhook } from "./webhook";
 
 /**
@@ -41,43 +41,43 @@ export function withShopifyAuth<Options extends OwnOptions<Remix.Config>>(
 ): Remix.App<WithOurs<Options>>;
 export function withShopifyAuth(shopifyApp: unknown, given: unknown): unknown {
   const { mirrorSessionsTo, allowUntestedVersion, ...options } = { ...(given as LibraryOptions & BridgeOptions) };
-  const own = { mirrorSessionsTo, allowUntestedVersion };
-  checkOptions(options, own);
-  installHook();
+  const bridgeOptions = { mirrorSessionsTo, allowUntestedVersion };
+  checkOptions(options, bridgeOptions);
+  installFetchHook();
   readSecretsEarly();
-  const apps = innerApps(shopifyApp as CreateApp, options, own);
+  const apps = createLibraryApps(shopifyApp as CreateApp, options, bridgeOptions);
 
-  const extension =
+  const extensionAuthenticator =
     (kind: "checkout" | "customerAccount" | "pos", verify: VerifyToken): Authenticate =>
     async (request, more) =>
-      (await appForExtension(apps, verify, request)).authenticate.public[kind](request, more);
+      (await chooseAppForExtension(apps, verify, request)).authenticate.public[kind](request, more);
 
   const bridged: LibraryApp = {
     authenticate: {
       async admin(request) {
-        await throwingResponses(async () => checkExitIframe(request));
-        await throwingResponses(() => answerRefusalPage(request, options));
+        await throwErrorsAsResponses(async () => checkExitIframe(request));
+        await throwErrorsAsResponses(() => throwIfRefusalPage(request, options));
         return authenticateAdmin(apps, options, request);
       },
-      webhook: (request) => authenticateWebhook(apps, own, request),
+      webhook: (request) => authenticateWebhook(apps, bridgeOptions, request),
       flow: (request) => authenticateSignedPost(apps, "flow", request),
       fulfillmentService: (request) => authenticateSignedPost(apps, "fulfillmentService", request),
       pos: async (request, more) =>
-        (await appForExtension(apps, verifySessionToken, request)).authenticate.pos(request, more),
+        (await chooseAppForExtension(apps, verifySessionToken, request)).authenticate.pos(request, more),
       public: {
         appProxy: (request) => authenticateProxy(apps, request),
-        checkout: extension("checkout", verifyCheckoutToken),
-        customerAccount: extension("customerAccount", verifyCustomerToken),
-        pos: extension("pos", verifySessionToken),
+        checkout: extensionAuthenticator("checkout", verifyCheckoutToken),
+        customerAccount: extensionAuthenticator("customerAccount", verifyCustomerToken),
+        pos: extensionAuthenticator("pos", verifySessionToken),
       },
     },
     unauthenticated: {
-      admin: async (shop) => (await apps.checked()).unauthenticated.admin(shop),
-      storefront: async (shop) => (await apps.checked()).unauthenticated.storefront(shop),
+      admin: async (shop) => (await apps.forSecret()).unauthenticated.admin(shop),
+      storefront: async (shop) => (await apps.forSecret()).unauthenticated.storefront(shop),
     },
-    registerWebhooks: async (more) => (await apps.checked()).registerWebhooks(more),
-    login: async (request) => apps.any().login(request),
-    addDocumentResponseHeaders: (request, headers) => apps.any().addDocumentResponseHeaders(request, headers),
+    registerWebhooks: async (more) => (await apps.forSecret()).registerWebhooks(more),
+    login: async (request) => apps.forAnySecret().login(request),
+    addDocumentResponseHeaders: (request, headers) => apps.forAnySecret().addDocumentResponseHeaders(request, headers),
   };
   return { ...bridged, sessionStorage };
 }

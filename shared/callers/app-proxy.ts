@@ -1,11 +1,11 @@
-import type { Incoming } from "../aws/http-api";
-import { note } from "../aws/telemetry";
+import type { IncomingRequest } from "../aws/http-api";
+import { addLogFields } from "../aws/telemetry";
 import type { AdminClient } from "../shopify/admin-client";
 import { verifyProxyQuery } from "../shopify/hmac";
 import type { Shop } from "../shopify/shop";
-import { answerProgram, type Outcome } from "./guard";
+import { type AuthOutcome, runWithJsonErrors } from "./authenticator";
 import { lazyAdminFor } from "./lazy-admin";
-import { loadSecrets } from "./load";
+import { loadSecrets } from "./preload";
 
 /** A storefront request that came through the app proxy. Shopify signs its query, but not its body. */
 export interface ProxySession {
@@ -17,13 +17,13 @@ export interface ProxySession {
 }
 
 export function authenticateProxy<Result>(
-  request: Incoming,
+  request: IncomingRequest,
   run: (session: ProxySession) => Promise<Result>,
-): Promise<Outcome<Result>> {
+): Promise<AuthOutcome<Result>> {
   // The answer may be for one customer alone.
-  return answerProgram({ "cache-control": "no-store" }, async () => {
+  return runWithJsonErrors({ "cache-control": "no-store" }, async () => {
     const { shop, customerId } = verifyProxyQuery(request.query, await loadSecrets());
-    note({ shop });
+    addLogFields({ shop });
     return run({ shop, customerId, admin: await lazyAdminFor(shop) });
   });
 }

@@ -1,43 +1,48 @@
-import type { Incoming } from "../aws/http-api";
+import type { IncomingRequest } from "../aws/http-api";
 import { ShopifyAuthError } from "../base/errors";
 import { setting } from "../config/settings";
 import { corsHeaders, isFromOtherOrigin, isPreflight, preflightReply } from "../web/cors";
-import { frameAncestors, isBounce, navigateWithToken, pageReferrerPolicy } from "../web/frame";
+import { frameAncestorsHeader, isAppBridgeReload, navigateWithToken, pageReferrerPolicy } from "../web/frame";
 import { type Reply, SAFE_HEADERS, withHeaders } from "../web/replies";
-import { fromSessionToken } from "./embedded-session";
-import type { Outcome } from "./guard";
-import { launchOutsideAdmin } from "./launch";
+import type { AuthOutcome } from "./authenticator";
+import { authenticateBySessionToken } from "./embedded-session";
+import { redirectLaunchToAdmin } from "./launch";
 import { redirectTop } from "./redirect-top";
-import { refuse } from "./refusal";
+import { createRequestContext, type RequestContext } from "./request-context";
 import type { Session } from "./session";
-import { fromCookie } from "./standalone-session";
-import { newVisit, type Visit } from "./visit";
+import { replyToStaffError } from "./staff-errors";
+import { authenticateByCookie } from "./standalone-session";
 
-const BY_PROOF = { token: fromSessionToken, cookie: fromCookie, launch: launchOutsideAdmin };
+const AUTHENTICATORS = {
+  token: authenticateBySessionToken,
+  cookie: authenticateByCookie,
+  launch: redirectLaunchToAdmin,
+};
 
 /** Runs the app's code for one of the shop's staff. Anyone else gets what leads them to being signed in. */
-export async function authenticate<Result>(
-  request: Incoming,
+export async function authenticateStaff<Result>(
+  request: IncomingRequest,
   run: (session: Session<Reply>) => Promise<Result>,
-): Promise<Outcome<Result>> {
+): Promise<AuthOutcome<Result>> {
   if (isPreflight(request)) return { reply: preflightReply(request) };
-  const visit = newVisit(request);
-  const own = (reply: Reply): Reply => withHeaders(reply, headersFor(visit));
+  const context = createRequestContext(request);
+  const withContextHeaders = (reply: Reply): Reply => withHeaders(reply, frameAndCorsHeaders(context));
   try {
-    const found = await BY_PROOF[visit.proof](visit);
-    if ("statusCode" in found) return { reply: own(found) };
+    const found = await AUTHENTICATORS[context.authMethod](context);
+    if ("statusCode" in found) return { reply: withContextHeaders(found) };
     const { session, check } = found;
-    const handled = run({ ...session, redirectTop: (url) => redirectTop(visit, session.shop, url) });
-    const result = await (check ? besideCheck(request, handled, check()) : handled);
-    const becomesPage = visit.proof === "token" && isBounce(request) && request.headers.accept?.includes("text/html");
+    const handled = run({ ...session, redirectTop: (url) => redirectTop(context, session.shop, url) });
+    const result = await (check ? awaitHandlerAndTokenCheck(request, handled, check()) : handled);
+    const becomesPage =
+      context.authMethod === "token" && isAppBridgeReload(request) && request.headers.accept?.includes("text/html");
     return {
       result,
-      headers: { ...SAFE_HEADERS, ...pageReferrerPolicy(), ...headersFor(visit) },
-      unlessHtml: becomesPage ? own(navigateWithToken(request, session.shop)) : undefined,
+      headers: { ...SAFE_HEADERS, ...pageReferrerPolicy(), ...frameAndCorsHeaders(context) },
+      unlessHtml: becomesPage ? withContextHeaders(navigateWithToken(request, session.shop)) : undefined,
     };
   } catch (error) {
     if (!(error instanceof ShopifyAuthError)) throw error;
-    return { reply: own(refuse(visit, error)) };
+    return { reply: withContextHeaders(replyToStaffError(context, error)) };
   }
 }
 
@@ -45,8 +50,8 @@ export async function authenticate<Result>(
  * Waits for both, since work that is not awaited freezes with the response. A check that leads to the install replaces
  * a page, but not the answer to a write that the handler has already made.
  */
-async function besideCheck<Result>(
-  { method }: Incoming,
+async function awaitHandlerAndTokenCheck<Result>(
+  { method }: IncomingRequest,
   handled: Promise<Result>,
   check: Promise<unknown>,
 ): Promise<Result> {
@@ -57,9 +62,9 @@ async function besideCheck<Result>(
 }
 
 /** Who may frame the answer, and who may read it. An answer that a cookie earned is for our own origin alone. */
-function headersFor({ request, proof, shop }: Visit): Record<string, string> {
+function frameAndCorsHeaders({ request, authMethod, shop }: RequestContext): Record<string, string> {
   return {
-    ...(setting("embedded") && frameAncestors(shop)),
-    ...(proof === "token" && isFromOtherOrigin(request) && corsHeaders()),
+    ...(setting("embedded") && frameAncestorsHeader(shop)),
+    ...(authMethod === "token" && isFromOtherOrigin(request) && corsHeaders()),
   };
 }

@@ -1,21 +1,21 @@
-import type { Incoming } from "../aws/http-api";
-import { note } from "../aws/telemetry";
+import type { IncomingRequest } from "../aws/http-api";
+import { addLogFields } from "../aws/telemetry";
 import type { JsonObject } from "../base/json";
 import { setting } from "../config/settings";
 import type { AdminClient } from "../shopify/admin-client";
 import {
   bearerToken,
-  invalidToken,
-  noSessionToken,
+  invalidSessionTokenError,
+  noSessionTokenError,
   verifyCheckoutToken,
   verifyCustomerToken,
 } from "../shopify/session-token";
 import type { Shop } from "../shopify/shop";
 import { corsHeaders, isPreflight, preflightReply } from "../web/cors";
 import { SAFE_HEADERS } from "../web/replies";
-import { answerProgram, type Outcome } from "./guard";
+import { type AuthOutcome, runWithJsonErrors } from "./authenticator";
 import { lazyAdminFor } from "./lazy-admin";
-import { loadSecrets } from "./load";
+import { loadSecrets } from "./preload";
 
 /** A request from a checkout or customer account extension. Any buyer can make one, with any body. */
 export interface CustomerSession {
@@ -37,18 +37,18 @@ export interface CustomerExtensionOptions {
 }
 
 export async function authenticateCustomer<Result>(
-  request: Incoming,
+  request: IncomingRequest,
   run: (session: CustomerSession) => Promise<Result>,
   { postPurchase }: CustomerExtensionOptions = {},
-): Promise<Outcome<Result>> {
+): Promise<AuthOutcome<Result>> {
   if (isPreflight(request)) return { reply: preflightReply(request) };
-  return answerProgram({ ...SAFE_HEADERS, ...corsHeaders() }, async () => {
+  return runWithJsonErrors({ ...SAFE_HEADERS, ...corsHeaders() }, async () => {
     const jwt = bearerToken(request.headers.authorization);
-    if (!jwt) throw noSessionToken();
+    if (!jwt) throw noSessionTokenError();
     const verify = postPurchase ? verifyCheckoutToken : verifyCustomerToken;
     const { shop, ...buyer } = await verify(jwt, setting("clientId"), await loadSecrets());
-    if (!shop) throw invalidToken("its input_data names no shop");
-    note({ shop });
+    if (!shop) throw invalidSessionTokenError("its input_data names no shop");
+    addLogFields({ shop });
     return run({ shop, ...buyer, admin: await lazyAdminFor(shop) });
   });
 }

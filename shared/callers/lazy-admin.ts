@@ -1,5 +1,5 @@
 import type { AdminClient } from "../shopify/admin-client";
-import { keepToken, nearExpiry } from "../shopify/admin-transport";
+import { cacheToken, isNearExpiry } from "../shopify/admin-transport";
 import type { Shop } from "../shopify/shop";
 import { getBackgroundToken } from "../tokens/offline";
 import { readRecordAndKeys } from "../tokens/shop-record";
@@ -14,7 +14,7 @@ export async function lazyAdminFor(shop: Shop): Promise<AdminClient> {
   const record = await readRecordAndKeys(shop);
   const grant = requireUsableToken(record);
   // A token that needs no refresh is kept, which saves that call a second read.
-  const stored = nearExpiry(grant) || grant.migrating ? undefined : await decryptAccessToken(record, grant);
-  const tokens = keepToken((rejected) => getBackgroundToken(shop, rejected), stored);
+  const stored = isNearExpiry(grant) || grant.migrating ? undefined : await decryptAccessToken(record, grant);
+  const tokens = cacheToken((rejected) => getBackgroundToken(shop, rejected), stored);
   return createAdminClient(shop, tokens);
 }

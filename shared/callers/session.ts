@@ -2,7 +2,7 @@ import { invalidSetting } from "../base/env";
 import { ShopifyAuthError } from "../base/errors";
 import { setting } from "../config/settings";
 import type { AdminClient } from "../shopify/admin-client";
-import { type AccessToken, keepToken, type TokenSource } from "../shopify/admin-transport";
+import { type AccessToken, cacheToken, type TokenSource } from "../shopify/admin-transport";
 import { missingScopes } from "../shopify/scopes";
 import type { Shop } from "../shopify/shop";
 import type { User } from "../shopify/token-endpoint";
@@ -37,21 +37,25 @@ export interface Session<Answer = any> {
 /** The part of a session that does not depend on how the request came. */
 export type StaffSession = Omit<Session, "redirectTop">;
 
-export interface SignedIn {
+export interface AuthenticatedStaff {
   readonly session: StaffSession;
   /** A check of the stored token, if one is due. It throws if the merchant has to go through the install. */
   readonly check?: () => Promise<unknown>;
 }
 
-export interface Access {
+export interface StaffAccess {
   readonly grant: StoredToken;
   readonly token: AccessToken;
   readonly user: User | undefined;
 }
 
 /** `renew` gives the next token, when the first is rejected or near expiry. */
-export function newSession(shop: Shop, { grant, token, user }: Access, renew: TokenSource): StaffSession {
-  const admin = createAdminClient(shop, keepToken(renew, token));
+export function createStaffSession(
+  shop: Shop,
+  { grant, token, user }: StaffAccess,
+  getNextToken: TokenSource,
+): StaffSession {
+  const admin = createAdminClient(shop, cacheToken(getNextToken, token));
 
   async function grantedScopes(): Promise<string[]> {
     const { data } = await admin.graphql("{ currentAppInstallation { accessScopes { handle } } }");
@@ -65,7 +69,7 @@ export function newSession(shop: Shop, { grant, token, user }: Access, renew: To
     // The webhook that announces a new scope can be later than the merchant.
     const granted = await grantedScopes();
     const missing = missingScopes(wanted, granted);
-    if (missing.length > 0) throw consentRequired(shop, missing, granted);
+    if (missing.length > 0) throw consentRequiredError(shop, missing, granted);
   }
 
   const appBridge = setting("embedded") ? appBridgeTags(shop) : html``;
@@ -73,17 +77,17 @@ export function newSession(shop: Shop, { grant, token, user }: Access, renew: To
 }
 
 /** Under the legacy flow a grant replaces the last, so the optional scopes that it has are asked for again. */
-function consentRequired(shop: Shop, missing: readonly string[], granted: readonly string[]): ShopifyAuthError {
+function consentRequiredError(shop: Shop, missing: readonly string[], granted: readonly string[]): ShopifyAuthError {
   const kept = setting("legacyInstallFlow") ? granted.filter((scope) => setting("optionalScopes").includes(scope)) : [];
   const message = `The merchant has to approve these scopes: ${missing.join(", ")}.`;
   return new ShopifyAuthError("consent_required", message, { shop, scopes: [...missing, ...kept] });
 }
 
 /** The record, with the scopes that are granted by now. Throws if the merchant has to approve a required one. */
-export async function withRequiredScopes(seen: ShopRecord, request: StaffRequest): Promise<ShopRecord> {
+export async function ensureRequiredScopes(seen: ShopRecord, request: StaffRequest): Promise<ShopRecord> {
   const { record, toApprove, unanswered } = await checkRequiredScopes(seen, request.isLaunch);
   if (toApprove.length === 0) return record;
   // That question was this launch's only check of the token.
   if (unanswered && request.isLaunch) await recordUnclearCheck(record, request);
-  throw consentRequired(record.shop, toApprove, requireUsableToken(record).scopes);
+  throw consentRequiredError(record.shop, toApprove, requireUsableToken(record).scopes);
 }

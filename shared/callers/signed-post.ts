@@ -1,15 +1,15 @@
 import { isUtf8 } from "node:buffer";
-import type { Incoming } from "../aws/http-api";
-import { note } from "../aws/telemetry";
+import type { IncomingRequest } from "../aws/http-api";
+import { addLogFields } from "../aws/telemetry";
 import { ShopifyAuthError } from "../base/errors";
 import { type JsonObject, parseObject } from "../base/json";
 import type { AdminClient } from "../shopify/admin-client";
 import { verifyBody } from "../shopify/hmac";
 import { parseShop, type Shop } from "../shopify/shop";
 import { MAX_BODY_BYTES } from "../shopify/webhook";
-import { answerProgram, type Outcome } from "./guard";
+import { type AuthOutcome, runWithJsonErrors } from "./authenticator";
 import { lazyAdminFor } from "./lazy-admin";
-import { loadSecrets } from "./load";
+import { loadSecrets } from "./preload";
 
 /** A Flow action, or a call to a fulfillment or carrier service. Shopify signs its body, but not its headers. */
 export interface SignedPostSession<Payload = JsonObject> {
@@ -21,21 +21,21 @@ export interface SignedPostSession<Payload = JsonObject> {
 }
 
 export function authenticateSignedPost<Result, Payload>(
-  request: Incoming,
+  request: IncomingRequest,
   run: (session: SignedPostSession<Payload>) => Promise<Result>,
-): Promise<Outcome<Result>> {
-  return answerProgram({}, async () => {
+): Promise<AuthOutcome<Result>> {
+  return runWithJsonErrors({}, async () => {
     const { method, headers } = request;
     if (method !== "POST") throw new ShopifyAuthError("invalid_request", "The request's method is not POST.");
     const { shop, payload } = verifySignedPost(await request.body(MAX_BODY_BYTES), headers, await loadSecrets());
-    note({ shop });
+    addLogFields({ shop });
     return run({ shop, payload: payload as Payload, admin: await lazyAdminFor(shop) });
   });
 }
 
 export function verifySignedPost(
   body: Buffer,
-  headers: Incoming["headers"],
+  headers: IncomingRequest["headers"],
   secrets: readonly string[],
 ): { shop: Shop; payload: JsonObject } {
   verifyBody(body, headers["x-shopify-hmac-sha256"], secrets);

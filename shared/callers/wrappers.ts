@@ -2,10 +2,10 @@
 import type { HttpResult } from "../aws/http-api";
 import type { JsonObject } from "../base/json";
 import { authenticateProxy, type ProxySession } from "./app-proxy";
-import { authenticate } from "./authenticate";
+import { authenticateStaff } from "./authenticate";
 import { authenticateCustomer, type CustomerExtensionOptions, type CustomerSession } from "./customer-extension";
-import { type AppHandler, type AppResult, type LambdaHandler, onLambda } from "./lambda-form";
-import { onRequest, type RequestHandler, toResponse } from "./request-form";
+import { type AppHandler, type AppResult, type LambdaHandler, wrapLambdaHandler } from "./lambda-wrapper";
+import { handleWebRequest, type RequestHandler, toResponse } from "./request-wrapper";
 import type { Session } from "./session";
 import { authenticateSignedPost, type SignedPostSession } from "./signed-post";
 
@@ -21,12 +21,12 @@ import { authenticateSignedPost, type SignedPostSession } from "./signed-post";
  * session tokens, they must name the same user.
  */
 export function authenticated(handler: AppHandler<Session<HttpResult>, AppResult>): LambdaHandler {
-  return onLambda("request", authenticate, handler);
+  return wrapLambdaHandler("request", authenticateStaff, handler);
 }
 
 /** `authenticated`, on the web's Request and Response. The request's body can still be read. */
 export function authenticatedRequest(request: Request, handler: RequestHandler<Session<Response>>): Promise<Response> {
-  return onRequest("request", authenticate, request, (session: Session) =>
+  return handleWebRequest("request", authenticateStaff, request, (session: Session) =>
     handler({ ...session, redirectTop: (url) => toResponse(session.redirectTop(url)) }),
   );
 }
@@ -38,12 +38,12 @@ export function authenticatedRequest(request: Request, handler: RequestHandler<S
  * handler that makes none still answers while Shopify is down. Shopify's error messages go to the log, not the caller.
  */
 export function appProxy(handler: AppHandler<ProxySession, AppResult>): LambdaHandler {
-  return onLambda("proxy", authenticateProxy, handler);
+  return wrapLambdaHandler("proxy", authenticateProxy, handler);
 }
 
 /** `appProxy`, on the web's Request and Response. */
 export function appProxyRequest(request: Request, handler: RequestHandler<ProxySession>): Promise<Response> {
-  return onRequest("proxy", authenticateProxy, request, handler);
+  return handleWebRequest("proxy", authenticateProxy, request, handler);
 }
 
 /** Wraps a Lambda handler that a checkout, customer account or post-purchase extension calls. */
@@ -51,7 +51,7 @@ export function customerExtension(
   handler: AppHandler<CustomerSession, AppResult>,
   options?: CustomerExtensionOptions,
 ): LambdaHandler {
-  return onLambda("customer", (incoming, run) => authenticateCustomer(incoming, run, options), handler);
+  return wrapLambdaHandler("customer", (incoming, run) => authenticateCustomer(incoming, run, options), handler);
 }
 
 /** `customerExtension`, on the web's Request and Response. */
@@ -60,14 +60,19 @@ export function customerExtensionRequest(
   handler: RequestHandler<CustomerSession>,
   options?: CustomerExtensionOptions,
 ): Promise<Response> {
-  return onRequest("customer", (incoming, run) => authenticateCustomer(incoming, run, options), request, handler);
+  return handleWebRequest(
+    "customer",
+    (incoming, run) => authenticateCustomer(incoming, run, options),
+    request,
+    handler,
+  );
 }
 
 /** Wraps a Lambda handler for a Flow action, or a fulfillment or carrier service. It takes a POST of up to 5 MB. */
 export function signedPost<Payload = JsonObject>(
   handler: AppHandler<SignedPostSession<Payload>, AppResult>,
 ): LambdaHandler {
-  return onLambda("signed post", authenticateSignedPost, handler);
+  return wrapLambdaHandler("signed post", authenticateSignedPost, handler);
 }
 
 /** `signedPost`, on the web's Request and Response. The request's body can still be read. */
@@ -75,5 +80,5 @@ export function signedPostRequest<Payload = JsonObject>(
   request: Request,
   handler: RequestHandler<SignedPostSession<Payload>>,
 ): Promise<Response> {
-  return onRequest("signed post", authenticateSignedPost, request, handler);
+  return handleWebRequest("signed post", authenticateSignedPost, request, handler);
 }

@@ -61,50 +61,50 @@ const PRIVACY_KEYS = {
 /** Reads `shopify.app.toml`. Keys that we have no use for are ignored. */
 export function readAppConfig(path: string): AppConfig {
   const toml = parseToml(path);
-  const at = (key: string): unknown => key.split(".").reduce<unknown>((table, name) => Object(table)[name], toml);
-  const tables = (key: string): JsonObject[] => [at(key)].flat().filter(isObject);
+  const valueAt = (key: string): unknown => key.split(".").reduce<unknown>((table, name) => Object(table)[name], toml);
+  const tablesAt = (key: string): JsonObject[] => [valueAt(key)].flat().filter(isObject);
   if (!isObject(toml.access_scopes ?? {})) {
     throw invalidSetting(`access_scopes in ${path}`, 'must be a table: [access_scopes], then scopes = "…"');
   }
-  const scopes = SCOPE_KEYS.find((key) => /[^\s,]/.test(String(at(key) ?? ""))) ?? TOML_KEYS.scopes;
+  const scopes = SCOPE_KEYS.find((key) => /[^\s,]/.test(String(valueAt(key) ?? ""))) ?? TOML_KEYS.scopes;
 
   const settings: Record<string, unknown> = {};
   for (const [setting, key] of Object.entries({ ...TOML_KEYS, scopes }) as [keyof typeof TOML_KEYS, string][]) {
-    const value = at(key);
+    const value = valueAt(key);
     const name = `${key} in ${path}`;
     if (isObject(value)) throw invalidSetting(name, "must be a plain value");
     if (value === undefined || (value === "" && setting === "clientId")) continue;
     settings[setting] = parseSetting(setting, String(value), name);
   }
-  const subscriptions = tables("webhooks.subscriptions").map((entry) => ({
-    topics: strings(entry.topics),
-    complianceTopics: strings(entry.compliance_topics),
-    uri: uriOf(entry.uri),
+  const subscriptions = tablesAt("webhooks.subscriptions").map((entry) => ({
+    topics: toStringList(entry.topics),
+    complianceTopics: toStringList(entry.compliance_topics),
+    uri: parseUri(entry.uri),
   }));
   for (const [key, topic] of Object.entries(PRIVACY_KEYS)) {
-    const [uri] = strings(at(`webhooks.privacy_compliance.${key}`));
+    const [uri] = toStringList(valueAt(`webhooks.privacy_compliance.${key}`));
     // A subscription to the same topic wins, as in Shopify CLI.
     const subscribed = subscriptions.some(({ complianceTopics }) => complianceTopics.includes(topic));
     if (uri && !subscribed) subscriptions.push({ topics: [], complianceTopics: [topic], uri });
   }
   return {
     settings,
-    name: strings(toml.name)[0],
-    applicationUrl: strings(toml.application_url)[0],
-    redirectUrls: strings(at("auth.redirect_urls")),
+    name: toStringList(toml.name)[0],
+    applicationUrl: toStringList(toml.application_url)[0],
+    redirectUrls: toStringList(valueAt("auth.redirect_urls")),
     subscriptions,
-    eventSubscriptions: tables("events.subscription").flatMap(({ handle, topic, actions, uri }) =>
-      strings(topic).map((topic) => ({
-        handle: strings(handle)[0],
+    eventSubscriptions: tablesAt("events.subscription").flatMap(({ handle, topic, actions, uri }) =>
+      toStringList(topic).map((topic) => ({
+        handle: toStringList(handle)[0],
         topic,
-        actions: strings(actions),
-        uri: uriOf(uri),
+        actions: toStringList(actions),
+        uri: parseUri(uri),
       })),
     ),
-    appProxyUrl: uriOf(at("app_proxy.url")),
-    preferencesUrl: strings(at("app_preferences.url"))[0],
+    appProxyUrl: parseUri(valueAt("app_proxy.url")),
+    preferencesUrl: toStringList(valueAt("app_preferences.url"))[0],
     networkAccess: toml.network_access,
-    extensionDirectories: strings(toml.extension_directories),
+    extensionDirectories: toStringList(toml.extension_directories),
     empty: Object.keys(toml).length === 0,
   };
 }
@@ -126,10 +126,10 @@ export function parseToml(path: string): Record<string, unknown> {
 }
 
 /** Shopify CLI drops the trailing slashes of a subscription or a proxy, but not those under `privacy_compliance`. */
-function uriOf(value: unknown): string | undefined {
-  return strings(value)[0]?.replace(/(?<=.)\/+$/, "");
+function parseUri(value: unknown): string | undefined {
+  return toStringList(value)[0]?.replace(/(?<=.)\/+$/, "");
 }
 
-function strings(value: unknown): string[] {
+function toStringList(value: unknown): string[] {
   return [value].flat().flatMap((entry) => (typeof entry === "string" && entry.trim() ? [entry.trim()] : []));
 }

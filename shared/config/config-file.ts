@@ -18,7 +18,7 @@ export function resolveConfigFile(pathOrName: string, folder = "."): string {
     .replace(/^-|-$/g, "");
   const found = [slug, pathOrName].map((name) => join(folder, `shopify.app.${name}.toml`)).find(isFile);
   if (found) return found;
-  const others = configFiles(folder).join(", ");
+  const others = listConfigFiles(folder).join(", ");
   throw invalidSetting(
     "--config",
     `is neither a file nor the name of one: there is no shopify.app.${slug}.toml${others && `, only ${others}`}`,
@@ -27,16 +27,16 @@ export function resolveConfigFile(pathOrName: string, folder = "."): string {
 
 /** The TOML in `folder` whose `client_id` is this one. If several have it, shopify.app.toml comes first. */
 export function configFileForClientId(clientId: string, folder = "."): string | undefined {
-  return configFiles(folder).find((path) => clientIdIn(path) === clientId.trim());
+  return listConfigFiles(folder).find((path) => readClientId(path) === clientId.trim());
 }
 
 /** The app's TOML files in `folder`, with shopify.app.toml first. */
-export function configFiles(folder = "."): string[] {
+export function listConfigFiles(folder = "."): string[] {
   const names = readdirSync(folder).filter((name) => CONFIG_FILE_NAME.test(name) && name !== CONFIG_FILE);
   return [CONFIG_FILE, ...names.sort()].map((name) => join(folder, name)).filter(isFile);
 }
 
-function clientIdIn(path: string): string | undefined {
+function readClientId(path: string): string | undefined {
   try {
     return String(parseToml(path).client_id ?? "").trim() || undefined;
   } catch (error) {

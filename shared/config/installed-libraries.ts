@@ -2,8 +2,8 @@
 import { realpathSync } from "node:fs";
 import { dirname, join, relative, resolve } from "node:path";
 import { API_PACKAGE, checkLibraryVersions, LIBRARY_PACKAGES, type LibraryPackage } from "./library-versions";
-import { appFiles, folderWith, isSourceFile, manifestIn, textIfReadable } from "./project-files";
-import { importsOf, setsOption, withoutComments } from "./source-text";
+import { findFolderContaining, isSourceFile, listAppFiles, readPackageJson, readTextIfPossible } from "./project-files";
+import { findImports, setsOption, withoutComments } from "./source-text";
 
 const OUR_PACKAGE = "shopify-auth-cdk";
 
@@ -20,33 +20,33 @@ export interface LibraryProblem {
 }
 
 /** The copy of a package that code in the folder `from` gets. This is Node's rule, so it holds for npm, pnpm and workspaces. */
-export function installedPackage(name: string, from: string): InstalledPackage | undefined {
-  const parent = folderWith(`node_modules/${name}/package.json`, resolve(from));
+export function findInstalledPackage(name: string, from: string): InstalledPackage | undefined {
+  const parent = findFolderContaining(`node_modules/${name}/package.json`, resolve(from));
   if (!parent) return undefined;
   const folder = realpathSync(join(parent, "node_modules", name));
-  return { folder, version: String(manifestIn(folder).version) };
+  return { folder, version: String(readPackageJson(folder).version) };
 }
 
 /** What would stop the bridge on `library`, as it is installed for the app in `folder`. */
-export function libraryProblems(
+export function findLibraryProblems(
   folder: string,
   library: LibraryPackage,
   options: { readonly allowUntestedVersion?: boolean } = {},
 ): LibraryProblem[] {
-  const installed = installedPackage(library, folder);
-  const theirs = installed && installedPackage(API_PACKAGE, installed.folder);
+  const installed = findInstalledPackage(library, folder);
+  const theirs = installed && findInstalledPackage(API_PACKAGE, installed.folder);
   if (!installed || !theirs) return [];
   const problems: LibraryProblem[] = [];
 
   const versions = { library, libraryVersion: installed.version, apiVersion: theirs.version };
   const support = checkLibraryVersions(versions, options);
   if (support.status === "unsupported" || support.status === "needs-option") {
-    problems.push(versionProblem(support.message));
+    problems.push(toVersionProblem(support.message));
   }
 
-  const bridge = installedPackage(OUR_PACKAGE, folder);
+  const bridge = findInstalledPackage(OUR_PACKAGE, folder);
   // Until this package is installed, it is taken to land beside the app's other dependencies.
-  const ours = installedPackage(API_PACKAGE, bridge?.folder ?? folder);
+  const ours = findInstalledPackage(API_PACKAGE, bridge?.folder ?? folder);
   if (ours ? ours.folder !== theirs.folder : bridge) {
     const describe = (copy: InstalledPackage): string =>
       `${copy.version} in ${relative(realpathSync(folder), copy.folder)}`;
@@ -63,7 +63,7 @@ export function libraryProblems(
 }
 
 /** `message` is that of `checkLibraryVersions`: a sentence on the fault, and one on the remedy. */
-export function versionProblem(message: string): LibraryProblem {
+export function toVersionProblem(message: string): LibraryProblem {
   const [fault = "", ...remedy] = message.split(/(?<=\.) (?=[A-Z])/);
   return { kind: "library-version", message: fault, remedy: remedy.join(" ") };
 }
@@ -72,23 +72,25 @@ export function versionProblem(message: string): LibraryProblem {
  * The problems of each app that uses the bridge, in the package that holds `path` or in a workspace below it.
  * They are only warnings, since a bundler's alias or `dedupe` can make two installed copies into one.
  */
-export function libraryWarnings(path: string): string[] {
-  const root = folderWith("package.json", resolve(path));
+export function findLibraryWarnings(path: string): string[] {
+  const root = findFolderContaining("package.json", resolve(path));
   if (!root) return [];
-  const files = appFiles(root).map((file) => join(root, file));
+  const files = listAppFiles(root).map((file) => join(root, file));
   const packages = files.filter((file) => /[\\/]package\.json$/.test(file)).map((file) => dirname(file));
 
   const warnings = packages.flatMap((folder) => {
     // Source is read only where there is something to say.
-    const suspects = LIBRARY_PACKAGES.filter((library) => libraryProblems(folder, library).length > 0);
+    const suspects = LIBRARY_PACKAGES.filter((library) => findLibraryProblems(folder, library).length > 0);
     if (suspects.length === 0) return [];
     const sources = files
-      .filter((file) => isSourceFile(file) && folderWith("package.json", dirname(file)) === folder)
-      .map((file) => withoutComments(textIfReadable(file) ?? ""));
-    const isImported = (name: string): boolean => sources.some((code) => importsOf(code, name).length > 0);
+      .filter((file) => isSourceFile(file) && findFolderContaining("package.json", dirname(file)) === folder)
+      .map((file) => withoutComments(readTextIfPossible(file) ?? ""));
+    const isImported = (name: string): boolean => sources.some((code) => findImports(code, name).length > 0);
     if (!isImported(`${OUR_PACKAGE}/shopify-app`)) return [];
     const allowUntestedVersion = sources.some((code) => setsOption(code, "allowUntestedVersion"));
-    return suspects.filter(isImported).flatMap((library) => libraryProblems(folder, library, { allowUntestedVersion }));
+    return suspects
+      .filter(isImported)
+      .flatMap((library) => findLibraryProblems(folder, library, { allowUntestedVersion }));
   });
   return [...new Set(warnings.map(({ message, remedy }) => `${message} ${remedy}`))];
 }

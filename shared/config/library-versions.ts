@@ -35,32 +35,35 @@ export function checkLibraryVersions(
   { library, libraryVersion, apiVersion }: LibraryVersions,
   { allowUntestedVersion = false }: { readonly allowUntestedVersion?: boolean } = {},
 ): VersionSupport {
-  const [libraryAge, apiAge] = [compare(library, libraryVersion), compare(API_PACKAGE, apiVersion)];
+  const [libraryAge, apiAge] = [
+    compareWithTestedMajors(library, libraryVersion),
+    compareWithTestedMajors(API_PACKAGE, apiVersion),
+  ];
   if (libraryAge === "older") {
     const message = `${library} ${libraryVersion} is not supported by withShopifyAuth. Upgrade it to version ${TESTED_MAJORS[library].oldest} or later.`;
     return { status: "unsupported", message };
   }
   if (apiAge !== "tested" && !allowUntestedVersion) {
-    const message = `${notTested(API_PACKAGE, apiVersion)} Use one of those, upgrade shopify-auth-cdk, or pass allowUntestedVersion: true to withShopifyAuth.`;
+    const message = `${notTestedMessage(API_PACKAGE, apiVersion)} Use one of those, upgrade shopify-auth-cdk, or pass allowUntestedVersion: true to withShopifyAuth.`;
     return { status: "needs-option", message };
   }
   const untested = [
-    ...(libraryAge === "tested" ? [] : [notTested(library, libraryVersion)]),
-    ...(apiAge === "tested" ? [] : [notTested(API_PACKAGE, apiVersion)]),
+    ...(libraryAge === "tested" ? [] : [notTestedMessage(library, libraryVersion)]),
+    ...(apiAge === "tested" ? [] : [notTestedMessage(API_PACKAGE, apiVersion)]),
   ];
   if (untested.length === 0) return { status: "tested" };
   return { status: "untested", message: `${untested.join(" ")} It runs if the bridge's check at start-up passes.` };
 }
 
 /** A version that cannot be read counts as older. */
-function compare(name: keyof typeof TESTED_MAJORS, version: string): "older" | "tested" | "newer" {
+function compareWithTestedMajors(name: keyof typeof TESTED_MAJORS, version: string): "older" | "tested" | "newer" {
   const major = Number.parseInt(version, 10);
   const { oldest, newest } = TESTED_MAJORS[name];
   if (major > newest) return "newer";
   return major >= oldest ? "tested" : "older";
 }
 
-function notTested(name: keyof typeof TESTED_MAJORS, version: string): string {
+function notTestedMessage(name: keyof typeof TESTED_MAJORS, version: string): string {
   const { oldest, newest } = TESTED_MAJORS[name];
   return `withShopifyAuth has not been tested with ${name} ${version}, only with versions ${oldest} to ${newest}.`;
 }

@@ -9,9 +9,9 @@ const BUILD_OUTPUT = /^(\.(?!server$).*|build|dist|out|coverage|cdk\.out)$/;
 const TEST_FOLDER = /^(tests?|__tests__|__mocks__|e2e)$/;
 
 /** The files below `folder`, sorted, as relative paths with forward slashes. It follows no link, and skips dependencies. */
-export function filesBelow(folder: string, skipsFolder: (path: string) => boolean = () => false): string[] {
+export function listFiles(folder: string, skipsFolder: (path: string) => boolean = () => false): string[] {
   function walk(prefix: string): string[] {
-    return entriesOf(join(folder, prefix)).flatMap((entry) => {
+    return readFolderEntries(join(folder, prefix)).flatMap((entry) => {
       const path = prefix + entry.name;
       if (!entry.isDirectory()) return entry.isFile() ? [path] : [];
       return entry.name === "node_modules" || entry.name === ".git" || skipsFolder(path) ? [] : walk(`${path}/`);
@@ -21,10 +21,10 @@ export function filesBelow(folder: string, skipsFolder: (path: string) => boolea
 }
 
 /** The same, without build output, hidden folders and tests. Below `routes`, a folder such as `build` is a route. */
-export function appFiles(folder: string): string[] {
+export function listAppFiles(folder: string): string[] {
   const isSkipped = (path: string): boolean =>
     !/(^|\/)routes\//.test(path) && (BUILD_OUTPUT.test(basename(path)) || TEST_FOLDER.test(basename(path)));
-  return filesBelow(folder, isSkipped).filter((path) => !/\.(test|spec)\.\w+$|(^|\/)__tests__\//.test(path));
+  return listFiles(folder, isSkipped).filter((path) => !/\.(test|spec)\.\w+$|(^|\/)__tests__\//.test(path));
 }
 
 export function isSourceFile(path: string): boolean {
@@ -32,7 +32,7 @@ export function isSourceFile(path: string): boolean {
 }
 
 /** A file's text, or undefined if it cannot be read. */
-export function textIfReadable(path: string): string | undefined {
+export function readTextIfPossible(path: string): string | undefined {
   try {
     return decodeText(readFileSync(path));
   } catch {
@@ -41,17 +41,17 @@ export function textIfReadable(path: string): string | undefined {
 }
 
 /** The package.json in `folder`, or an empty object if there is no valid one. */
-export function manifestIn(folder: string): JsonObject {
-  return parseObject(textIfReadable(join(folder, "package.json")) ?? "") ?? {};
+export function readPackageJson(folder: string): JsonObject {
+  return parseObject(readTextIfPossible(join(folder, "package.json")) ?? "") ?? {};
 }
 
 /** The nearest folder, from the absolute path `folder` upwards, that holds `path`. */
-export function folderWith(path: string, folder: string): string | undefined {
+export function findFolderContaining(path: string, folder: string): string | undefined {
   if (existsSync(join(folder, path))) return folder;
-  return folder === dirname(folder) ? undefined : folderWith(path, dirname(folder));
+  return folder === dirname(folder) ? undefined : findFolderContaining(path, dirname(folder));
 }
 
-function entriesOf(folder: string): Dirent[] {
+function readFolderEntries(folder: string): Dirent[] {
   try {
     return readdirSync(folder, { withFileTypes: true });
   } catch {

@@ -28,7 +28,7 @@ export function whyNotPublished(topic: string, setup: WebhookSetup): string | un
 
   const uris = subscribedUris(topic, config);
   if (uris.length === 0) {
-    return `Nothing subscribes to ${topic}. Add it to the app's TOML, ${placeInToml(topic)}, with uri = "${PATHS.webhooks}".`;
+    return `Nothing subscribes to ${topic}. Add it to the app's TOML, ${describeTomlSection(topic)}, with uri = "${PATHS.webhooks}".`;
   }
   const paths = uris.flatMap((uri) => webhookPath(uri, config.applicationUrl) ?? []);
   if (paths.some((path) => fromAnyRoute || path.split("?")[0] === PATHS.webhooks)) return undefined;
@@ -52,7 +52,7 @@ function subscribedUris(topic: string, { subscriptions, eventSubscriptions }: Ap
   ].flatMap(({ uri }) => uri ?? []);
 }
 
-function placeInToml(topic: string): string {
+function describeTomlSection(topic: string): string {
   if (isEventsTopic(topic)) return "as an [[events.subscription]]";
   return `under ${PRIVACY_TOPICS.includes(topic) ? "compliance_topics" : "topics"} in [[webhooks.subscriptions]]`;
 }

@@ -13,7 +13,7 @@ export interface Route {
  * The one route table, for the stack and the local gateway. An app's own `home` gets every other path, and with
  * `homeHandlesWebhooks` it gets POST /webhooks too. The default `home` cannot handle a webhook, so it never gets one.
  */
-export function routes(ownHome: boolean, homeHandlesWebhooks = false): Route[] {
+export function routeTable(ownHome: boolean, homeHandlesWebhooks = false): Route[] {
   const method = ownHome ? "ANY" : "GET";
   return [
     { method: "GET", path: PATHS.install, function: "install" },

@@ -1,7 +1,7 @@
 import { ENV, type Environment, invalidSetting } from "../base/env";
 import { parseList } from "../shopify/scopes";
 import type { AccessMode } from "../shopify/token-endpoint";
-import { LATEST_API_VERSION, standIn } from "../shopify/urls";
+import { endpointOverride, LATEST_API_VERSION } from "../shopify/urls";
 import { PRIVACY_TOPICS } from "../shopify/webhook";
 
 export interface Settings {
@@ -19,48 +19,53 @@ export interface Settings {
 
 type Parser<T> = (text: string | undefined, name: string) => T;
 
-const matching =
+const patternParser =
   (pattern: RegExp, expected: string, fallback?: string): Parser<string> =>
   (text = fallback, name) => {
     if (text !== undefined && pattern.test(text)) return text;
     throw invalidSetting(name, text === undefined ? "is not set" : `must be ${expected}`);
   };
 
-const flag =
+const booleanParser =
   (fallback: boolean): Parser<boolean> =>
   (text, name) =>
-    matching(/^(true|false)$/, "true or false", String(fallback))(text?.toLowerCase(), name) === "true";
+    patternParser(/^(true|false)$/, "true or false", String(fallback))(text?.toLowerCase(), name) === "true";
 
-const list =
+const listParser =
   (item: Parser<string>): Parser<string[]> =>
   (text = "", name) =>
     parseList(text).map((entry) => item(entry, name));
 
-const scopeList = list(matching(/^[a-z][a-z0-9_]*$/, "a list of scopes, such as read_products,write_orders"));
-const topicName = matching(/^[a-z_]+\/[a-z_./]+$|^[a-z_]+\.[a-z_.]+$/, "a list of topics, such as orders/create");
+const parseScopeList = listParser(
+  patternParser(/^[a-z][a-z0-9_]*$/, "a list of scopes, such as read_products,write_orders"),
+);
+const parseTopicName = patternParser(
+  /^[a-z_]+\/[a-z_./]+$|^[a-z_]+\.[a-z_.]+$/,
+  "a list of topics, such as orders/create",
+);
 
 const PARSERS: { [Key in keyof Settings]: Parser<Settings[Key]> } = {
-  clientId: matching(/^[\w.-]+$/, "the app's client id"),
+  clientId: patternParser(/^[\w.-]+$/, "the app's client id"),
   appUrl: (text, name) => {
     const form = /^(https:\/\/[\w.-]+|http:\/\/(localhost|127\.0\.0\.1|\[::1\]))(:\d+)?(\/[\w.~/-]*)?$/i;
-    const url = matching(form, "an https URL with no query, or an http URL on localhost")(text, name);
+    const url = patternParser(form, "an https URL with no query, or an http URL on localhost")(text, name);
     if (!URL.canParse(url)) throw invalidSetting(name, "is not a valid URL");
     return new URL(url).href.replace(/\/$/, "");
   },
-  scopes: scopeList,
-  optionalScopes: scopeList,
-  embedded: flag(true),
-  accessMode: matching(/^(offline|online)$/, "offline or online", "offline") as Parser<AccessMode>,
-  apiVersion: matching(
+  scopes: parseScopeList,
+  optionalScopes: parseScopeList,
+  embedded: booleanParser(true),
+  accessMode: patternParser(/^(offline|online)$/, "offline or online", "offline") as Parser<AccessMode>,
+  apiVersion: patternParser(
     /^(\d{4}-(01|04|07|10)|unstable)$/,
     `a version such as ${LATEST_API_VERSION}`,
     LATEST_API_VERSION,
   ),
-  legacyInstallFlow: flag(false),
-  webhookTopics: list((topic, name) => {
+  legacyInstallFlow: booleanParser(false),
+  webhookTopics: listParser((topic, name) => {
     if (PRIVACY_TOPICS.includes(topic as string))
       throw invalidSetting(name, `cannot hold ${topic}: list it under compliance_topics`);
-    return topicName(topic, name);
+    return parseTopicName(topic, name);
   }),
 };
 
@@ -89,7 +94,7 @@ export function setting<Key extends keyof Settings>(key: Key): Settings[Key] {
 /** Throws for the first missing or invalid setting, by name. */
 export function checkSettings(env: Environment): void {
   for (const key of SETTING_KEYS) parseSetting(key, env[ENV[key]], ENV[key]);
-  standIn(env[ENV.endpointUrl] ?? "");
+  endpointOverride(env[ENV.endpointUrl] ?? "");
 }
 
 /** A public URL of the app. It never comes from the Host header. */

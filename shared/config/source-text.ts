@@ -11,7 +11,7 @@ export function withoutComments(source: string): string {
 }
 
 /** Where the code imports or requires that package, or a path below it. An import of types alone does not count. */
-export function importsOf(code: string, name: string): number[] {
+export function findImports(code: string, name: string): number[] {
   const pattern = String.raw`(\bimport\s+type\s[^"';]*)?\b(?:from|import|require)\s*\(?\s*["']${name}(?:/[^"']*)?["']`;
   return [...code.matchAll(new RegExp(pattern, "g"))].filter((match) => !match[1]).map(({ index }) => index);
 }

@@ -1,9 +1,9 @@
 import { readFileSync } from "node:fs";
 import { invalidSetting } from "../base/env";
-import { kindOf } from "../base/errors";
+import { errorKind } from "../base/errors";
 
 /** Tells UTF-16 from UTF-8, by a byte-order mark or by where an ASCII character puts its zero byte. */
-export function encodingOf([first, second]: Uint8Array): string {
+export function detectEncoding([first, second]: Uint8Array): string {
   if ((first === 0xff && second === 0xfe) || (first && second === 0)) return "utf-16le";
   if ((first === 0xfe && second === 0xff) || (first === 0 && second)) return "utf-16be";
   return "utf-8";
@@ -11,11 +11,11 @@ export function encodingOf([first, second]: Uint8Array): string {
 
 /** Decodes text as editors and shells save it, with plain line feeds and no byte-order mark. */
 export function decodeText(bytes: Uint8Array): string {
-  return tidyText(new TextDecoder(encodingOf(bytes)).decode(bytes));
+  return normalizeText(new TextDecoder(detectEncoding(bytes)).decode(bytes));
 }
 
 /** Also drops a second byte-order mark and DOS's end-of-file mark, and turns no-break spaces into spaces. */
-export function tidyText(text: string): string {
+export function normalizeText(text: string): string {
   return text.replace(/\r\n?/g, "\n").replaceAll("\ufeff", "").replaceAll("\x1a", "").replaceAll("\u00a0", " ");
 }
 
@@ -23,6 +23,6 @@ export function readText(path: string): string {
   try {
     return decodeText(readFileSync(path));
   } catch (error) {
-    throw invalidSetting(path, `cannot be read (${kindOf(error)})`);
+    throw invalidSetting(path, `cannot be read (${errorKind(error)})`);
   }
 }

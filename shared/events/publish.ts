@@ -1,6 +1,6 @@
 import { isMalformedDetail, MAX_DETAIL_BYTES, putEvent } from "../aws/event-bus";
 import { putPayload } from "../aws/payload-bucket";
-import { count } from "../aws/telemetry";
+import { countMetric } from "../aws/telemetry";
 import { digest } from "../base/crypto";
 import { quoteLongIntegers } from "../base/json";
 import { iso } from "../base/time";
@@ -17,13 +17,13 @@ export interface OwnEvent {
 
 export async function publishOwnEvent(shop: Shop, { id, type, at }: OwnEvent): Promise<void> {
   await putEvent(type, JSON.stringify({ id, shop, clientId: setting("clientId"), triggeredAt: iso(at) }));
-  count(type === "app/installed" ? "Installed" : "ReauthorizationRequired");
+  countMetric(type === "app/installed" ? "Installed" : "ReauthorizationRequired");
 }
 
 /** What a webhook's event is made of. */
-export type Publishable = Omit<Webhook, "payload" | "namesShop">;
+export type PublishableWebhook = Omit<Webhook, "payload" | "namesShop">;
 
-export async function publishWebhook(webhook: Publishable, superseded: boolean): Promise<void> {
+export async function publishWebhook(webhook: PublishableWebhook, superseded: boolean): Promise<void> {
   const { id, shop, topic, triggeredAt, apiVersion, name, test, handle, action, json } = webhook;
   const fields = {
     id,

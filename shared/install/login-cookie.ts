@@ -1,5 +1,5 @@
 import { createHmac } from "node:crypto";
-import type { Incoming } from "../aws/http-api";
+import type { IncomingRequest } from "../aws/http-api";
 import { safeEqual } from "../base/crypto";
 import { ShopifyAuthError } from "../base/errors";
 import { parseObject } from "../base/json";
@@ -15,32 +15,32 @@ export interface Login {
   readonly userId?: string;
 }
 
-export function loginCookie(login: Login, secret: string): string {
-  return signedCookie("login", { ...login, expiresAt: Date.now() + HOUR }, secret, HOUR);
+export function createLoginCookie(login: Login, secret: string): string {
+  return createSignedCookie("login", { ...login, expiresAt: Date.now() + HOUR }, secret, HOUR);
 }
 
 /** Says only that this browser has signed in to the shop before. It has no `expiresAt`, so it is never a login. */
-export function returningCookie(shop: Shop, secret: string): string {
-  return signedCookie("returning", { shop }, secret, 90 * DAY);
+export function createReturningCookie(shop: Shop, secret: string): string {
+  return createSignedCookie("returning", { shop }, secret, 90 * DAY);
 }
 
 /** The shop that the cookie claims, before anything is verified. It is a guess at what to load, and no more. */
-export function unverifiedLoginShop({ cookies }: Incoming): Shop | undefined {
+export function unverifiedLoginShop({ cookies }: IncomingRequest): Shop | undefined {
   const claims = cookies.get(cookieName("login"))?.split(".")[0] ?? "";
   return asShop(parseObject(Buffer.from(claims, "base64url").toString())?.shop);
 }
 
-export function readLogin(request: Incoming, secrets: readonly string[]): Login | undefined {
-  const { expiresAt, ...login } = readSigned(request, "login", secrets);
+export function readLoginCookie(request: IncomingRequest, secrets: readonly string[]): Login | undefined {
+  const { expiresAt, ...login } = readSignedCookie(request, "login", secrets);
   return expiresAt > Date.now() ? login : undefined;
 }
 
-export function isReturning(request: Incoming, shop: Shop, secrets: readonly string[]): boolean {
-  return readSigned(request, "returning", secrets).shop === shop;
+export function hasSignedInBefore(request: IncomingRequest, shop: Shop, secrets: readonly string[]): boolean {
+  return readSignedCookie(request, "returning", secrets).shop === shop;
 }
 
 /** A cookie goes with any request from the browser. Another site may link to the app, and nothing more. */
-export function checkOrigin(request: Incoming): void {
+export function checkOrigin(request: IncomingRequest): void {
   const { origin, "sec-fetch-site": site, "sec-fetch-dest": destination } = request.headers;
   const reads = ["GET", "HEAD", "OPTIONS"].includes(request.method);
   // A sibling host's script or image tag sends the cookie, and no Origin.
@@ -50,20 +50,24 @@ export function checkOrigin(request: Incoming): void {
   throw new ShopifyAuthError("wrong_origin", "The request's Origin is not this app.");
 }
 
-function signedCookie(name: string, claims: object, secret: string, lifetimeMs: number): string {
+function createSignedCookie(name: string, claims: object, secret: string, lifetimeMs: number): string {
   const text = Buffer.from(JSON.stringify(claims)).toString("base64url");
-  return setCookie(cookieName(name), signed(text, secret), lifetimeMs);
+  return setCookie(cookieName(name), appendSignature(text, secret), lifetimeMs);
 }
 
 /** A cookie that is missing or forged has no claims. */
-function readSigned({ cookies }: Incoming, name: string, secrets: readonly string[]): Login & { expiresAt: number } {
+function readSignedCookie(
+  { cookies }: IncomingRequest,
+  name: string,
+  secrets: readonly string[],
+): Login & { expiresAt: number } {
   const cookie = cookies.get(cookieName(name)) ?? "";
   const claims = cookie.split(".")[0] as string;
-  const genuine = secrets.some((secret) => safeEqual(cookie, signed(claims, secret)));
+  const genuine = secrets.some((secret) => safeEqual(cookie, appendSignature(claims, secret)));
   return JSON.parse(genuine ? Buffer.from(claims, "base64url").toString() : "{}");
 }
 
-function signed(claims: string, secret: string): string {
+function appendSignature(claims: string, secret: string): string {
   // The label is not a message that Shopify could ever sign, so no signature of Shopify's is this key.
   const key = createHmac("sha256", secret).update("\0shopify-auth-cdk login cookie").digest();
   return `${claims}.${createHmac("sha256", key).update(claims).digest("base64url")}`;

@@ -1,6 +1,6 @@
 // When one pass through Shopify's consent page is not enough.
-import { note } from "../aws/telemetry";
-import { within } from "../base/deadline";
+import { addLogFields } from "../aws/telemetry";
+import { withTimeLimit } from "../base/deadline";
 import { hasCode } from "../base/errors";
 import { SECOND } from "../base/time";
 import { setting } from "../config/settings";
@@ -12,57 +12,63 @@ import { checkRequiredScopes } from "../tokens/required-scopes";
 import { hasPendingDeletion, readRecord, type ShopRecord, type StoredToken } from "../tokens/shop-record";
 import { storedTokenWorks } from "../tokens/stored-admin";
 import { lastRefreshFailure } from "../tokens/working-token";
-import type { Consent, GivenConsent } from "./consent";
+import type { Consent, VerifiedConsent } from "./consent";
 
 /**
  * The consent to ask for in place of spending an offline code, if there is a better one. Spending it retires the
  * stored refresh token before its replacement is safe, so a sign-in proves the user with a per-user code instead.
  */
-export async function consentInstead(shop: Shop, consent: GivenConsent): Promise<Consent | undefined> {
+export async function consentInsteadOfExchange(shop: Shop, consent: VerifiedConsent): Promise<Consent | undefined> {
   const standalone = !setting("embedded");
-  if (consent.mode === "online" || !(standalone || dropsOptionalScopes())) return undefined;
+  if (consent.mode === "online" || !(standalone || consentCanDropOptionalScopes())) return undefined;
   const record = await readRecord(shop);
   const { grant } = record;
   if (!grant || grant.dead) return undefined;
 
   const asked = [...setting("scopes"), ...consent.optionalScopes];
   const dropped = missingScopes(optionalScopesToKeep(grant, consent.since), asked);
-  const canStay =
-    standalone && !hasPendingDeletion(grant) && (await hasAllThatItCan(record, missingScopes(asked, grant.scopes)));
-  if ((!canStay && dropped.length === 0) || !(await mayStillWork(record))) return undefined;
+  const canKeepToken =
+    standalone &&
+    !hasPendingDeletion(grant) &&
+    (await hasAllObtainableScopes(record, missingScopes(asked, grant.scopes)));
+  if ((!canKeepToken && dropped.length === 0) || !(await storedTokenMayWork(record))) return undefined;
 
-  note({ outcome: canStay ? "sent_to_sign_in" : "sent_to_consent" });
-  return { ...consent, mode: canStay ? "online" : "offline", optionalScopes: [...consent.optionalScopes, ...dropped] };
+  addLogFields({ outcome: canKeepToken ? "sent_to_sign_in" : "sent_to_consent" });
+  return {
+    ...consent,
+    mode: canKeepToken ? "online" : "offline",
+    optionalScopes: [...consent.optionalScopes, ...dropped],
+  };
 }
 
 /** Online mode gets the shop's offline token first, since background work needs it, and then the user's. */
-export function consentAfter(consent: Consent): Consent | undefined {
+export function consentAfterExchange(consent: Consent): Consent | undefined {
   return consent.mode === "offline" && setting("accessMode") === "online" ? { ...consent, mode: "online" } : undefined;
 }
 
 /** Under the legacy flow each consent replaces the shop's scopes with those that it names. */
-export function dropsOptionalScopes(): boolean {
+export function consentCanDropOptionalScopes(): boolean {
   return setting("legacyInstallFlow") && setting("optionalScopes").length > 0;
 }
 
 /** The optional scopes that a consent has to name again. A webhook may already have told of their loss `since`. */
 export function optionalScopesToKeep({ scopes, lostScopes }: StoredToken, since = Number.POSITIVE_INFINITY): string[] {
-  if (!dropsOptionalScopes()) return [];
+  if (!consentCanDropOptionalScopes()) return [];
   const held = new Set([...scopes, ...(lostScopes && lostScopes.at >= since ? lostScopes.scopes : [])]);
   return [...held].filter((scope) => setting("optionalScopes").includes(scope));
 }
 
 /** A new token would lack a scope too if the app's released version does not declare it. */
-async function hasAllThatItCan(record: ShopRecord, missing: string[]): Promise<boolean> {
+async function hasAllObtainableScopes(record: ShopRecord, missing: string[]): Promise<boolean> {
   if (missing.length === 0 || setting("legacyInstallFlow")) return missing.length === 0;
   const scopes = await checkRequiredScopes(record, true).catch(() => undefined);
   return missing.every((scope) => scopes?.undeclared.includes(scope));
 }
 
 /** False only when the stored token is dead, or does not work and Shopify refuses to refresh it. */
-async function mayStillWork(record: ShopRecord): Promise<boolean> {
+async function storedTokenMayWork(record: ShopRecord): Promise<boolean> {
   try {
-    return await within(4 * SECOND, () => storedTokenWorks(record));
+    return await withTimeLimit(4 * SECOND, () => storedTokenWorks(record));
   } catch (error) {
     if (hasCode(error, "unreadable_item", "aws_unavailable")) throw error;
     // The page that sent the merchant here may have waited longer for the refusal than we can.

@@ -1,14 +1,14 @@
 // An uninstall or a redact, from its arrival until it is published. It is an item of its own, since release 0.1.0
 // takes a shop's item out of the index, or deletes it, when it sees no work there that it knows.
 import { failedWith } from "../aws/failure";
-import { keyRing, seal, unseal } from "../aws/key-ring";
+import { decryptForItem, encryptForItem, keyRing } from "../aws/key-ring";
 import { deletePayloads, getPayload, type PayloadLocation, putPayload } from "../aws/payload-bucket";
-import { dropItem, getItem, type Item, itemsWithPrefix, swapItem } from "../aws/shop-items";
+import { deleteItemIfUnchanged, getItem, type Item, itemsWithPrefix, putItemIfUnchanged } from "../aws/shop-items";
 import { DUE_INDEX, FORMAT_VERSION, WAITING_FOLDER } from "../aws/tables";
 import { warn } from "../aws/telemetry";
 import { digest, randomHex } from "../base/crypto";
 import { hasCode } from "../base/errors";
-import type { Publishable } from "../events/publish";
+import type { PublishableWebhook } from "../events/publish";
 import type { Shop } from "../shopify/shop";
 import type { Webhook } from "../shopify/webhook";
 import { readRecord } from "../tokens/shop-record";
@@ -27,7 +27,7 @@ export interface PendingDeletion extends Item {
   readonly triggeredAt: string;
   readonly namesShop: boolean;
   /** The rest of the event's detail. */
-  readonly headers: Omit<Publishable, "shop" | "topic" | "triggeredAt" | "json">;
+  readonly headers: Omit<PublishableWebhook, "shop" | "topic" | "triggeredAt" | "json">;
   /** The body, which holds the owner's name and address. One that is too large is in the bucket, sealed alike. */
   readonly sealed: string | PayloadLocation;
   readonly receivedAt: number;
@@ -61,7 +61,7 @@ export async function storeDeletionWebhook(webhook: Webhook, topic: DeletionTopi
   const [stored, { grant: token }, ring] = await Promise.all([getItem(key), readRecord(shop), keyRing()]);
   if (stored) return;
 
-  const text = seal(ring, key, { json });
+  const text = encryptForItem(ring, key, { json });
   const sealed =
     Buffer.byteLength(json) <= MAX_INLINE_BYTES ? text : await putPayload(payloadFolderOf(key), "body", text);
   const delivery = { topic, triggeredAt, namesShop, headers, sealed, receivedAt };
@@ -77,7 +77,7 @@ export async function storeDeletionWebhook(webhook: Webhook, topic: DeletionTopi
 /** Writes it unless it has changed or gone since it was read, and moves it behind the sweep that is running. */
 export async function savePendingDeletion(deletion: PendingDeletion): Promise<void> {
   const due = { dueShard: DUE_INDEX.departureShard, dueAt: Date.now() };
-  await swapItem(deletion.rev, { ...deletion, ...due, rev: randomHex() });
+  await putItemIfUnchanged(deletion.rev, { ...deletion, ...due, rev: randomHex() });
 }
 
 /** All of the shop's stored deliveries. */
@@ -100,12 +100,12 @@ export async function readBatch(shop: Shop, wanted?: string): Promise<PendingDel
   return batch.sort((a, b) => Date.parse(a.triggeredAt) - Date.parse(b.triggeredAt) || a.receivedAt - b.receivedAt);
 }
 
-export async function decryptWebhook(deletion: PendingDeletion): Promise<Publishable> {
+export async function decryptWebhook(deletion: PendingDeletion): Promise<PublishableWebhook> {
   const { shop, topic, triggeredAt, headers, sealed } = deletion;
   const event = { ...headers, shop, topic, triggeredAt };
   try {
     const text = typeof sealed === "string" ? sealed : await getPayload(sealed);
-    return { ...event, ...(await unseal<{ json: string }>(deletion, text)) };
+    return { ...event, ...(await decryptForItem<{ json: string }>(deletion, text)) };
   } catch (error) {
     if (!hasCode(error, "unreadable_item") && !failedWith(error, "NoSuchKey")) throw error;
     // No retry brings it back, and the app has to hear of the delivery all the same.
@@ -116,7 +116,7 @@ export async function decryptWebhook(deletion: PendingDeletion): Promise<Publish
 
 export async function removePendingDeletion(deletion: PendingDeletion): Promise<void> {
   if (typeof deletion.sealed !== "string") await deletePayloads(payloadFolderOf(deletion));
-  await dropItem(deletion);
+  await deleteItemIfUnchanged(deletion);
 }
 
 /** Outside the shop's own folder, which a redact empties before it is published. */

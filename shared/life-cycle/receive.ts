@@ -1,10 +1,10 @@
-import { oncePerDelivery, type Published, readPublished } from "../aws/deliveries";
+import { type Published, publishOncePerDelivery, readPublished } from "../aws/deliveries";
 import { OWN_EVENTS } from "../aws/names";
-import { count } from "../aws/telemetry";
-import { within } from "../base/deadline";
+import { countMetric } from "../aws/telemetry";
+import { withTimeLimit } from "../base/deadline";
 import { hasCode } from "../base/errors";
 import { publishWebhook } from "../events/publish";
-import { malformed, type Webhook } from "../shopify/webhook";
+import { malformedWebhookError, type Webhook } from "../shopify/webhook";
 import { readRecord } from "../tokens/shop-record";
 import { type DeletionTopic, deliveryKey, isDeletionTopic, storeDeletionWebhook } from "./pending-deletion";
 import { resolvePendingDeletions } from "./resolve-deletions";
@@ -26,9 +26,9 @@ export interface Receipt {
 
 /** Runs all of a delivery's handling within the reply's deadline, and counts a failure that is not the sender's. */
 export function handleDelivery<T>(work: () => Promise<T>): Promise<T> {
-  return within(WEBHOOK_DEADLINE_MS, work).catch((error: unknown) => {
+  return withTimeLimit(WEBHOOK_DEADLINE_MS, work).catch((error: unknown) => {
     if (!hasCode(error, "invalid_request", "invalid_shop", "invalid_signature", "payload_too_large")) {
-      count("WebhookFailed");
+      countMetric("WebhookFailed");
     }
     throw error;
   });
@@ -36,13 +36,13 @@ export function handleDelivery<T>(work: () => Promise<T>): Promise<T> {
 
 /** Applies a verified delivery's topic, and publishes it once. Throws only if it is malformed, or if AWS fails. */
 export function receiveWebhook(webhook: Webhook): Promise<Receipt> {
-  return within(WEBHOOK_DEADLINE_MS, async () => {
+  return withTimeLimit(WEBHOOK_DEADLINE_MS, async () => {
     const { topic } = webhook;
     // The topic is unsigned, so a replayed body must not pass for one of our own events.
-    if (OWN_EVENTS.includes(topic)) throw malformed("topic is not one of Shopify's");
+    if (OWN_EVENTS.includes(topic)) throw malformedWebhookError("topic is not one of Shopify's");
     if (isDeletionTopic(topic)) return receiveDeletionWebhook(webhook, topic);
 
-    const { repeat } = await oncePerDelivery(deliveryKey(webhook), false, async () => {
+    const { repeat } = await publishOncePerDelivery(deliveryKey(webhook), false, async () => {
       if (topic === "app/scopes_update") await updateScopes(webhook);
       await publishWebhook(webhook, false);
     });

@@ -1,8 +1,8 @@
-import { oncePerDelivery, type Published, readPublished } from "../aws/deliveries";
+import { type Published, publishOncePerDelivery, readPublished } from "../aws/deliveries";
 import { deletePayloads } from "../aws/payload-bucket";
 import { warn } from "../aws/telemetry";
 import { randomHex } from "../base/crypto";
-import { pause, timeLeft, within } from "../base/deadline";
+import { sleepBeforeRetry, timeLeft, withTimeLimit } from "../base/deadline";
 import { SECOND } from "../base/time";
 import { publishWebhook } from "../events/publish";
 import type { Shop } from "../shopify/shop";
@@ -65,7 +65,7 @@ export async function resolvePendingDeletions(shop: Shop, own?: string): Promise
       const lease = await tryLease(record, (now) => ({ ...now, grant: undefined, events: pendingInstallEvents(now) }));
       // With the grant gone, those that would have waited are confirmed too.
       if (lease) await confirmDeletions(lease, pending, resolved);
-      if (lease || (await within(timeLeft() - ACT_MS, () => pause(round++)))) continue;
+      if (lease || (await withTimeLimit(timeLeft() - ACT_MS, () => sleepBeforeRetry(round++)))) continue;
       await keepPending(record, pending, { answer: "unasked", reason: "busy" });
       return resolved;
     } else if (decisions.includes("ask")) {
@@ -139,7 +139,7 @@ async function publishDeletion(
   check?: () => void,
 ): Promise<void> {
   const key = deliveryKeyOf(deletion);
-  const published = await oncePerDelivery(key, superseded, async () => {
+  const published = await publishOncePerDelivery(key, superseded, async () => {
     const event = await decryptWebhook(deletion);
     check?.();
     await publishWebhook(event, superseded);

@@ -1,12 +1,12 @@
 import { SECOND } from "../base/time";
-import { malformed, type Webhook } from "../shopify/webhook";
+import { malformedWebhookError, type Webhook } from "../shopify/webhook";
 import { readRecord, updateRecord, withScopes } from "../tokens/shop-record";
 
 /** Stores the scopes of an `app/scopes_update`, unless the stored ones are newer. */
 export async function updateScopes({ shop, payload, triggeredAt }: Webhook): Promise<void> {
   const scopes = payload.current;
   if (!Array.isArray(scopes) || scopes.length > 500 || !scopes.every(isScope)) {
-    throw malformed("body has no list of current scopes");
+    throw malformedWebhookError("body has no list of current scopes");
   }
   // `updated_at` is signed, but cut to whole seconds. The header may only refine it.
   const header = Date.parse(triggeredAt);

@@ -2,7 +2,7 @@ import { dueItems } from "../aws/shop-items";
 import { DUE_INDEX } from "../aws/tables";
 import { warn } from "../aws/telemetry";
 import { forEachLimited } from "../base/concurrency";
-import { timeLeft, within } from "../base/deadline";
+import { timeLeft, withTimeLimit } from "../base/deadline";
 import { hasCode } from "../base/errors";
 import { SECOND } from "../base/time";
 import { parseShop, type Shop } from "../shopify/shop";
@@ -78,7 +78,7 @@ async function* shopsWithPendingDeletions(seen: Set<string>): AsyncGenerator<str
 }
 
 async function resolveDeletionsOf(shop: Shop, result: SweepResult): Promise<void> {
-  const resolved = await within(SHOP_MS, () => resolvePendingDeletions(shop));
+  const resolved = await withTimeLimit(SHOP_MS, () => resolvePendingDeletions(shop));
   if ([...resolved.values()].some(({ superseded, repeat }) => !superseded && !repeat)) result.disconnected++;
 }
 

@@ -1,4 +1,4 @@
-import { within } from "../base/deadline";
+import { withTimeLimit } from "../base/deadline";
 import { hasCode, ShopifyAuthError } from "../base/errors";
 import { setting } from "../config/settings";
 import { tryToken } from "../shopify/try-token";
@@ -24,7 +24,7 @@ const REASONS = { works: "grant_works", non_expiring: "non_expiring_token", unas
 export async function checkToken(record: ShopRecord, budgetMs: number): Promise<TokenCheck> {
   const tokenId = record.grant?.id;
   try {
-    const answer = await within(budgetMs, () =>
+    const answer = await withTimeLimit(budgetMs, () =>
       record.grant?.dead ? recheckRejectedToken(record, record.grant) : checkUsableToken(record),
     );
     return { tokenId, answer, reason: REASONS[answer] };

@@ -1,13 +1,13 @@
 import type { AdminOperations, ReturnData, SearchParams } from "@shopify/admin-api-client";
-import { within } from "../base/deadline";
+import { withTimeLimit } from "../base/deadline";
 import { ShopifyAuthError } from "../base/errors";
 import type { JsonObject } from "../base/json";
 import { SECOND } from "../base/time";
-import { type AdminAnswer, quotable } from "./admin-errors";
+import { type AdminResponse, redactAndShorten } from "./admin-errors";
 import { type AdminRequest, graphqlRequest, isSupportedVersion, restRequest } from "./admin-request";
 import { callAdminApi, type TokenSource } from "./admin-transport";
 import { type GraphqlResult, readGraphql, readPage } from "./graphql";
-import { type RestResult, readList, readRest, seeOther } from "./rest";
+import { type RestResult, readList, readRest, requestForSeeOther } from "./rest";
 import type { Shop } from "./shop";
 import { LATEST_API_VERSION } from "./urls";
 
@@ -62,7 +62,7 @@ const MAX_REDIRECTS = 5;
 
 const warned = new Set<string>();
 
-export function adminClient(shop: Shop, tokens: TokenSource, defaults: ClientOptions): AdminClient {
+export function buildAdminClient(shop: Shop, tokens: TokenSource, defaults: ClientOptions): AdminClient {
   function warnOnce(message: string): void {
     if (warned.has(message) || warned.size >= 1000) return;
     warned.add(message);
@@ -75,21 +75,21 @@ export function adminClient(shop: Shop, tokens: TokenSource, defaults: ClientOpt
     return version;
   }
 
-  function inTime<T>(options: CallOptions, work: () => Promise<T>): Promise<T> {
-    return within(options.timeoutMs ?? defaults.timeoutMs ?? 30 * SECOND, work);
+  function withCallTimeout<T>(options: CallOptions, work: () => Promise<T>): Promise<T> {
+    return withTimeLimit(options.timeoutMs ?? defaults.timeoutMs ?? 30 * SECOND, work);
   }
 
-  function send<T>(request: AdminRequest, read: (answer: AdminAnswer) => T): Promise<T> {
+  function send<T>(request: AdminRequest, read: (answer: AdminResponse) => T): Promise<T> {
     return callAdminApi(shop, tokens, request, (answer) => {
       const deprecated = answer.headers["x-shopify-api-deprecated-reason"];
-      if (deprecated) warnOnce(`Shopify reports a deprecated call: ${quotable(deprecated)}`);
+      if (deprecated) warnOnce(`Shopify reports a deprecated call: ${redactAndShorten(deprecated)}`);
       return read(answer);
     });
   }
 
   async function graphql(operation: string, options: GraphqlOptions = {}): Promise<GraphqlResult<Untyped>> {
     const request = graphqlRequest(shop, versionFor(options), operation, options.variables);
-    return inTime(options, () => send(request, (answer) => readGraphql(answer, request.readOnly)));
+    return withCallTimeout(options, () => send(request, (answer) => readGraphql(answer, request.readOnly)));
   }
 
   async function* paginate(query: string, options: GraphqlOptions = {}): AsyncGenerator<Untyped, void> {
@@ -97,16 +97,16 @@ export function adminClient(shop: Shop, tokens: TokenSource, defaults: ClientOpt
     do {
       const { data } = await graphql(query, { ...options, variables: { ...options.variables, after } });
       const { nodes, cursor } = readPage(data);
-      if (cursor && cursor === after) throw stuck("Pass `after: $after` to the connection.");
+      if (cursor && cursor === after) throw pagingStuckError("Pass `after: $after` to the connection.");
       yield* nodes;
       after = cursor;
     } while (after);
   }
 
   /** Each redirect is a call of its own, so that a failure after one never repeats the write before it. */
-  async function sendRest<T>(request: AdminRequest, read: (answer: AdminAnswer) => T, hops = 0): Promise<T> {
+  async function sendRest<T>(request: AdminRequest, read: (answer: AdminResponse) => T, hops = 0): Promise<T> {
     const step = await send(request, (answer) => {
-      const other = hops < MAX_REDIRECTS && seeOther(answer, request.url);
+      const other = hops < MAX_REDIRECTS && requestForSeeOther(answer, request.url);
       return other ? { other } : { result: read(answer) };
     });
     return step.other ? sendRest(step.other, read, hops + 1) : step.result;
@@ -116,32 +116,32 @@ export function adminClient(shop: Shop, tokens: TokenSource, defaults: ClientOpt
     const first = restRequest(shop, versionFor(options), "GET", path, options);
     for (let url: string | undefined = first.url; url; ) {
       const request: AdminRequest = { ...first, url };
-      const { items, next } = await inTime(options, () => sendRest(request, readList));
-      if (next === url) throw stuck("The Link header names the same page.");
+      const { items, next } = await withCallTimeout(options, () => sendRest(request, readList));
+      if (next === url) throw pagingStuckError("The Link header names the same page.");
       yield* items;
       url = next;
     }
   }
 
-  const rest =
+  const restMethod =
     (method: string): RestCall =>
     async (path, options = {}): Promise<RestResult<Untyped>> =>
-      inTime(options, () => sendRest(restRequest(shop, versionFor(options), method, path, options), readRest));
+      withCallTimeout(options, () => sendRest(restRequest(shop, versionFor(options), method, path, options), readRest));
 
   return {
     shop,
     graphql,
     paginate,
     rest: {
-      get: rest("GET"),
-      post: rest("POST"),
-      put: rest("PUT"),
-      delete: rest("DELETE"),
+      get: restMethod("GET"),
+      post: restMethod("POST"),
+      put: restMethod("PUT"),
+      delete: restMethod("DELETE"),
       paginate: paginateRest,
     },
   };
 }
 
-function stuck(hint: string): ShopifyAuthError {
+function pagingStuckError(hint: string): ShopifyAuthError {
   return new ShopifyAuthError("invalid_request", `Paging does not advance. ${hint}`);
 }

@@ -1,19 +1,19 @@
 import { type ErrorCode, type ErrorDetails, ShopifyAuthError } from "../base/errors";
-import type { Answer } from "../base/http";
+import type { HttpResponse } from "../base/http";
 import { isObject, quoteLongIntegers } from "../base/json";
 import { SECOND } from "../base/time";
 import { requestIdOf, shopState } from "./call";
 import type { Shop } from "./shop";
 
 /** An answer of the Admin API, with the token that was sent, so that no error repeats it. */
-export interface AdminAnswer extends Answer {
+export interface AdminResponse extends HttpResponse {
   readonly shop: Shop;
   readonly accessToken: string;
 }
 
-export const REFUSED = "Shopify refused the call";
+export const REFUSED_MESSAGE = "Shopify refused the call";
 
-const MAX_WORDS_LENGTH = 400;
+const MAX_QUOTE_LENGTH = 400;
 const SCOPE = /\b(unauthenticated_|customer_)?(read|write)_[a-z0-9_]+/g;
 const PROTECTED_DATA = /protected[ -]customer[ -]data|not approved to (access|use) the/i;
 const ALLOWLIST = /allow[ -]?list|white[ -]?list|\bIP\b/i;
@@ -35,15 +35,15 @@ export function parseBody(body: Buffer | string): unknown {
 /** An error that gives `lead`, Shopify's own words, any advice, and the id that Shopify's support asks for. */
 export function adminError(
   code: ErrorCode,
-  answer: AdminAnswer,
+  answer: AdminResponse,
   lead: string,
   { advice, ...more }: ErrorDetails & { advice?: string } = {},
 ): ShopifyAuthError {
   const { shop, status, accessToken } = answer;
   const requestId = requestIdOf(answer);
-  const words = wordsOf(answer);
+  const quote = quoteReason(answer);
   const message = [
-    `${lead} (HTTP ${status})${words ? `: "${words}"` : ""}.`,
+    `${lead} (HTTP ${status})${quote ? `: "${quote}"` : ""}.`,
     advice,
     requestId && `Request id: ${requestId}.`,
   ];
@@ -55,90 +55,91 @@ export function adminError(
 }
 
 /** Whether the Admin API refused the token itself. Any other 403 says nothing about it. */
-export function refusesToken({ status, body }: Answer): boolean {
-  return status === 401 || (status === 403 && /non-expiring access tokens/i.test(reasonIn(parseBody(body))));
+export function isTokenRejection({ status, body }: HttpResponse): boolean {
+  return status === 401 || (status === 403 && /non-expiring access tokens/i.test(extractReason(parseBody(body))));
 }
 
 /** Throws for the statuses that mean the same in GraphQL and REST. */
-export function checkStatus(answer: AdminAnswer): void {
+export function throwOnErrorStatus(answer: AdminResponse): void {
   const { shop, status } = answer;
-  const said = status === 402 || status === 403 ? reasonIn(parseBody(answer.body)) : "";
-  if (refusesToken(answer)) {
+  const reason = status === 402 || status === 403 ? extractReason(parseBody(answer.body)) : "";
+  if (isTokenRejection(answer)) {
     throw adminError("token_rejected", answer, `Shopify rejected the access token for ${shop}`);
   }
-  if (status === 403 && /unavailable shop/i.test(said)) throw unavailable(answer, "unavailable");
-  if (status === 403 && !said.trim()) {
+  if (status === 403 && /unavailable shop/i.test(reason)) throw unavailableError(answer, "unavailable");
+  if (status === 403 && !reason.trim()) {
     const advice = "It gave no reason. One cause is an address outside the app's IP allowlist.";
-    throw adminError("forbidden", answer, REFUSED, { advice });
+    throw adminError("forbidden", answer, REFUSED_MESSAGE, { advice });
   }
-  if (status === 403) throw denied("forbidden", answer, [said]);
-  if (status === 402 && /\bfeature|\bplan\b/i.test(said) && !/frozen|unavailable shop/i.test(said)) {
-    throw adminError("forbidden", answer, REFUSED);
+  if (status === 403) throw accessDeniedError("forbidden", answer, [reason]);
+  if (status === 402 && /\bfeature|\bplan\b/i.test(reason) && !/frozen|unavailable shop/i.test(reason)) {
+    throw adminError("forbidden", answer, REFUSED_MESSAGE);
   }
-  if (status === 429) throw throttled(answer, Number.parseFloat(answer.headers["retry-after"] ?? "") * SECOND);
-  if (status === 402 || status === 423 || status >= 500) throw unavailable(answer);
+  if (status === 429) throw throttledError(answer, Number.parseFloat(answer.headers["retry-after"] ?? "") * SECOND);
+  if (status === 402 || status === 423 || status >= 500) throw unavailableError(answer);
 }
 
-export function unavailable(answer: AdminAnswer, state = shopState(answer.status)): ShopifyAuthError {
+export function unavailableError(answer: AdminResponse, state = shopState(answer.status)): ShopifyAuthError {
   if (!state) return adminError("shopify_unavailable", answer, "Shopify gave no usable answer");
   const advice = "It stays connected: try again once it is back.";
   return adminError("shop_unavailable", answer, `${answer.shop} is ${state}`, { advice });
 }
 
-export function throttled(answer: AdminAnswer, waitMs: number): ShopifyAuthError {
+export function throttledError(answer: AdminResponse, waitMs: number): ShopifyAuthError {
   const retryAfterMs = waitMs >= 0 && Number.isFinite(waitMs) ? Math.ceil(waitMs) : SECOND;
   const lead = `Shopify is throttling ${answer.shop} for longer than the deadline allows`;
   return adminError("throttled", answer, lead, { advice: `Try again in ${retryAfterMs} ms.`, retryAfterMs });
 }
 
 /** Only a refusal's `reasons` tell a missing scope, unapproved customer data and the allowlist apart. */
-export function denied(otherwise: ErrorCode, answer: AdminAnswer, reasons: string[]): ShopifyAuthError {
-  const aboutScopes = reasons.filter((said) => /scope|required access/i.test(said) && !PROTECTED_DATA.test(said));
+export function accessDeniedError(otherwise: ErrorCode, answer: AdminResponse, reasons: string[]): ShopifyAuthError {
+  const aboutScopes = reasons.filter((reason) => /scope|required access/i.test(reason) && !PROTECTED_DATA.test(reason));
   const scopes = [...new Set(aboutScopes.join(" ").match(SCOPE))].slice(0, 20);
-  if (scopes.length === 0) return adminError(otherwise, answer, REFUSED, { advice: adviceFor(reasons.join(" ")) });
+  if (scopes.length === 0)
+    return adminError(otherwise, answer, REFUSED_MESSAGE, { advice: adviceFor(reasons.join(" ")) });
   const advice = `The call needs the scope ${scopes.join(" or ")}. Add it to the app's scopes, and have the merchant approve it.`;
-  return adminError("missing_scope", answer, REFUSED, { advice, scopes });
+  return adminError("missing_scope", answer, REFUSED_MESSAGE, { advice, scopes });
 }
 
-function adviceFor(said: string): string | undefined {
-  if (PROTECTED_DATA.test(said)) return "Ask Shopify to approve the app's access to protected customer data.";
-  return ALLOWLIST.test(said) ? "Add this caller's address to the app's IP allowlist." : undefined;
+function adviceFor(reason: string): string | undefined {
+  if (PROTECTED_DATA.test(reason)) return "Ask Shopify to approve the app's access to protected customer data.";
+  return ALLOWLIST.test(reason) ? "Add this caller's address to the app's IP allowlist." : undefined;
 }
 
 /** Shopify's words on one line, short and free of tokens. */
-function wordsOf({ body, accessToken }: AdminAnswer): string {
-  return quotable(reasonIn(parseBody(body)).replaceAll(accessToken, "[token]"));
+function quoteReason({ body, accessToken }: AdminResponse): string {
+  return redactAndShorten(extractReason(parseBody(body)).replaceAll(accessToken, "[token]"));
 }
 
 /** Tokens go before the cut, which could otherwise leave half of one. */
-export function quotable(text: string): string {
+export function redactAndShorten(text: string): string {
   const line = text
     .replace(TOKENS, "[token]")
     .replace(/[\s\p{Cc}\p{Cf}]+/gu, " ")
     .trim();
-  return line.length > MAX_WORDS_LENGTH ? `${line.slice(0, MAX_WORDS_LENGTH).replace(/\p{Cs}$/u, "")}…` : line;
+  return line.length > MAX_QUOTE_LENGTH ? `${line.slice(0, MAX_QUOTE_LENGTH).replace(/\p{Cs}$/u, "")}…` : line;
 }
 
-export function reasonIn(body: unknown): string {
-  if (typeof body === "string") return /^\s*</.test(body) ? textOfPage(body) : body;
-  if (!isObject(body)) return spell(body);
+export function extractReason(body: unknown): string {
+  if (typeof body === "string") return /^\s*</.test(body) ? stripHtml(body) : body;
+  if (!isObject(body)) return flattenErrors(body);
   // A GraphQL result's data is the shop's, and no reason.
   const { data: _, extensions: __, errors, error, error_description, ...rest } = body;
-  return spell([errors, error, error_description]) || spell(rest);
+  return flattenErrors([errors, error, error_description]) || flattenErrors(rest);
 }
 
 /** Reads a string, a list, GraphQL's `{ message }` and REST's `{ field: [problem] }`, however they nest. */
-function spell(value: unknown, depth = 0): string {
+function flattenErrors(value: unknown, depth = 0): string {
   if (value === undefined || value === null || depth > 8) return "";
   if (typeof value !== "object") return String(value);
   if (isObject(value) && typeof value.message === "string") return value.message;
   const parts = Object.entries(value).map(([key, inner]) => {
-    const text = spell(inner, depth + 1);
+    const text = flattenErrors(inner, depth + 1);
     return text && !Array.isArray(value) ? `${key}: ${text}` : text;
   });
   return [...new Set(parts)].filter(Boolean).join("; ");
 }
 
-function textOfPage(markup: string): string {
+function stripHtml(markup: string): string {
   return markup.replace(/<(script|style)\b.*?(<\/\1>|$)|<[^<>]*>/gis, " ");
 }

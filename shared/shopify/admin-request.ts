@@ -3,12 +3,12 @@
 import { unescape as percentDecode } from "node:querystring";
 import type { SearchParams } from "@shopify/admin-api-client";
 import { ShopifyAuthError } from "../base/errors";
-import type { Call } from "../base/http";
+import type { HttpRequest } from "../base/http";
 import type { JsonObject } from "../base/json";
 import type { Shop } from "./shop";
 
 /** A call that still lacks its headers. Only a `readOnly` one is safe to repeat after a failure. */
-export interface AdminRequest extends Omit<Call, "headers"> {
+export interface AdminRequest extends Omit<HttpRequest, "headers"> {
   readonly readOnly: boolean;
 }
 
@@ -35,7 +35,7 @@ export function restRequest(
   }
   checkPath(shop, `${version}/${given}`);
   const path = given.replace(/^\//, "").replace(/(\.json)?$/, ".json");
-  const pairs = Object.entries(searchParams ?? {}).flatMap(([key, value]) => toPairs(key, value));
+  const pairs = Object.entries(searchParams ?? {}).flatMap(([key, value]) => toQueryPairs(key, value));
   const query = [String(new URLSearchParams(pairs)), ownQuery.join("?")].filter(Boolean).join("&");
   return {
     method,
@@ -58,12 +58,12 @@ export function checkPath(shop: Shop, path: string): void {
 }
 
 /** Lists and objects as Rails reads them: `ids[]=1`, `metafield[key]=a`. */
-function toPairs(key: string, value: unknown): [string, string][] {
+function toQueryPairs(key: string, value: unknown): [string, string][] {
   if (value === undefined || value === null) return [];
   if (value instanceof Date) return [[key, value.toISOString()]];
   if (typeof value !== "object") return [[key, String(value)]];
   return Object.entries(value).flatMap(([name, inner]) =>
-    toPairs(`${key}[${Array.isArray(value) ? "" : name}]`, inner),
+    toQueryPairs(`${key}[${Array.isArray(value) ? "" : name}]`, inner),
   );
 }
 

@@ -1,7 +1,7 @@
-import { pause, sleep, timeLeft } from "../base/deadline";
+import { sleep, sleepBeforeRetry, timeLeft } from "../base/deadline";
 import { hasCode, ShopifyAuthError } from "../base/errors";
 import { MINUTE, SECOND } from "../base/time";
-import { type AdminAnswer, checkStatus } from "./admin-errors";
+import { type AdminResponse, throwOnErrorStatus } from "./admin-errors";
 import { type AdminRequest, adminHeaders } from "./admin-request";
 import { callShopify } from "./call";
 import type { Shop } from "./shop";
@@ -17,29 +17,29 @@ export type TokenSource = (rejected?: string) => Promise<AccessToken>;
 
 const LIMITS = { timeoutMs: Number.POSITIVE_INFINITY, maxBytes: 32 * 1024 * 1024 };
 const REPEATS_AFTER_FAILURE = 2;
-export const RENEW_BEFORE_MS = 5 * MINUTE;
+export const REFRESH_BEFORE_MS = 5 * MINUTE;
 
-export function nearExpiry({ expiresAt }: { expiresAt?: number }): boolean {
-  return expiresAt !== undefined && expiresAt - Date.now() <= RENEW_BEFORE_MS;
+export function isNearExpiry({ expiresAt }: { expiresAt?: number }): boolean {
+  return expiresAt !== undefined && expiresAt - Date.now() <= REFRESH_BEFORE_MS;
 }
 
 /** Keeps a token until it is near expiry or rejected. Concurrent callers share one request to `source`. */
-export function keepToken(source: TokenSource, first?: AccessToken): TokenSource {
-  let kept = first;
+export function cacheToken(source: TokenSource, first?: AccessToken): TokenSource {
+  let cached = first;
   let fetchedAt = Date.now();
   let fetching: Promise<AccessToken> | undefined;
   return async (rejected) => {
     // A request already under way may come back with the very token that was rejected.
     if (rejected && fetching) await fetching;
     // A token near expiry that has just been handed out is the best there is.
-    const fresh = kept && (!nearExpiry(kept) || Date.now() - fetchedAt < SECOND);
-    if (kept && fresh && kept.accessToken !== rejected) return kept;
+    const fresh = cached && (!isNearExpiry(cached) || Date.now() - fetchedAt < SECOND);
+    if (cached && fresh && cached.accessToken !== rejected) return cached;
     fetching ??= source(rejected).finally(() => {
       fetching = undefined;
     });
-    kept = await fetching;
+    cached = await fetching;
     fetchedAt = Date.now();
-    return kept;
+    return cached;
   };
 }
 
@@ -51,22 +51,24 @@ export async function callAdminApi<T>(
   shop: Shop,
   tokens: TokenSource,
   request: AdminRequest,
-  read: (answer: AdminAnswer) => T,
+  read: (answer: AdminResponse) => T,
 ): Promise<T> {
   const url = adminApiUrl(shop, request.url);
   let token = await tokens();
-  let renewed = false;
+  let replacedToken = false;
   let failures = 0;
   for (;;) {
     const { accessToken } = token;
     try {
       const answer = await callShopify(shop, { ...request, url, headers: adminHeaders(request, accessToken) }, LIMITS);
-      checkStatus({ ...answer, shop, accessToken });
+      throwOnErrorStatus({ ...answer, shop, accessToken });
       return read({ ...answer, shop, accessToken });
     } catch (error) {
-      if (hasCode(error, "token_rejected") && !renewed) {
-        renewed = true;
-        token = await tokens(accessToken).catch((failure: unknown) => Promise.reject(explained(failure, error)));
+      if (hasCode(error, "token_rejected") && !replacedToken) {
+        replacedToken = true;
+        token = await tokens(accessToken).catch((failure: unknown) =>
+          Promise.reject(addRejectionReason(failure, error)),
+        );
         continue;
       }
       if (hasCode(error, "throttled")) {
@@ -76,7 +78,7 @@ export async function callAdminApi<T>(
         await sleep(wait);
       } else {
         const repeatable = request.readOnly && hasCode(error, "shopify_unavailable");
-        if (!repeatable || failures === REPEATS_AFTER_FAILURE || !(await pause(failures++))) throw error;
+        if (!repeatable || failures === REPEATS_AFTER_FAILURE || !(await sleepBeforeRetry(failures++))) throw error;
       }
     }
     token = await tokens();
@@ -84,7 +86,7 @@ export async function callAdminApi<T>(
 }
 
 /** When no other token is to be had, what Shopify said of this one is the reason. */
-function explained(failure: unknown, rejection: ShopifyAuthError): unknown {
+function addRejectionReason(failure: unknown, rejection: ShopifyAuthError): unknown {
   if (!hasCode(failure, "reauthorization_required")) return failure;
   const details = { ...rejection.details, ...failure.details, cause: failure };
   return new ShopifyAuthError(failure.code, `${failure.message} ${rejection.message}`, details);

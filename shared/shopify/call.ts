@@ -1,14 +1,14 @@
-import { kindOf, ShopifyAuthError } from "../base/errors";
-import { type Answer, type Call, type Limits, send } from "../base/http";
+import { errorKind, ShopifyAuthError } from "../base/errors";
+import { type HttpLimits, type HttpRequest, type HttpResponse, sendHttpRequest } from "../base/http";
 import type { Shop } from "./shop";
 
 const SHOP_STATES: Record<number, string> = { 402: "frozen", 404: "closed", 423: "locked" };
 
-export async function callShopify(shop: Shop, call: Call, limits: Limits): Promise<Answer> {
+export async function callShopify(shop: Shop, call: HttpRequest, limits: HttpLimits): Promise<HttpResponse> {
   try {
-    return await send(call, limits);
+    return await sendHttpRequest(call, limits);
   } catch (cause) {
-    throw new ShopifyAuthError("shopify_unavailable", `Shopify gave no usable answer (${kindOf(cause)}).`, {
+    throw new ShopifyAuthError("shopify_unavailable", `Shopify gave no usable answer (${errorKind(cause)}).`, {
       shop,
       cause,
     });
@@ -20,6 +20,6 @@ export function shopState(status: number): string | undefined {
   return SHOP_STATES[status];
 }
 
-export function requestIdOf({ headers }: Answer): string | undefined {
+export function requestIdOf({ headers }: HttpResponse): string | undefined {
   return headers["x-request-id"]?.match(/^[\w.:-]{1,128}/)?.[0];
 }

@@ -2,7 +2,7 @@
 import { randomUUID } from "node:crypto";
 import { HOUR, SECOND } from "../base/time";
 import type { Shop } from "./shop";
-import { type Issued, requestToken } from "./token-endpoint";
+import { type IssuedToken, requestToken } from "./token-endpoint";
 import { tokenAudience } from "./urls";
 
 export interface AssertionSigner {
@@ -21,7 +21,7 @@ export async function requestTokenWithAssertion(
   shop: Shop,
   clientId: string,
   signer: AssertionSigner,
-): Promise<Issued> {
+): Promise<IssuedToken> {
   const fields = {
     grant_type: "client_credentials",
     client_assertion_type: "urn:ietf:params:oauth:client-assertion-type:jwt-bearer",

@@ -1,6 +1,6 @@
 import { createPrivateKey, type KeyObject, sign } from "node:crypto";
 import { ShopifyAuthError } from "../base/errors";
-import { keepToken, type TokenSource } from "./admin-transport";
+import { cacheToken, type TokenSource } from "./admin-transport";
 import { type AssertionSigner, requestTokenWithAssertion } from "./client-assertion";
 import { parseShop, parseTypedShop, type Shop } from "./shop";
 import { isToken, requestToken } from "./token-endpoint";
@@ -31,10 +31,10 @@ export function useCredentials(given: Credentials): { shop: Shop; tokens: TokenS
   const clientId = word(given.clientId, "clientId");
   if ("clientSecret" in given) {
     const app = { clientId, clientSecret: word(given.clientSecret, "clientSecret") };
-    return { shop, tokens: keepToken(() => requestToken(shop, app, { grant_type: "client_credentials" })) };
+    return { shop, tokens: cacheToken(() => requestToken(shop, app, { grant_type: "client_credentials" })) };
   }
   const signer = privateKeySigner(word(given.keyId, "keyId"), given.privateKey);
-  return { shop, tokens: keepToken(() => requestTokenWithAssertion(shop, clientId, signer)) };
+  return { shop, tokens: cacheToken(() => requestTokenWithAssertion(shop, clientId, signer)) };
 }
 
 function fixedToken(shop: Shop, given: string): TokenSource {

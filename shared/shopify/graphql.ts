@@ -1,14 +1,21 @@
 import { ShopifyAuthError } from "../base/errors";
 import { isObject, type JsonObject } from "../base/json";
 import { SECOND } from "../base/time";
-import { type AdminAnswer, adminError, denied, parseBody, throttled, unavailable } from "./admin-errors";
+import {
+  type AdminResponse,
+  accessDeniedError,
+  adminError,
+  parseBody,
+  throttledError,
+  unavailableError,
+} from "./admin-errors";
 
 export interface GraphqlResult<Data> {
   readonly data: Data;
   readonly extensions?: JsonObject;
 }
 
-interface Coded {
+interface GraphqlError {
   message?: string;
   extensions: { code: string; requiredAccess?: string };
 }
@@ -19,7 +26,7 @@ interface Cost {
 }
 
 /** GraphQL reports throttling, refusals and its own outages inside a 200. */
-export function readGraphql(answer: AdminAnswer, readOnly: boolean): GraphqlResult<JsonObject> {
+export function readGraphql(answer: AdminResponse, readOnly: boolean): GraphqlResult<JsonObject> {
   const { status } = answer;
   const parsed = parseBody(answer.body);
   const body = isObject(parsed) ? parsed : {};
@@ -28,29 +35,29 @@ export function readGraphql(answer: AdminAnswer, readOnly: boolean): GraphqlResu
   const errors = [body.errors || []].flat().filter((error) => !isObject(error) || Object.keys(error).length > 0);
   if (status < 300 && errors.length === 0 && isObject(data)) return { data, extensions };
   // 404 is a closed shop, and neither a 408 nor Shopify's 430 is about the query.
-  if ([404, 408, 430].includes(status) || (status < 400 && errors.length === 0)) throw unavailable(answer);
+  if ([404, 408, 430].includes(status) || (status < 400 && errors.length === 0)) throw unavailableError(answer);
 
-  const coded = (code: string): Coded[] =>
-    errors.filter((error): error is Coded => Object(error).extensions?.code === code);
-  if (coded("INTERNAL_SERVER_ERROR").length > 0) throw unavailable(answer);
-  if (coded("SHOP_INACTIVE").length > 0) throw unavailable(answer, "not active");
+  const errorsWithCode = (code: string): GraphqlError[] =>
+    errors.filter((error): error is GraphqlError => Object(error).extensions?.code === code);
+  if (errorsWithCode("INTERNAL_SERVER_ERROR").length > 0) throw unavailableError(answer);
+  if (errorsWithCode("SHOP_INACTIVE").length > 0) throw unavailableError(answer, "not active");
   // With data beside the error, part of a mutation has run.
-  if (coded("THROTTLED").length > 0 && (readOnly || !data)) {
+  if (errorsWithCode("THROTTLED").length > 0 && (readOnly || !data)) {
     const cost = extensions?.cost as Cost | undefined;
     const bucket = cost?.throttleStatus;
     const seconds = bucket ? (cost.requestedQueryCost - bucket.currentlyAvailable) / bucket.restoreRate : 1;
-    throw throttled(answer, seconds * SECOND);
+    throw throttledError(answer, seconds * SECOND);
   }
-  const refusals = coded("ACCESS_DENIED").map(({ message = "", extensions: { requiredAccess } }) =>
+  const refusals = errorsWithCode("ACCESS_DENIED").map(({ message = "", extensions: { requiredAccess } }) =>
     requiredAccess ? `${message} Required access: ${requiredAccess}` : String(message),
   );
-  if (refusals.length > 0) throw denied("graphql_error", answer, refusals);
+  if (refusals.length > 0) throw accessDeniedError("graphql_error", answer, refusals);
   throw adminError("graphql_error", answer, "GraphQL failed");
 }
 
 /** Reads the one connection in `data` that asks for `pageInfo`. Connections inside its nodes are not searched. */
 export function readPage(data: JsonObject): { nodes: unknown[]; cursor: string | undefined } {
-  const [connection, ...others] = connections(data);
+  const [connection, ...others] = findConnections(data);
   const { hasNextPage, endCursor } = Object(connection?.pageInfo);
   const edges = Array.isArray(connection?.edges) ? connection.edges.map((edge) => edge.node) : undefined;
   const nodes = connection?.nodes ?? edges;
@@ -63,7 +70,7 @@ export function readPage(data: JsonObject): { nodes: unknown[]; cursor: string |
   return { nodes, cursor: hasNextPage ? endCursor : undefined };
 }
 
-function connections(value: unknown): JsonObject[] {
+function findConnections(value: unknown): JsonObject[] {
   if (!isObject(value)) return [];
-  return "pageInfo" in value ? [value] : Object.values(value).flatMap(connections);
+  return "pageInfo" in value ? [value] : Object.values(value).flatMap(findConnections);
 }

@@ -1,14 +1,14 @@
 import { createHmac } from "node:crypto";
 import { safeEqual } from "../base/crypto";
 import { ShopifyAuthError } from "../base/errors";
-import { single } from "./query";
+import { getSingleParameter } from "./query";
 import { parseShop, type Shop } from "./shop";
 
 const MAX_AGE_SECONDS = 90;
 const CUSTOMER = "logged_in_customer_id";
 
-export const WRONG_SECRET = "Most likely the stored client secret is another app's, or has been replaced.";
-const PARSED_BODY = "Or the body was parsed or changed before it was checked: the signature is of its raw bytes.";
+export const WRONG_SECRET_HINT = "Most likely the stored client secret is another app's, or has been replaced.";
+const PARSED_BODY_HINT = "Or the body was parsed or changed before it was checked: the signature is of its raw bytes.";
 
 type Parameter = [key: string, values: string[]];
 /** A parameter as it is signed: the key that it sorts by, and its `key=value` text. */
@@ -16,15 +16,15 @@ type Pair = [key: string, text: string];
 
 /** Checks a launch, an install link or a callback. */
 export function verifyQuery(query: URLSearchParams, secrets: readonly string[]): void {
-  const hmac = single(query, "hmac");
-  const parameters = parametersOf(query, ["hmac", "signature"]);
+  const hmac = getSingleParameter(query, "hmac");
+  const parameters = groupSignedParameters(query, ["hmac", "signature"]);
   // Shopify's own libraries disagree on how the values are written.
   const message =
-    signedMessage(hmac, parameters.map(decodedPair), "&", secrets) ??
-    signedMessage(hmac, parameters.map(encodedPair), "&", secrets);
-  if (message === undefined) throw invalidSignature(hmac);
-  if (mayBeProxyText(Buffer.from(message))) throw otherPurpose();
-  checkAge(single(query, "timestamp"));
+    findSignedMessage(hmac, parameters.map(decodedPair), "&", secrets) ??
+    findSignedMessage(hmac, parameters.map(encodedPair), "&", secrets);
+  if (message === undefined) throw invalidSignatureError(hmac);
+  if (mayBeProxyText(Buffer.from(message))) throw ambiguousSignatureError();
+  checkAge(getSingleParameter(query, "timestamp"));
 }
 
 /** Checks a request that a storefront's app proxy forwarded, and returns whom it is from. */
@@ -32,15 +32,17 @@ export function verifyProxyQuery(
   query: URLSearchParams,
   secrets: readonly string[],
 ): { shop: Shop; customerId: string | undefined } {
-  const signature = single(query, "signature");
-  const pairs = parametersOf(query, ["signature"]).map(([key, values]): Pair => [key, `${key}=${values.join(",")}`]);
-  const message = signedMessage(signature, pairs, "", secrets);
-  if (message === undefined) throw invalidSignature(signature);
-  if (message.startsWith("{") || mayBeQueryText(message)) throw otherPurpose();
-  checkAge(single(query, "timestamp"));
+  const signature = getSingleParameter(query, "signature");
+  const pairs = groupSignedParameters(query, ["signature"]).map(
+    ([key, values]): Pair => [key, `${key}=${values.join(",")}`],
+  );
+  const message = findSignedMessage(signature, pairs, "", secrets);
+  if (message === undefined) throw invalidSignatureError(signature);
+  if (message.startsWith("{") || mayBeQueryText(message)) throw ambiguousSignatureError();
+  checkAge(getSingleParameter(query, "timestamp"));
 
-  const shop = parseShop(single(query, "shop"));
-  const customerId = single(query, CUSTOMER);
+  const shop = parseShop(getSingleParameter(query, "shop"));
+  const customerId = getSingleParameter(query, CUSTOMER);
   // The pairs have no separator, so a visitor's own parameter could be cut anew to name someone else.
   const shops = message.match(/shop=[a-z0-9-]{1,63}\.myshopify\.com/gi) ?? [];
   const customers = message.split(`${CUSTOMER}=`).length - 1;
@@ -70,8 +72,9 @@ function possibleTimestamps(message: string, shopPair: string): string[] {
 
 /** Checks a webhook's body, or a signed post's. */
 export function verifyBody(body: Uint8Array, hmac: string | undefined, secrets: readonly string[]): void {
-  if (!matches(hmac, body, "base64", secrets)) throw invalidSignature(hmac, `${WRONG_SECRET} ${PARSED_BODY}`);
-  if (mayBeProxyText(Buffer.from(body.buffer, body.byteOffset, body.byteLength))) throw otherPurpose();
+  if (!signatureMatches(hmac, body, "base64", secrets))
+    throw invalidSignatureError(hmac, `${WRONG_SECRET_HINT} ${PARSED_BODY_HINT}`);
+  if (mayBeProxyText(Buffer.from(body.buffer, body.byteOffset, body.byteLength))) throw ambiguousSignatureError();
 }
 
 /**
@@ -90,7 +93,7 @@ function mayBeQueryText(message: string): boolean {
 }
 
 /** The message that `given` signs, in any of the orders that Shopify's code and libraries use. */
-function signedMessage(
+function findSignedMessage(
   given: string | undefined,
   pairs: Pair[],
   separator: string,
@@ -98,24 +101,24 @@ function signedMessage(
 ): string | undefined {
   // The first two differ when one key begins another. The last is the JavaScript library's, and loads ICU.
   const orders: ((a: Pair, b: Pair) => number)[] = [
-    (a, b) => byBytes(a[1], b[1]),
-    (a, b) => byBytes(a[0], b[0]),
+    (a, b) => compareBytes(a[1], b[1]),
+    (a, b) => compareBytes(a[0], b[0]),
     (a, b) => a[0].localeCompare(b[0], "en"),
   ];
   for (const order of orders) {
     const texts = pairs.toSorted(order).map(([, text]) => text);
     const message = texts.join(separator);
-    if (matches(given, message, "hex", secrets)) return message;
+    if (signatureMatches(given, message, "hex", secrets)) return message;
   }
   return undefined;
 }
 
 /** As Ruby sorts. JavaScript's own order differs for emoji. */
-function byBytes(a: string, b: string): number {
+function compareBytes(a: string, b: string): number {
   return Buffer.compare(Buffer.from(a), Buffer.from(b));
 }
 
-function matches(
+function signatureMatches(
   given: string | undefined,
   message: string | Uint8Array,
   encoding: "hex" | "base64",
@@ -124,7 +127,7 @@ function matches(
   return secrets.some((key) => safeEqual(given ?? "", createHmac("sha256", key).update(message).digest(encoding)));
 }
 
-function parametersOf(query: URLSearchParams, unsigned: string[]): Parameter[] {
+function groupSignedParameters(query: URLSearchParams, unsigned: string[]): Parameter[] {
   const groups = new Map<string, string[]>();
   for (const [key, value] of query) {
     if (!unsigned.includes(key)) groups.get(key)?.push(value) ?? groups.set(key, [value]);
@@ -152,14 +155,14 @@ function checkAge(timestamp: string | undefined): void {
   );
 }
 
-function invalidSignature(given: string | undefined, causes = WRONG_SECRET): ShopifyAuthError {
+function invalidSignatureError(given: string | undefined, causes = WRONG_SECRET_HINT): ShopifyAuthError {
   const problem = given ? "does not match" : "is missing";
   return new ShopifyAuthError("invalid_signature", `Shopify's signature (HMAC) ${problem}.`, {
     logHint: given && causes,
   });
 }
 
-function otherPurpose(): ShopifyAuthError {
+function ambiguousSignatureError(): ShopifyAuthError {
   return new ShopifyAuthError(
     "invalid_signature",
     "Shopify's signature (HMAC) could have been made for another kind of request.",

@@ -1,6 +1,13 @@
 import { hasCode } from "../base/errors";
 import { isObject } from "../base/json";
-import { type AdminAnswer, adminError, parseBody, quotable, REFUSED, unavailable } from "./admin-errors";
+import {
+  type AdminResponse,
+  adminError,
+  parseBody,
+  REFUSED_MESSAGE,
+  redactAndShorten,
+  unavailableError,
+} from "./admin-errors";
 import type { AdminRequest } from "./admin-request";
 import { adminApiUrl } from "./urls";
 
@@ -11,13 +18,13 @@ export interface RestResult<Data> {
   readonly data: Data;
 }
 
-export function readRest(answer: AdminAnswer): RestResult<unknown> {
+export function readRest(answer: AdminResponse): RestResult<unknown> {
   const { status, headers, body } = answer;
-  if (status >= 400) throw adminError("rest_error", answer, REFUSED);
+  if (status >= 400) throw adminError("rest_error", answer, REFUSED_MESSAGE);
   if (status >= 300) {
     const location = headers.location?.replaceAll(answer.accessToken, "[token]");
     // Its query can be a signature.
-    const where = quotable(location?.split("?")[0] ?? "nowhere");
+    const where = redactAndShorten(location?.split("?")[0] ?? "nowhere");
     throw adminError("rest_error", answer, `Shopify's redirect to ${where} was not followed`, { location });
   }
   const data = parseBody(body);
@@ -25,10 +32,10 @@ export function readRest(answer: AdminAnswer): RestResult<unknown> {
 }
 
 /** A page of a list: its items, and the URL of the next. */
-export function readList(answer: AdminAnswer): { items: unknown[]; next: string | undefined } {
+export function readList(answer: AdminResponse): { items: unknown[]; next: string | undefined } {
   const { data, headers } = readRest(answer);
   // To skip a page that is not JSON would lose its items in silence.
-  if (typeof data === "string") throw unavailable(answer);
+  if (typeof data === "string") throw unavailableError(answer);
   const items = (isObject(data) ? Object.values(data) : [data]).find(Array.isArray) ?? [];
   return { items, next: nextLink(headers.link) };
 }
@@ -39,7 +46,10 @@ export function nextLink(header: string | undefined): string | undefined {
 }
 
 /** The GET that a 303 asks for (RFC 9110 §15.4.4), if it stays within this shop's admin. */
-export function seeOther({ shop, status, headers: { location } }: AdminAnswer, from: string): AdminRequest | undefined {
+export function requestForSeeOther(
+  { shop, status, headers: { location } }: AdminResponse,
+  from: string,
+): AdminRequest | undefined {
   if (status !== 303 || !location || !URL.canParse(location, from)) return undefined;
   const url = new URL(location, from).href;
   try {

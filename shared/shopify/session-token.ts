@@ -1,8 +1,8 @@
 import { webcrypto } from "node:crypto";
 import { jwtVerify } from "jose/jwt/verify";
-import { kindOf, ShopifyAuthError } from "../base/errors";
+import { errorKind, ShopifyAuthError } from "../base/errors";
 import { isObject, type JsonObject, parseObject } from "../base/json";
-import { WRONG_SECRET } from "./hmac";
+import { WRONG_SECRET_HINT } from "./hmac";
 import { asShop, type Shop } from "./shop";
 
 const SKEW_SECONDS = 10;
@@ -21,14 +21,14 @@ export async function verifySessionToken(
   clientId: string,
   secrets: readonly string[],
 ): Promise<SessionToken> {
-  const { iss, dest, sub, iat, nbf } = await verifiedClaims(jwt, secrets, {
+  const { iss, dest, sub, iat, nbf } = await verifyJwt(jwt, secrets, {
     audience: clientId,
     requiredClaims: ["exp", "nbf"],
   });
   const shop = asShop(typeof dest === "string" && dest.startsWith("https://") && dest.slice(8));
   // Checkout and customer account extensions get tokens under the same secret. Those fail here.
   if (!shop || iss !== `${dest}/admin` || typeof sub !== "string" || !/^\d+$/.test(sub)) {
-    throw invalidToken("it is not a staff member's token for one shop");
+    throw invalidSessionTokenError("it is not a staff member's token for one shop");
   }
   return { shop, userId: sub, issuedAt: Number(iat ?? nbf) * 1000, jwt };
 }
@@ -39,16 +39,16 @@ export async function verifyCustomerToken(
   clientId: string,
   secrets: readonly string[],
 ): Promise<{ shop: Shop; customerId: string | undefined }> {
-  const { iss, dest, sub, aud } = await verifiedClaims(jwt, secrets, { requiredClaims: ["exp"] });
+  const { iss, dest, sub, aud } = await verifyJwt(jwt, secrets, { requiredClaims: ["exp"] });
   // Shopify's own library does not count on `aud` here, so only one that is present is checked.
-  if (![aud ?? clientId].flat().includes(clientId)) throw invalidToken("its aud claim is wrong");
-  if (iss === clientId) throw invalidToken("the app signed it itself");
-  const shop = hostShop(dest);
+  if (![aud ?? clientId].flat().includes(clientId)) throw invalidSessionTokenError("its aud claim is wrong");
+  if (iss === clientId) throw invalidSessionTokenError("the app signed it itself");
+  const shop = shopFromHost(dest);
   const customerId = typeof sub === "string" ? sub.match(/^gid:\/\/shopify\/Customer\/(\d+)$/)?.[1] : undefined;
   // `iss` is not documented. Whatever it is, it must not be the admin or another shop.
   const [, issuer, issuerPath] = String(iss ?? "").match(/^(?:https:\/\/)?([^/]*)\/?([^/]*)/) ?? [];
   if (!shop || (sub && !customerId) || issuerPath === "admin" || (asShop(issuer) ?? shop) !== shop) {
-    throw invalidToken("it is not a buyer's token for one shop");
+    throw invalidSessionTokenError("it is not a buyer's token for one shop");
   }
   return { shop, customerId };
 }
@@ -67,22 +67,22 @@ export async function verifyCheckoutToken(
 ): Promise<{ shop: Shop | undefined; customerId: string | undefined; inputData?: JsonObject }> {
   const claims = unverifiedClaims(jwt);
   if (claims?.iss !== "shopify") return verifyCustomerToken(jwt, clientId, secrets);
-  const { iat, changes } = await verifiedClaims(jwt, secrets, { requiredClaims: ["iat"] });
+  const { iat, changes } = await verifyJwt(jwt, secrets, { requiredClaims: ["iat"] });
   // An app signs its changesets with the same secret, and hands them to the buyer.
-  if (changes !== undefined) throw invalidToken("the app signed it itself");
+  if (changes !== undefined) throw invalidSessionTokenError("the app signed it itself");
   const age = Math.floor(Date.now() / 1000) - Number(iat);
-  if (age > POST_PURCHASE_SECONDS) throw invalidToken("it has expired");
-  if (age < -SKEW_SECONDS) throw invalidToken("its iat claim is wrong");
+  if (age > POST_PURCHASE_SECONDS) throw invalidSessionTokenError("it has expired");
+  if (age < -SKEW_SECONDS) throw invalidSessionTokenError("its iat claim is wrong");
 
   // From our own parse of the verified text, which keeps every digit of a long id.
   const inputData = isObject(claims.input_data) ? claims.input_data : {};
   const customerId = String(Object(inputData.initialPurchase).customerId).match(/^\d+$/)?.[0];
-  return { shop: hostShop(Object(inputData.shop).domain), customerId, inputData };
+  return { shop: shopFromHost(Object(inputData.shop).domain), customerId, inputData };
 }
 
 /** The shop that a token claims, before anything is verified. It is worth no more than a `?shop=`. */
 export function unverifiedShop(jwt: string): Shop | undefined {
-  return hostShop(unverifiedClaims(jwt)?.dest);
+  return shopFromHost(unverifiedClaims(jwt)?.dest);
 }
 
 function unverifiedClaims(jwt: string): JsonObject | undefined {
@@ -93,18 +93,18 @@ export function bearerToken(authorization: string | undefined): string | undefin
   return authorization?.match(/^Bearer +(\S+)$/i)?.[1];
 }
 
-export function noSessionToken(): ShopifyAuthError {
+export function noSessionTokenError(): ShopifyAuthError {
   return new ShopifyAuthError("invalid_session_token", "The request has no session token.");
 }
 
-function hostShop(dest: unknown): Shop | undefined {
+function shopFromHost(dest: unknown): Shop | undefined {
   return asShop(typeof dest === "string" && dest.replace(/^https:\/\//, ""));
 }
 
 const keys = new Map<string, Promise<webcrypto.CryptoKey>>();
 
 /** Importing a key costs as much as using it. An instance meets only a few secrets in its life. */
-function keyFor(secret: string): Promise<webcrypto.CryptoKey> {
+function importHmacKey(secret: string): Promise<webcrypto.CryptoKey> {
   const key =
     keys.get(secret) ??
     webcrypto.subtle.importKey("raw", Buffer.from(secret), { name: "HMAC", hash: "SHA-256" }, false, ["verify"]);
@@ -112,14 +112,14 @@ function keyFor(secret: string): Promise<webcrypto.CryptoKey> {
   return key;
 }
 
-async function verifiedClaims(
+async function verifyJwt(
   jwt: string,
   secrets: readonly string[],
   checks: { audience?: string; requiredClaims: string[] },
 ): Promise<Record<string, unknown>> {
   for (const secret of secrets) {
     try {
-      const { payload } = await jwtVerify(jwt, await keyFor(secret), {
+      const { payload } = await jwtVerify(jwt, await importHmacKey(secret), {
         algorithms: ["HS256"],
         ...checks,
         clockTolerance: SKEW_SECONDS,
@@ -128,18 +128,19 @@ async function verifiedClaims(
       return payload;
     } catch (error) {
       // jose's errors carry the claims, so they are not kept as the cause.
-      if (kindOf(error) !== "ERR_JWS_SIGNATURE_VERIFICATION_FAILED") throw invalidToken(reason(error));
+      if (errorKind(error) !== "ERR_JWS_SIGNATURE_VERIFICATION_FAILED")
+        throw invalidSessionTokenError(describeJwtError(error));
     }
   }
-  throw invalidToken("its signature does not match", WRONG_SECRET);
+  throw invalidSessionTokenError("its signature does not match", WRONG_SECRET_HINT);
 }
 
-function reason(error: unknown): string {
-  if (kindOf(error) === "ERR_JWT_EXPIRED") return "it has expired";
+function describeJwtError(error: unknown): string {
+  if (errorKind(error) === "ERR_JWT_EXPIRED") return "it has expired";
   const { claim } = error as { claim?: string };
   return claim ? `its ${claim} claim is wrong` : "it is not a JWT signed with HS256";
 }
 
-export function invalidToken(why: string, logHint?: string): ShopifyAuthError {
+export function invalidSessionTokenError(why: string, logHint?: string): ShopifyAuthError {
   return new ShopifyAuthError("invalid_session_token", `The session token is not valid: ${why}.`, { logHint });
 }

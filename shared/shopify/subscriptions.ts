@@ -13,7 +13,7 @@ const CREATE = `mutation Subscribe($topic: WebhookSubscriptionTopic!, $webhookSu
 }`;
 
 /** Subscribes the first of `uris` to each topic that none of them has. A topic that fails holds up no other. */
-export async function subscribe(
+export async function subscribeToTopics(
   admin: AdminClient,
   uris: [string, ...string[]],
   topics: readonly string[],
@@ -22,11 +22,11 @@ export async function subscribe(
   for await (const found of admin.paginate<{ topic: string; uri: string }>(LIST)) {
     if (uris.includes(found.uri)) missing.delete(found.topic);
   }
-  const results = await Promise.allSettled([...missing].map((topic) => create(admin, uris[0], topic)));
+  const results = await Promise.allSettled([...missing].map((topic) => createSubscription(admin, uris[0], topic)));
   for (const result of results) if (result.status === "rejected") throw result.reason;
 }
 
-async function create(admin: AdminClient, uri: string, topic: string): Promise<void> {
+async function createSubscription(admin: AdminClient, uri: string, topic: string): Promise<void> {
   const variables = { topic, webhookSubscription: { uri, format: "JSON" } };
   const { data } = await admin.graphql(CREATE, { variables });
   const errors: { message: string }[] = data.webhookSubscriptionCreate.userErrors;

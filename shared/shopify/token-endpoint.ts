@@ -27,7 +27,7 @@ export interface User {
   readonly scopes?: readonly string[];
 }
 
-export interface Issued {
+export interface IssuedToken {
   readonly accessToken: string;
   /** When the request left. Lifetimes count from here, so that they err on the short side. */
   readonly issuedAt: number;
@@ -47,10 +47,10 @@ export const TOKEN_TIMEOUT_MS = 7 * SECOND;
 const LIMITS = { timeoutMs: TOKEN_TIMEOUT_MS, maxBytes: 64 * 1024 };
 const EXCHANGE = "urn:ietf:params:oauth:grant-type:token-exchange";
 const tokenType = (mode: AccessMode): string => `urn:shopify:params:oauth:token-type:${mode}-access-token`;
-const expiring = (mode: AccessMode): GrantRequest => (mode === "offline" ? { expiring: 1 } : {});
+const expiringField = (mode: AccessMode): GrantRequest => (mode === "offline" ? { expiring: 1 } : {});
 
 export function codeGrant(code: string, mode: AccessMode): GrantRequest {
-  return { code, ...expiring(mode) };
+  return { code, ...expiringField(mode) };
 }
 
 export function refreshGrant(refreshToken: string): GrantRequest {
@@ -63,7 +63,7 @@ export function exchangeGrant(sessionToken: string, mode: AccessMode): GrantRequ
     subject_token: sessionToken,
     subject_token_type: "urn:ietf:params:oauth:token-type:id_token",
     requested_token_type: tokenType(mode),
-    ...expiring(mode),
+    ...expiringField(mode),
   };
 }
 
@@ -75,7 +75,7 @@ export async function requestToken(
   shop: Shop,
   app: { readonly clientId: string; readonly clientSecret?: string },
   grant: GrantRequest,
-): Promise<Issued> {
+): Promise<IssuedToken> {
   const issuedAt = Date.now();
   const sent = { client_id: app.clientId, client_secret: app.clientSecret, ...grant };
   const answer = await callShopify(
@@ -89,7 +89,7 @@ export async function requestToken(
     LIMITS,
   );
   const body = answer.status === 200 ? parseObject(answer.body.toString()) : undefined;
-  const issued = body && parseIssued(body, issuedAt);
+  const issued = body && parseTokenResponse(body, issuedAt);
   if (!issued) throw tokenError(shop, answer, sent);
   return issued;
 }
@@ -98,10 +98,10 @@ export function isToken(value: unknown): value is string {
   return typeof value === "string" && /^[\x21-\x7e]{1,4096}$/.test(value);
 }
 
-function parseIssued(body: JsonObject, issuedAt: number): Issued | undefined {
+function parseTokenResponse(body: JsonObject, issuedAt: number): IssuedToken | undefined {
   if (!isToken(body.access_token)) return undefined;
   const refreshToken = isToken(body.refresh_token) ? body.refresh_token : undefined;
-  const after = (seconds: unknown): number | undefined => {
+  const expiryAfter = (seconds: unknown): number | undefined => {
     const ms = seconds === null ? Number.NaN : Math.round(Number(seconds) * SECOND);
     return ms >= 0 && ms < 36_500 * DAY ? issuedAt + ms : undefined;
   };
@@ -110,28 +110,28 @@ function parseIssued(body: JsonObject, issuedAt: number): Issued | undefined {
     issuedAt,
     scopes: typeof body.scope === "string" ? parseList(body.scope) : undefined,
     // A token that comes with a refresh token expires, even when the response does not say when.
-    expiresAt: after(body.expires_in) ?? (refreshToken ? issuedAt + HOUR : undefined),
+    expiresAt: expiryAfter(body.expires_in) ?? (refreshToken ? issuedAt + HOUR : undefined),
     refreshToken,
-    refreshExpiresAt: refreshToken ? (after(body.refresh_token_expires_in) ?? issuedAt + 90 * DAY) : undefined,
+    refreshExpiresAt: refreshToken ? (expiryAfter(body.refresh_token_expires_in) ?? issuedAt + 90 * DAY) : undefined,
     user: parseUser(body),
   };
 }
 
 function parseUser({ associated_user: user, associated_user_scope: scopes }: JsonObject): User | undefined {
-  if (!isObject(user) || !/^\d+$/.test(text(user.id) ?? "")) return undefined;
+  if (!isObject(user) || !/^\d+$/.test(asText(user.id) ?? "")) return undefined;
   return {
     id: String(user.id),
-    firstName: text(user.first_name),
-    lastName: text(user.last_name),
-    email: text(user.email),
+    firstName: asText(user.first_name),
+    lastName: asText(user.last_name),
+    email: asText(user.email),
     emailVerified: user.email_verified === true,
     accountOwner: user.account_owner === true,
     collaborator: user.collaborator === true,
-    locale: text(user.locale),
-    scopes: parseList(text(scopes) ?? ""),
+    locale: asText(user.locale),
+    scopes: parseList(asText(scopes) ?? ""),
   };
 }
 
-function text(value: unknown): string | undefined {
+function asText(value: unknown): string | undefined {
   return typeof value === "string" || typeof value === "number" ? String(value) : undefined;
 }

@@ -1,24 +1,24 @@
 // What an answer of the token endpoint means, when it holds no token.
 import { type ErrorCode, hasCode, ShopifyAuthError } from "../base/errors";
-import type { Answer } from "../base/http";
+import type { HttpResponse } from "../base/http";
 import { SECOND } from "../base/time";
-import { parseBody, quotable, reasonIn } from "./admin-errors";
+import { extractReason, parseBody, redactAndShorten } from "./admin-errors";
 import { requestIdOf, shopState } from "./call";
 import type { Shop } from "./shop";
 
 /** The fields of the request. */
-type Sent = Record<string, string | number | undefined>;
+type RequestFields = Record<string, string | number | undefined>;
 
 const SECRET_FIELDS = ["client_secret", "code", "refresh_token", "subject_token", "client_assertion"];
 
 /** The error gives Shopify's reason and the id that its support asks for, and nothing secret that was sent. */
-export function tokenError(shop: Shop, answer: Answer, sent: Sent): ShopifyAuthError {
+export function tokenError(shop: Shop, answer: HttpResponse, sent: RequestFields): ShopifyAuthError {
   const { status, headers } = answer;
-  const [code, meaning] = meaningOf(shop, answer, sent);
+  const [code, meaning] = classifyTokenError(shop, answer, sent);
   const requestId = requestIdOf(answer);
   const reason = status >= 400 && reasonWithoutSecrets(answer, sent);
   const message = [meaning, reason && `Shopify said: "${reason}".`, requestId && `Request id: ${requestId}.`];
-  const retryAfterMs = status === 429 ? waitFor(headers["retry-after"]) : undefined;
+  const retryAfterMs = status === 429 ? parseRetryAfter(headers["retry-after"]) : undefined;
   const details = { shop, status, requestId, ...(retryAfterMs !== undefined && { retryAfterMs }) };
   return new ShopifyAuthError(code, message.filter(Boolean).join(" "), details);
 }
@@ -34,7 +34,7 @@ export function isUnknownRefusal(error: unknown): boolean {
 }
 
 /** Errors come as JSON or as an HTML page, so they are read as text. */
-function meaningOf(shop: Shop, { status, body }: Answer, sent: Sent): [ErrorCode, string] {
+function classifyTokenError(shop: Shop, { status, body }: HttpResponse, sent: RequestFields): [ErrorCode, string] {
   const state = shopState(status);
   if (state) {
     return ["shop_unavailable", `${shop} is ${state} (HTTP ${status}). It stays connected: try again once it is back.`];
@@ -62,14 +62,16 @@ function meaningOf(shop: Shop, { status, body }: Answer, sent: Sent): [ErrorCode
 }
 
 /** An error can echo the request. */
-function reasonWithoutSecrets({ body }: Answer, sent: Sent): string {
+function reasonWithoutSecrets({ body }: HttpResponse, sent: RequestFields): string {
   const secrets = SECRET_FIELDS.flatMap((name) => (sent[name] ? String(sent[name]) : []));
   const spellings = secrets.flatMap((one) => [one, encodeURIComponent(one), JSON.stringify(one).slice(1, -1)]);
-  return quotable(spellings.reduce((text, one) => text.replaceAll(one, "[token]"), reasonIn(parseBody(body))));
+  return redactAndShorten(
+    spellings.reduce((text, one) => text.replaceAll(one, "[token]"), extractReason(parseBody(body))),
+  );
 }
 
 /** `Retry-After` is seconds or a date (RFC 9110 §10.2.3). Shopify's seconds can have a fraction. */
-function waitFor(header = ""): number | undefined {
+function parseRetryAfter(header = ""): number | undefined {
   const ms = /^\d+(\.\d+)?$/.test(header) ? Number(header) * SECOND : Date.parse(header) - Date.now();
   return Number.isFinite(ms) ? Math.max(Math.ceil(ms), 0) : undefined;
 }

@@ -1,4 +1,4 @@
-import { checkStatus, refusesToken } from "./admin-errors";
+import { isTokenRejection, throwOnErrorStatus } from "./admin-errors";
 import { adminHeaders, graphqlRequest } from "./admin-request";
 import { callShopify } from "./call";
 import { readGraphql } from "./graphql";
@@ -15,8 +15,8 @@ export async function tryToken(shop: Shop, apiVersion: string, accessToken: stri
   const request = graphqlRequest(shop, apiVersion, "{ shop { name } }");
   const headers = adminHeaders(request, accessToken);
   const answer = await callShopify(shop, { ...request, url: adminApiUrl(shop, request.url), headers }, LIMITS);
-  if (refusesToken(answer)) return answer.status === 401 ? "revoked" : "non_expiring";
-  checkStatus({ ...answer, shop, accessToken });
+  if (isTokenRejection(answer)) return answer.status === 401 ? "revoked" : "non_expiring";
+  throwOnErrorStatus({ ...answer, shop, accessToken });
   readGraphql({ ...answer, shop, accessToken }, true);
   return "works";
 }

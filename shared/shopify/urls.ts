@@ -7,7 +7,7 @@ export const LATEST_API_VERSION = "2026-10";
 const ADMIN = "https://admin.shopify.com";
 
 /** The stand-in for Shopify, if one is set. Secrets go there unencrypted, so it must be on loopback. */
-export function standIn(text = process.env[ENV.endpointUrl]): string | undefined {
+export function endpointOverride(text = process.env[ENV.endpointUrl]): string | undefined {
   if (!text) return undefined;
   if (/^https?:\/\/(localhost|127(\.\d{1,3}){3}|\[::1\])(:\d{1,5})?(\/[\w./-]*)?$/.test(text)) {
     return text.replace(/\/$/, "");
@@ -16,8 +16,8 @@ export function standIn(text = process.env[ENV.endpointUrl]): string | undefined
 }
 
 /** The URL itself, or the stand-in's for it. */
-export function reach(url: string): string {
-  const base = standIn();
+export function applyEndpointOverride(url: string): string {
+  const base = endpointOverride();
   return base ? `${base}/${url.slice("https://".length)}` : url;
 }
 
@@ -32,13 +32,13 @@ export function consentUrl(
     state: ask.state,
   });
   if (ask.perUser) query.set("grant_options[]", "per-user");
-  return reach(`https://${shop}/admin/oauth/authorize?${query}`);
+  return applyEndpointOverride(`https://${shop}/admin/oauth/authorize?${query}`);
 }
 
 /** Where Shopify-managed installation asks for optional scopes. */
 export function optionalScopesUrl(shop: Shop, clientId: string, scopes: string[]): string {
   const query = new URLSearchParams({ client_id: clientId, optional_scopes: scopes.join(",") });
-  return reach(`https://${shop}/admin/oauth/install?${query}`);
+  return applyEndpointOverride(`https://${shop}/admin/oauth/install?${query}`);
 }
 
 /** The token endpoint's own name, which a client assertion has as its audience. */
@@ -47,40 +47,42 @@ export function tokenAudience(shop: Shop): string {
 }
 
 export function tokenUrl(shop: Shop): string {
-  return reach(tokenAudience(shop));
+  return applyEndpointOverride(tokenAudience(shop));
 }
 
 /**
  * The app's page in the admin, which opens the app at `place`: a path with its query.
  * `host` is used only when it is one of the two forms that Shopify sends.
  */
-export function adminAppUrl(shop: Shop, clientId: string, host?: string | null, place = ""): string {
+export function adminAppUrl(shop: Shop, clientId: string, host?: string | null, returnPath = ""): string {
   const decoded = Buffer.from(host ?? "", "base64").toString();
   const base = /^admin\.shopify\.com\/store\/[a-z0-9-]+$/i.test(decoded) ? decoded : `${shop}/admin`;
-  return reach(`https://${base}/apps/${encodeURIComponent(clientId)}${place}`);
+  return applyEndpointOverride(`https://${base}/apps/${encodeURIComponent(clientId)}${returnPath}`);
 }
 
 /** The page that an admin link such as `shopify://admin/orders` stands for, if `url` is one. */
 export function adminLinkUrl(shop: Shop, url: URL): string | undefined {
   const [, below] = url.href.match(/^shopify:\/*admin($|[/?#].*)/i) ?? [];
-  return below === undefined ? undefined : reach(new URL(`${ADMIN}/store/${shop.split(".")[0]}${below}`).href);
+  return below === undefined
+    ? undefined
+    : applyEndpointOverride(new URL(`${ADMIN}/store/${shop.split(".")[0]}${below}`).href);
 }
 
 export function adminHomeUrl(): string {
-  return reach(`${ADMIN}/`);
+  return applyEndpointOverride(`${ADMIN}/`);
 }
 
 export function appBridgeUrl(): string {
-  return reach("https://cdn.shopify.com/shopifycloud/app-bridge.js");
+  return applyEndpointOverride("https://cdn.shopify.com/shopifycloud/app-bridge.js");
 }
 
 /** Passes an Admin API URL only if it is this shop's, since the shop's token goes with it. */
 export function adminApiUrl(shop: Shop, text: string): string {
   const own = `https://${shop}/admin/`;
-  const base = standIn();
+  const base = endpointOverride();
   const real = base && text.startsWith(`${base}/`) ? `https://${text.slice(base.length + 1)}` : text;
   const url = URL.canParse(real) ? new URL(real).href : "";
-  if (url.startsWith(own)) return reach(url);
+  if (url.startsWith(own)) return applyEndpointOverride(url);
   throw new ShopifyAuthError("invalid_request", `The URL is outside ${own}, so the token was not sent.`, {
     shop,
   });
@@ -88,6 +90,6 @@ export function adminApiUrl(shop: Shop, text: string): string {
 
 /** The origins that may frame an embedded page. */
 export function adminOrigins(shop: Shop | undefined): string[] {
-  const base = standIn();
+  const base = endpointOverride();
   return [...(shop ? [`https://${shop}`] : []), ADMIN, ...(base ? [new URL(base).origin] : [])];
 }

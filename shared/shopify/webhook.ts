@@ -41,11 +41,11 @@ export function verifyWebhook(
     headers[`${first}-${name}`] || headers[`${second}-${name}`] || undefined;
   verifyBody(body, header("hmac-sha256"), secrets);
 
-  const topic = word("topic", header("topic"));
-  const id = word("webhook id", header("webhook-id") ?? header("event-id"));
+  const topic = requireHeaderValue("topic", header("topic"));
+  const id = requireHeaderValue("webhook id", header("webhook-id") ?? header("event-id"));
   const triggeredAt = header("triggered-at") ?? new Date(Date.now()).toISOString();
   if (triggeredAt.length > 64 || Number.isNaN(Date.parse(triggeredAt))) {
-    throw malformed("triggered-at header is not a time");
+    throw malformedWebhookError("triggered-at header is not a time");
   }
   const version = header("api-version");
   const { json, payload } = parseBody(body);
@@ -54,9 +54,9 @@ export function verifyWebhook(
   return {
     id,
     topic,
-    ...shopOf(topic, header("shop-domain"), payload),
+    ...readWebhookShop(topic, header("shop-domain"), payload),
     triggeredAt,
-    apiVersion: version && word("API version", version),
+    apiVersion: version && requireHeaderValue("API version", version),
     name,
     test: test === undefined ? undefined : test.toLowerCase() === "true",
     handle,
@@ -67,15 +67,20 @@ export function verifyWebhook(
 }
 
 /** The body of a privacy topic names the shop. So does an uninstall's, unless Shopify has left that null. */
-function shopOf(topic: string, header: string | undefined, payload: JsonObject): Pick<Webhook, "shop" | "namesShop"> {
+function readWebhookShop(
+  topic: string,
+  header: string | undefined,
+  payload: JsonObject,
+): Pick<Webhook, "shop" | "namesShop"> {
   const aboutShop = topic === "app/uninstalled" || PRIVACY_TOPICS.includes(topic);
   const named = aboutShop ? [payload.myshopify_domain, payload.shop_domain].filter(Boolean) : [];
   const shop = parseShop(header ?? named[0]);
   if (named.some((domain) => typeof domain !== "string" || domain.toLowerCase() !== shop)) {
-    throw malformed("body names another shop than its header");
+    throw malformedWebhookError("body names another shop than its header");
   }
   // Otherwise any signed body, sent again under a privacy topic, would be published for the shop in the header.
-  if (!payload.shop_domain && PRIVACY_TOPICS.includes(topic)) throw malformed("body does not name the shop");
+  if (!payload.shop_domain && PRIVACY_TOPICS.includes(topic))
+    throw malformedWebhookError("body does not name the shop");
   return { shop, namesShop: named.length > 0 };
 }
 
@@ -87,15 +92,15 @@ function parseBody(body: Buffer): { json: string; payload: JsonObject } {
   } catch {
     // The parser's message quotes the body, which holds customers' data.
   }
-  throw malformed("body is not a JSON object in UTF-8");
+  throw malformedWebhookError("body is not a JSON object in UTF-8");
 }
 
 /** 128 characters is the longest detail type that EventBridge takes. */
-function word(name: string, value: string | undefined): string {
+function requireHeaderValue(name: string, value: string | undefined): string {
   if (value && /^[\w./:-]{1,128}$/.test(value)) return value;
-  throw malformed(`${name} header is missing or malformed`);
+  throw malformedWebhookError(`${name} header is missing or malformed`);
 }
 
-export function malformed(problem: string): ShopifyAuthError {
+export function malformedWebhookError(problem: string): ShopifyAuthError {
   return new ShopifyAuthError("invalid_request", `The webhook's ${problem}.`);
 }

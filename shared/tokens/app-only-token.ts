@@ -3,7 +3,7 @@ import { ShopifyAuthError } from "../base/errors";
 import { setting } from "../config/settings";
 import { requestTokenWithAssertion } from "../shopify/client-assertion";
 import type { Shop } from "../shopify/shop";
-import type { Issued } from "../shopify/token-endpoint";
+import type { IssuedToken } from "../shopify/token-endpoint";
 
 /**
  * Asks Shopify for an application-only token with the app key, and stores nothing. A token proves that the app is
@@ -13,7 +13,7 @@ import type { Issued } from "../shopify/token-endpoint";
 export async function requestAppOnlyToken(
   shop: Shop,
   onRefusal?: (refusal: ShopifyAuthError) => void,
-): Promise<Issued | undefined> {
+): Promise<IssuedToken | undefined> {
   const key = appKey();
   try {
     return await requestTokenWithAssertion(shop, setting("clientId"), {

@@ -1,7 +1,7 @@
 // A merchant can uninstall and reinstall before `app/uninstalled` arrives. The stored token is then revoked, but has
 // not expired, and a page that makes no Admin call would never find that out. So a launch checks the token.
 import { warn } from "../aws/telemetry";
-import { timeLeft, within } from "../base/deadline";
+import { timeLeft, withTimeLimit } from "../base/deadline";
 import { type ErrorCode, hasCode } from "../base/errors";
 import { backOff, MINUTE, SECOND } from "../base/time";
 import { setting } from "../config/settings";
@@ -52,7 +52,7 @@ export function needsNewToken(error: unknown): boolean {
 export async function checkInstall(seen: ShopRecord, request: StaffRequest): Promise<void> {
   const record = request.isLaunch ? seen : await tryUpdateRecord(seen, (now) => claimCheck(now, request));
   if (!record) return;
-  const answer = await within(timeLeft() - WRITE_MS, () => checkStoredToken(record));
+  const answer = await withTimeLimit(timeLeft() - WRITE_MS, () => checkStoredToken(record));
   if (!answer.works) {
     warn("Shopify did not say whether the stored token works.", answer.error, seen.shop);
     // If nothing was stored, an uninstall may have deleted the token meanwhile.
@@ -119,14 +119,14 @@ async function checkStoredToken(record: ShopRecord): Promise<{ works: boolean; e
   let rejected = false;
   try {
     const { accessToken, refreshToken } = await decryptTokens(record, requireUsableToken(record));
-    const answer = await within(QUERY_MS, () => tryToken(record.shop, setting("apiVersion"), accessToken)).catch(
+    const answer = await withTimeLimit(QUERY_MS, () => tryToken(record.shop, setting("apiVersion"), accessToken)).catch(
       (error: unknown) => {
         if (!refreshToken || hasCode(error, "shop_unavailable")) throw error;
       },
     );
     if (answer === "works") return { works: true };
     rejected = answer !== undefined;
-    await within(REFRESH_MS, () =>
+    await withTimeLimit(REFRESH_MS, () =>
       rejected ? getWorkingTokenDespiteBackOff(record, accessToken) : forceRefresh(record),
     );
     return { works: true };

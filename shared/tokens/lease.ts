@@ -1,6 +1,6 @@
 import { warn } from "../aws/telemetry";
 import { randomHex } from "../base/crypto";
-import { deadlineIn, pause, ticks, withDeadline, within } from "../base/deadline";
+import { deadlineIn, monotonicNow, sleepBeforeRetry, withDeadline, withTimeLimit } from "../base/deadline";
 import { hasCode } from "../base/errors";
 import { SECOND } from "../base/time";
 import { busyError, readRecord, type ShopRecord, saveRecord, updateRecord } from "./shop-record";
@@ -31,13 +31,13 @@ export function isLeased({ lease }: ShopRecord): boolean {
 export async function tryLease(seen: ShopRecord, mark: Edit = (same) => same): Promise<Lease | undefined> {
   if (isLeased(seen)) return undefined;
   const owner = randomHex();
-  const end = ticks() + LEASE_MS;
+  const end = monotonicNow() + LEASE_MS;
   const until = Date.now() + LEASE_MS;
   const record = await saveRecord({ ...mark(seen), lease: { owner, until } });
   if (!record) return undefined;
   // Only the system's time is sure to move while a process is frozen. An exchange sent after the lease has ended would
   // retire the next holder's tokens.
-  const leaseLeft = (): number => Math.min(end - ticks(), until - Date.now());
+  const leaseLeft = (): number => Math.min(end - monotonicNow(), until - Date.now());
 
   const lease: Lease = {
     record,
@@ -58,7 +58,8 @@ export async function tryLease(seen: ShopRecord, mark: Edit = (same) => same): P
           return await updateRecord(record, release);
         } catch (error) {
           // The result may exist nowhere but in this process, so a failed write is worth repeating.
-          if (!hasCode(error, "aws_unavailable") || round === COMMIT_TRIES || !(await pause(round - 1))) throw error;
+          if (!hasCode(error, "aws_unavailable") || round === COMMIT_TRIES || !(await sleepBeforeRetry(round - 1)))
+            throw error;
         }
       }
     },
@@ -82,11 +83,11 @@ export async function takeLeaseIf(
 }
 
 function pollRecord<T>(seen: ShopRecord, attempt: (record: ShopRecord) => Promise<T | undefined>): Promise<T> {
-  return within(LEASE_WAIT_MS, async () => {
+  return withTimeLimit(LEASE_WAIT_MS, async () => {
     for (let record = seen, round = 0; ; record = await readRecord(seen.shop)) {
       const result = await attempt(record);
       if (result) return result;
-      if (!(await pause(round++))) throw busyError(seen.shop);
+      if (!(await sleepBeforeRetry(round++))) throw busyError(seen.shop);
     }
   });
 }

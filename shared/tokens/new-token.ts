@@ -1,5 +1,5 @@
 import { randomHex } from "../base/crypto";
-import { within } from "../base/deadline";
+import { withTimeLimit } from "../base/deadline";
 import { hasCode, ShopifyAuthError } from "../base/errors";
 import { backOff, MINUTE, SECOND } from "../base/time";
 import { setting } from "../config/settings";
@@ -71,11 +71,11 @@ async function isSameInstall(record: ShopRecord): Promise<boolean> {
   if (!token || token.dead) return true;
   if (hasPendingDeletion(token)) return false;
   try {
-    await within(4 * SECOND, () => storedTokenWorks(record)).catch(async (error: unknown) => {
+    await withTimeLimit(4 * SECOND, () => storedTokenWorks(record)).catch(async (error: unknown) => {
       // The IP allowlist's 403 is the same for a revoked token. The token endpoint has no such list.
       const unclear = hasCode(error, "shopify_unavailable", "busy", "forbidden", "missing_scope", "throttled");
       if (!unclear || !token.refreshExpiresAt) throw error;
-      await within(15 * SECOND, async () => forceRefresh(await readRecord(shop)));
+      await withTimeLimit(15 * SECOND, async () => forceRefresh(await readRecord(shop)));
     });
     return true;
   } catch (error) {

@@ -1,8 +1,8 @@
 import { warn } from "../aws/telemetry";
-import { within } from "../base/deadline";
+import { withTimeLimit } from "../base/deadline";
 import { iso } from "../base/time";
-import { type AdminClient, adminClient, type CallOptions } from "../shopify/admin-client";
-import { keepToken } from "../shopify/admin-transport";
+import { type AdminClient, buildAdminClient, type CallOptions } from "../shopify/admin-client";
+import { cacheToken } from "../shopify/admin-transport";
 import { type Credentials, useCredentials } from "../shopify/credentials";
 import { parseTypedShop, type Shop } from "../shopify/shop";
 import { publishIfRevoked } from "./pending-work";
@@ -20,15 +20,15 @@ export interface OfflineToken {
 /** An Admin client for an installed shop, for work with no user present. It can be held for any time. */
 export async function adminFor(shop: string, options: CallOptions = {}): Promise<AdminClient> {
   const checked = parseTypedShop(shop);
-  const tokens = keepToken((rejected) => getBackgroundToken(checked, rejected));
-  await within(options.timeoutMs ?? Number.POSITIVE_INFINITY, tokens);
+  const tokens = cacheToken((rejected) => getBackgroundToken(checked, rejected));
+  await withTimeLimit(options.timeoutMs ?? Number.POSITIVE_INFINITY, tokens);
   return createAdminClient(checked, tokens, options);
 }
 
 /** The same client on credentials that need neither an install nor AWS. */
 export function adminWith(credentials: Credentials, options: CallOptions = {}): AdminClient {
   const { shop, tokens, apiVersion } = useCredentials(credentials);
-  return adminClient(shop, tokens, { ...options, apiVersion: options.apiVersion ?? apiVersion, warn });
+  return buildAdminClient(shop, tokens, { ...options, apiVersion: options.apiVersion ?? apiVersion, warn });
 }
 
 /** The shop's live offline token, for a client of your own. */

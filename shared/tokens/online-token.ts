@@ -1,5 +1,5 @@
-import { seal, unseal } from "../aws/key-ring";
-import { dropItem, getItem, type Item, itemsWithPrefix, swapItem } from "../aws/shop-items";
+import { decryptForItem, encryptForItem } from "../aws/key-ring";
+import { deleteItemIfUnchanged, getItem, type Item, itemsWithPrefix, putItemIfUnchanged } from "../aws/shop-items";
 import { FORMAT_VERSION } from "../aws/tables";
 import { randomHex } from "../base/crypto";
 import { hasCode, ShopifyAuthError } from "../base/errors";
@@ -38,7 +38,7 @@ export async function readOnlineToken(
   const item = await getItem<UserItem>({ shop, id: USER_PREFIX + userId });
   if (item?.installId !== token.installId || item.appScopes !== scopeKey(token)) return undefined;
   if (item.expiresAt - Date.now() < MINUTE) return undefined;
-  return { ...(await unseal<OnlineToken>(item, item.sealed)), expiresAt: item.expiresAt };
+  return { ...(await decryptForItem<OnlineToken>(item, item.sealed)), expiresAt: item.expiresAt };
 }
 
 /**
@@ -68,7 +68,7 @@ export async function requestAndStoreOnlineToken(
       throw new ShopifyAuthError("grant_refused", "Shopify's answer is not an online token for this user.", { shop });
     }
     const key = { shop, id: USER_PREFIX + user.id };
-    const sealed = seal(client.ring, key, { accessToken, user });
+    const sealed = encryptForItem(client.ring, key, { accessToken, user });
     const fields = {
       installId: token.installId,
       appScopes: scopeKey(token),
@@ -76,12 +76,12 @@ export async function requestAndStoreOnlineToken(
       ttl: epochSeconds(expiresAt),
     };
     written = { ...key, v: FORMAT_VERSION, rev: randomHex(), sealed, ...fields };
-    if (!(await swapItem((await getItem(key))?.rev, written))) throw busyError(shop);
+    if (!(await putItemIfUnchanged((await getItem(key))?.rev, written))) throw busyError(shop);
     return { accessToken, user, expiresAt };
   }, withFailedRequest);
   // The user's item is not covered by the lease's condition. If an uninstall overtook us, take it back.
   if (!(await lease.commit()) && written && (await readRecord(shop)).grant?.installId !== written.installId) {
-    await dropItem(written);
+    await deleteItemIfUnchanged(written);
     throw busyError(shop);
   }
   return { ...result, isNew: written !== undefined };
@@ -91,7 +91,7 @@ export async function requestAndStoreOnlineToken(
 export async function deleteOnlineTokens(shop: Shop, check: () => void): Promise<void> {
   for await (const items of itemsWithPrefix(shop, USER_PREFIX)) {
     check();
-    await Promise.all(items.map(dropItem));
+    await Promise.all(items.map(deleteItemIfUnchanged));
   }
 }
 

@@ -1,9 +1,9 @@
 import { warn } from "../aws/telemetry";
-import { timeLeft, within } from "../base/deadline";
+import { timeLeft, withTimeLimit } from "../base/deadline";
 import { ShopifyAuthError } from "../base/errors";
 import { backOff, HOUR, SECOND } from "../base/time";
 import { publishOwnEvent } from "../events/publish";
-import { subscribe } from "../shopify/subscriptions";
+import { subscribeToTopics } from "../shopify/subscriptions";
 import { type ShopRecord, subscriptionDueAt, updateRecord, wantedSubscriptions, withTokenFields } from "./shop-record";
 import { adminForRecord } from "./stored-admin";
 import { TokenJustRejected } from "./working-token";
@@ -16,7 +16,7 @@ export async function finishPendingWork(record: ShopRecord, budgetMs = 3 * SECON
   const toSubscribe = subscriptionDueAt(record.grant) <= Date.now();
   if (record.events.length === 0 && !toSubscribe) return true;
 
-  const [published, subscribed] = await within(Math.min(budgetMs, timeLeft() - 300), () =>
+  const [published, subscribed] = await withTimeLimit(Math.min(budgetMs, timeLeft() - 300), () =>
     Promise.all([publishInOrder(record), toSubscribe ? ensureSubscriptions(record) : true]),
   );
   const failures = (record.grant?.subscribeRetry?.failures ?? 0) + 1;
@@ -81,7 +81,7 @@ async function publishInOrder({ shop, events }: ShopRecord): Promise<string[]> {
 async function ensureSubscriptions(record: ShopRecord): Promise<boolean> {
   try {
     const { uris, topics } = wantedSubscriptions();
-    await subscribe(adminForRecord(record), uris, topics);
+    await subscribeToTopics(adminForRecord(record), uris, topics);
     return true;
   } catch (error) {
     warn("Webhook subscriptions are incomplete, and wait for the sweep.", error, record.shop);

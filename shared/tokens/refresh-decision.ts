@@ -1,6 +1,6 @@
 // The rule for handing out a shop's offline token. It does no I/O: live-grant.ts acts on what it says.
 import { SECOND } from "../base/time";
-import { RENEW_BEFORE_MS } from "../shopify/admin-transport";
+import { REFRESH_BEFORE_MS } from "../shopify/admin-transport";
 import type { StoredToken, TokenPair } from "./shop-record";
 
 /** Less than this, and a token could expire on its way to Shopify. */
@@ -58,7 +58,7 @@ export function tokenCondition({ need, first, token, pair, now }: Situation): Co
   const left = timeToExpiry(token, now);
   if (left <= LAST_USE_MS || token.migrating || pair.accessToken === need.rejected) return "unusable";
   if (need.kind === "refreshed" && canRefresh) return "unusable";
-  return canRefresh && left <= RENEW_BEFORE_MS ? "expiring" : "good";
+  return canRefresh && left <= REFRESH_BEFORE_MS ? "expiring" : "good";
 }
 
 function refreshAvailability({ need, first, token, lease, now }: Situation): Availability {

@@ -1,11 +1,11 @@
-import { count, log } from "../aws/telemetry";
-import { pause, ticks } from "../base/deadline";
-import { hasCode, kindOf, ShopifyAuthError } from "../base/errors";
+import { countMetric, log } from "../aws/telemetry";
+import { monotonicNow, sleepBeforeRetry } from "../base/deadline";
+import { errorKind, hasCode, ShopifyAuthError } from "../base/errors";
 import { backOff, HOUR, MINUTE } from "../base/time";
 import type { Shop } from "../shopify/shop";
 import {
   type GrantRequest,
-  type Issued,
+  type IssuedToken,
   migrationGrant,
   refreshGrant,
   TOKEN_TIMEOUT_MS,
@@ -22,7 +22,7 @@ import {
 import { encryptIssuedTokens, loadTokenClient, type TokenClient } from "./token-client";
 
 interface Refreshed {
-  readonly issued: Issued;
+  readonly issued: IssuedToken;
   /** The refresh token that Shopify accepted. */
   readonly used?: string;
   /** A request got no answer, so it may yet reach Shopify and replace this pair. */
@@ -47,14 +47,14 @@ export async function refreshUnderLease(
 ): Promise<RefreshResult | undefined> {
   const client = await loadTokenClient(secret);
   const attempts = (token.renewal?.attempts ?? 0) + 1;
-  const start = ticks();
+  const start = monotonicNow();
   const logOutcome = (outcome: string, reason?: string): void =>
-    log("refresh", { shop: seen.shop, outcome, reason, ms: Math.round(ticks() - start) });
+    log("refresh", { shop: seen.shop, outcome, reason, ms: Math.round(monotonicNow() - start) });
   /** The caller's own deadline ended before the token endpoint's. That is no failure of Shopify's. */
   const wasCutShort = (error: unknown): boolean =>
     hasCode(error, "shopify_unavailable") &&
-    kindOf(error.cause) === "TimeoutError" &&
-    ticks() - start < TOKEN_TIMEOUT_MS;
+    errorKind(error.cause) === "TimeoutError" &&
+    monotonicNow() - start < TOKEN_TIMEOUT_MS;
   try {
     // The same write makes the shop due, so that the sweep finds a renewal that a crash cuts short.
     const lease = await tryLease(seen, (record) => withTokenFields(record, { renewal: { at: Date.now(), attempts } }));
@@ -75,11 +75,11 @@ export async function refreshUnderLease(
       logOutcome("reauthorization_required", answer.message);
       return { record, refusal: answer };
     }
-    count("Refreshed");
+    countMetric("Refreshed");
     logOutcome("refreshed");
     return { record };
   } catch (error) {
-    if (!hasCode(error, "shop_unavailable") && !wasCutShort(error)) count("RefreshFailed");
+    if (!hasCode(error, "shop_unavailable") && !wasCutShort(error)) countMetric("RefreshFailed");
     if (error instanceof ShopifyAuthError) logOutcome(error.code, error.message);
     else logOutcome("internal_error");
     throw error;
@@ -94,13 +94,13 @@ async function requestRefresh(
   pair: TokenPair,
 ): Promise<Refreshed | ShopifyAuthError> {
   let doubtful = false;
-  async function requestWithRetry(request: GrantRequest): Promise<Issued> {
+  async function requestWithRetry(request: GrantRequest): Promise<IssuedToken> {
     try {
       return await client.request(shop, request);
     } catch (error) {
       // Repeating is safe: the old token works until its replacement is first used.
       const lost = hasCode(error, "shopify_unavailable") && error.details.status !== 429;
-      if (!lost || !(await pause(0))) throw error;
+      if (!lost || !(await sleepBeforeRetry(0))) throw error;
       doubtful = true;
       return client.request(shop, request);
     }

@@ -1,7 +1,7 @@
 // The stack can require a scope that the stored token lacks for three reasons: the merchant has yet to approve it, has
 // approved it and the webhook is late, or cannot approve it, since the app's released version does not declare it.
 import { warn } from "../aws/telemetry";
-import { within } from "../base/deadline";
+import { withTimeLimit } from "../base/deadline";
 import { SECOND } from "../base/time";
 import { setting } from "../config/settings";
 import { missingScopes } from "../shopify/scopes";
@@ -84,7 +84,7 @@ function cachedOrQueriedScopes(tokenId: string, skipCache: boolean, record: Shop
 
 async function queryScopes(record: ShopRecord): Promise<Answer> {
   const at = Date.now();
-  const { data } = await within(QUERY_MS, () => adminForRecord(record).graphql(QUERY));
+  const { data } = await withTimeLimit(QUERY_MS, () => adminForRecord(record).graphql(QUERY));
   const [granted = [], requested] = [data.currentAppInstallation.accessScopes, data.app?.requestedAccessScopes].map(
     (list?: { handle: string }[]) => list?.map(({ handle }) => handle),
   );

@@ -1,5 +1,5 @@
-import { keyRing, unseal } from "../aws/key-ring";
-import { dropItem, getItem, type Item, swapItem } from "../aws/shop-items";
+import { decryptForItem, keyRing } from "../aws/key-ring";
+import { deleteItemIfUnchanged, getItem, type Item, putItemIfUnchanged } from "../aws/shop-items";
 import { DUE_INDEX, FORMAT_VERSION } from "../aws/tables";
 import { digest, randomHex } from "../base/crypto";
 import { type ErrorCode, ShopifyAuthError } from "../base/errors";
@@ -123,7 +123,7 @@ export function withTokenRejected(record: ShopRecord, deadReason: Rejection): Sh
 }
 
 export function decryptTokens(record: ShopRecord, token: StoredToken): Promise<TokenPair> {
-  return unseal<TokenPair>(record, token.sealed);
+  return decryptForItem<TokenPair>(record, token.sealed);
 }
 
 export function withTokenFields(record: ShopRecord, fields: Partial<StoredToken>): ShopRecord {
@@ -170,7 +170,7 @@ export function subscriptionDueAt(token: StoredToken | undefined): number {
 export async function saveRecord(next: ShopRecord): Promise<ShopRecord | undefined> {
   const { shop, grant: token, events, lease } = next;
   const needed = token !== undefined || events.length > 0;
-  if (!needed && !lease) return (await dropItem(next)) ? blankRecord(shop) : undefined;
+  if (!needed && !lease) return (await deleteItemIfUnchanged(next)) ? blankRecord(shop) : undefined;
 
   // The index entry is derived on each write, so it cannot disagree with the work that is pending.
   const due = events.length > 0 ? 0 : Math.min(refreshDueAt(token), subscriptionDueAt(token));
@@ -184,7 +184,7 @@ export async function saveRecord(next: ShopRecord): Promise<ShopRecord | undefin
     // Only the bare lease of a first install that crashed is left to expire.
     ttl: needed ? undefined : epochSeconds(Date.now() + DAY),
   };
-  return (await swapItem(next.rev, item)) ? item : undefined;
+  return (await putItemIfUnchanged(next.rev, item)) ? item : undefined;
 }
 
 /** Applies `change` to the newest record, starting from `seen`. Gives undefined if `change` declines. */

@@ -1,15 +1,15 @@
 import { warn } from "../aws/telemetry";
 import { hasCode } from "../base/errors";
 import { setting } from "../config/settings";
-import { type AdminClient, adminClient, type CallOptions } from "../shopify/admin-client";
-import { keepToken, type TokenSource } from "../shopify/admin-transport";
+import { type AdminClient, buildAdminClient, type CallOptions } from "../shopify/admin-client";
+import { cacheToken, type TokenSource } from "../shopify/admin-transport";
 import type { Shop } from "../shopify/shop";
 import { readRecord, type ShopRecord } from "./shop-record";
 import { getWorkingToken, getWorkingTokenDespiteBackOff } from "./working-token";
 
 /** An Admin client with the app's API version and log. */
 export function createAdminClient(shop: Shop, tokens: TokenSource, options: CallOptions = {}): AdminClient {
-  return adminClient(shop, tokens, {
+  return buildAdminClient(shop, tokens, {
     ...options,
     apiVersion: options.apiVersion ?? setting("apiVersion"),
     warn,
@@ -18,7 +18,7 @@ export function createAdminClient(shop: Shop, tokens: TokenSource, options: Call
 
 /** An Admin client on the grant in a record that was just read. It renews the grant as needed. */
 export function adminForRecord(record: ShopRecord, getToken = getWorkingToken): AdminClient {
-  const tokens = keepToken(async (rejected) => getToken(rejected ? await readRecord(record.shop) : record, rejected));
+  const tokens = cacheToken(async (rejected) => getToken(rejected ? await readRecord(record.shop) : record, rejected));
   return createAdminClient(record.shop, tokens);
 }
 

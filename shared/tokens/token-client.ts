@@ -1,17 +1,17 @@
 import { clientSecrets, fingerprint } from "../aws/client-secret";
-import { type KeyRing, keyRing, seal } from "../aws/key-ring";
+import { encryptForItem, type KeyRing, keyRing } from "../aws/key-ring";
 import type { ItemKey } from "../aws/shop-items";
-import { count } from "../aws/telemetry";
+import { countMetric } from "../aws/telemetry";
 import { hasCode } from "../base/errors";
 import { setting } from "../config/settings";
 import type { Shop } from "../shopify/shop";
-import { type GrantRequest, type Issued, requestToken } from "../shopify/token-endpoint";
+import { type GrantRequest, type IssuedToken, requestToken } from "../shopify/token-endpoint";
 import type { StoredToken, TokenPair } from "./shop-record";
 
 export interface TokenClient {
   readonly ring: KeyRing;
   readonly fingerprint: string;
-  request(shop: Shop, token: GrantRequest): Promise<Issued>;
+  request(shop: Shop, token: GrantRequest): Promise<IssuedToken>;
 }
 
 /** Loads both secrets up front. Once Shopify has issued a token, nothing but the write may fail. */
@@ -24,7 +24,7 @@ export async function loadTokenClient(secret?: string): Promise<TokenClient> {
     fingerprint: fingerprint(clientSecret),
     request: (shop, token) =>
       requestToken(shop, app, token).catch((error: unknown) => {
-        if (hasCode(error, "client_secret_rejected")) count("ClientSecretRejected");
+        if (hasCode(error, "client_secret_rejected")) countMetric("ClientSecretRejected");
         throw error;
       }),
   };
@@ -34,9 +34,9 @@ export async function loadTokenClient(secret?: string): Promise<TokenClient> {
 export function encryptIssuedTokens(
   ring: KeyRing,
   key: ItemKey,
-  { accessToken, refreshToken, issuedAt, expiresAt, refreshExpiresAt }: Issued,
+  { accessToken, refreshToken, issuedAt, expiresAt, refreshExpiresAt }: IssuedToken,
   previousRefreshToken?: string,
 ): Pick<StoredToken, "sealed" | "issuedAt" | "expiresAt" | "refreshExpiresAt"> {
   const tokens: TokenPair = { accessToken, refreshToken, previousRefreshToken };
-  return { sealed: seal(ring, key, tokens), issuedAt, expiresAt, refreshExpiresAt };
+  return { sealed: encryptForItem(ring, key, tokens), issuedAt, expiresAt, refreshExpiresAt };
 }

@@ -1,5 +1,5 @@
 import { warn } from "../aws/telemetry";
-import { pause, within } from "../base/deadline";
+import { sleepBeforeRetry, withTimeLimit } from "../base/deadline";
 import { ShopifyAuthError } from "../base/errors";
 import type { AccessToken } from "../shopify/admin-transport";
 import type { Shop } from "../shopify/shop";
@@ -31,7 +31,7 @@ export function forceRefresh(seen: ShopRecord, secret?: string): Promise<Working
 }
 
 function getOrRefreshToken(seen: ShopRecord, need: Need, secret?: string): Promise<WorkingToken> {
-  return within(LEASE_WAIT_MS, async () => {
+  return withTimeLimit(LEASE_WAIT_MS, async () => {
     const { shop } = seen;
     const first = requireUsableToken(seen);
     for (let record = seen, round = 0; ; record = await readRecord(shop)) {
@@ -66,7 +66,7 @@ function getOrRefreshToken(seen: ShopRecord, need: Need, secret?: string): Promi
       }
       if (result?.record.grant?.dead) throw new TokenJustRejected(result);
       if (result?.record.grant) return decryptAccessToken(result.record, result.record.grant);
-      if (!(await pause(round++))) throw busyError(shop);
+      if (!(await sleepBeforeRetry(round++))) throw busyError(shop);
     }
   });
 }

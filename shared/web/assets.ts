@@ -4,18 +4,18 @@ import { join, resolve, sep } from "node:path";
 import { brotliCompressSync, constants, gzipSync } from "node:zlib";
 import type { Context } from "aws-lambda";
 import {
+  enforceResponseSizeLimit,
   type HttpEvent,
   type HttpResult,
-  type Incoming,
-  limitResponse,
+  type IncomingRequest,
   MAX_RESULT_BYTES,
   readEvent,
   tooLargeResult,
 } from "../aws/http-api";
-import { observed } from "../aws/telemetry";
+import { runInvocation } from "../aws/telemetry";
 import { invalidSetting } from "../base/env";
 import { ShopifyAuthError } from "../base/errors";
-import { cacheControl, contentType, isCompressible, isPublicName } from "./assets-names";
+import { cacheControl, contentType, isCompressible, isPublicName } from "./asset-names";
 import { errorReply, SAFE_HEADERS } from "./replies";
 
 type Encoding = "br" | "gzip";
@@ -28,7 +28,7 @@ interface Asset {
 }
 
 /** What is costly to work out from a file. `version` tells when the file has changed, as it does in local work. */
-type Derived = { readonly version: string; readonly etag: string } & { [Key in Encoding]?: Buffer };
+type CachedAsset = { readonly version: string; readonly etag: string } & { [Key in Encoding]?: Buffer };
 
 /** Below this, compression saves less than a packet. */
 const COMPRESS_FROM_BYTES = 1024;
@@ -56,33 +56,33 @@ export function withAssets<Result>(
   // It would mean the working directory, with the app's code.
   if (!folder?.trim()) throw invalidSetting("withAssets's folder", "must not be empty");
   const root = resolve(folder);
-  const derived = new Map<string, Derived>();
+  const cache = new Map<string, CachedAsset>();
   let real: string | undefined;
   // Every page load passes here, so the folder is looked up once.
-  function knownRoot(): string {
-    real ??= realRoot(root, folder);
+  function getRoot(): string {
+    real ??= resolveRoot(root, folder);
     return real;
   }
 
   return async (event, context) => {
     try {
       const request = readEvent(event);
-      const asset = ["GET", "HEAD"].includes(request.method) && find(knownRoot(), request.path);
-      if (asset) return limitResponse(serve(asset, request, derived));
+      const asset = ["GET", "HEAD"].includes(request.method) && findAsset(getRoot(), request.path);
+      if (asset) return enforceResponseSizeLimit(serveAsset(asset, request, cache));
     } catch (error) {
       if (!(error instanceof ShopifyAuthError)) throw error;
-      return observed("asset", context, async () => errorReply(error));
+      return runInvocation("asset", context, async () => errorReply(error));
     }
     return handler(event, context as Context);
   };
 }
 
-function realRoot(root: string, folder: string): string {
+function resolveRoot(root: string, folder: string): string {
   if (statSync(root, { throwIfNoEntry: false })?.isDirectory()) return realpathSync(root);
   throw invalidSetting(`withAssets's folder "${folder}"`, "is missing. List it in the function's assets prop");
 }
 
-function find(root: string, path: string): Asset | undefined {
+function findAsset(root: string, path: string): Asset | undefined {
   try {
     const name = decodeURIComponent(path).slice(1);
     if (!isPublicName(name)) return undefined;
@@ -96,44 +96,48 @@ function find(root: string, path: string): Asset | undefined {
   }
 }
 
-function serve({ name, file, stats }: Asset, { method, headers: sent }: Incoming, cache: Map<string, Derived>) {
+function serveAsset(
+  { name, file, stats }: Asset,
+  { method, headers: sent }: IncomingRequest,
+  cache: Map<string, CachedAsset>,
+) {
   const type = contentType(name);
   const compress = isCompressible(type) && stats.size >= COMPRESS_FROM_BYTES;
-  const encoding = compress ? accepted(sent["accept-encoding"]) : undefined;
+  const encoding = compress ? chooseEncoding(sent["accept-encoding"]) : undefined;
   if (stats.size > (encoding ? MAX_BYTES_TO_COMPRESS : MAX_SENT_BYTES)) {
     return tooLargeResult(`would hold a file of ${stats.size} bytes in base64`, ANY_ORIGIN);
   }
 
   const version = `${stats.size} ${stats.ctimeMs}`;
-  let known = cache.get(file);
-  if (known?.version !== version) {
+  let cached = cache.get(file);
+  if (cached?.version !== version) {
     // From the content, since every file in a CDK bundle has the same time. It is weak, to fit each encoding.
-    known = { version, etag: `"${createHash("sha256").update(readFileSync(file)).digest("base64url").slice(0, 22)}"` };
-    cache.set(file, known);
+    cached = { version, etag: `"${createHash("sha256").update(readFileSync(file)).digest("base64url").slice(0, 22)}"` };
+    cache.set(file, cached);
   }
   const headers: Record<string, string> = {
-    etag: `W/${known.etag}`,
+    etag: `W/${cached.etag}`,
     "cache-control": cacheControl(name),
     ...ANY_ORIGIN,
     "x-content-type-options": "nosniff",
     ...(type.startsWith("text/html") && { "content-security-policy": SAFE_HEADERS["content-security-policy"] }),
     ...(compress && { vary: "accept-encoding" }),
   };
-  const held = sent["if-none-match"]?.trim();
-  if (held === "*" || held?.includes(known.etag)) return { statusCode: 304, headers, body: "" };
+  const clientEtags = sent["if-none-match"]?.trim();
+  if (clientEtags === "*" || clientEtags?.includes(cached.etag)) return { statusCode: 304, headers, body: "" };
 
   if (encoding) {
-    known[encoding] ??= encode(readFileSync(file), encoding);
+    cached[encoding] ??= compressBytes(readFileSync(file), encoding);
     headers["content-encoding"] = encoding;
   }
-  const encoded = encoding && known[encoding];
+  const encoded = encoding && cached[encoding];
   Object.assign(headers, { "content-type": type, "content-length": String(encoded?.length ?? stats.size) });
   if (method === "HEAD") return { statusCode: 200, headers, body: "" };
   return { statusCode: 200, headers, body: (encoded ?? readFileSync(file)).toString("base64"), isBase64Encoded: true };
 }
 
 /** The encoding that the client weighs highest (RFC 9110 §12.5.3). */
-function accepted(header = ""): Encoding | undefined {
+function chooseEncoding(header = ""): Encoding | undefined {
   const weights = new Map<string | undefined, number>();
   for (const entry of header.toLowerCase().split(",")) {
     const [name, weight = "q=1"] = entry.split(";").map((part) => part.trim());
@@ -144,7 +148,7 @@ function accepted(header = ""): Encoding | undefined {
   return weight(best) > 0 ? best : undefined;
 }
 
-function encode(bytes: Buffer, encoding: Encoding): Buffer {
+function compressBytes(bytes: Buffer, encoding: Encoding): Buffer {
   // Brotli's default quality takes seconds on a large script.
   return encoding === "gzip"
     ? gzipSync(bytes)

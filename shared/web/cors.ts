@@ -1,10 +1,10 @@
-import type { Incoming } from "../aws/http-api";
+import type { IncomingRequest } from "../aws/http-api";
 import { setting } from "../config/settings";
 import { REAUTHORIZE_HEADER, RETRY_HEADER } from "./frame";
 import { type Reply, SAFE_HEADERS } from "./replies";
 
 /** Under `Referrer-Policy: no-referrer`, a browser posts our own forms with `Origin: null`. */
-export function isFromOtherOrigin({ headers }: Incoming): boolean {
+export function isFromOtherOrigin({ headers }: IncomingRequest): boolean {
   const { origin, "sec-fetch-site": site } = headers;
   if (origin === undefined || (origin === "null" && site === "same-origin")) return false;
   return origin !== new URL(setting("appUrl")).origin;
@@ -18,14 +18,14 @@ export function corsHeaders(): Record<string, string> {
   };
 }
 
-export function isPreflight(request: Incoming): boolean {
+export function isPreflight(request: IncomingRequest): boolean {
   const { method, headers } = request;
   if (method !== "OPTIONS") return false;
   return "access-control-request-method" in headers || (isFromOtherOrigin(request) && !headers.authorization);
 }
 
 /** Any header may be sent, since only the token decides. A wildcard would not cover `Authorization`. */
-export function preflightReply({ headers }: Incoming): Reply {
+export function preflightReply({ headers }: IncomingRequest): Reply {
   const asked = (headers["access-control-request-headers"] ?? "").toLowerCase().split(",");
   const names = asked.map((name) => name.trim()).filter((name) => /^[\w.-]+$/.test(name));
   return {

@@ -1,16 +1,16 @@
-import type { Incoming } from "../aws/http-api";
+import type { IncomingRequest } from "../aws/http-api";
 
 /** API Gateway's limit. It matters only where a Request comes from some other server. */
 const MAX_FORM_BYTES = 10 * 1024 * 1024;
 const URL_ENCODED = /^application\/x-www-form-urlencoded\b/i;
 const MULTIPART = /^multipart\/form-data\b/i;
 
-export function hasFormBody({ headers: { "content-type": type = "" } }: Incoming): boolean {
+export function hasFormBody({ headers: { "content-type": type = "" } }: IncomingRequest): boolean {
   return URL_ENCODED.test(type) || MULTIPART.test(type);
 }
 
 /** A form's text fields. Any other body has none, and neither has one that cannot be parsed. */
-export async function formFields(request: Incoming): Promise<URLSearchParams> {
+export async function readFormFields(request: IncomingRequest): Promise<URLSearchParams> {
   if (!hasFormBody(request)) return new URLSearchParams();
   const type = request.headers["content-type"] as string;
   const body = await request.body(MAX_FORM_BYTES);

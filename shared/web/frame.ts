@@ -1,4 +1,4 @@
-import type { Incoming } from "../aws/http-api";
+import type { IncomingRequest } from "../aws/http-api";
 import { SECOND } from "../base/time";
 import { appUrl, setting } from "../config/settings";
 import type { Shop } from "../shopify/shop";
@@ -10,9 +10,9 @@ import { pageReply, type Reply, redirect, withHeaders } from "./replies";
 export const RETRY_HEADER = "x-shopify-retry-invalid-session-request";
 export const REAUTHORIZE_HEADER = "x-shopify-api-request-failure-reauthorize-url";
 
-export const RELOAD = "shopify-reload";
+export const RELOAD_PARAMETER = "shopify-reload";
 /** When the page was last reloaded for a token. It is a time, since it stays in the frame's URL afterwards. */
-export const RELOADED_AT = "shopify-auth-reloaded";
+export const RELOADED_AT_PARAMETER = "shopify-auth-reloaded";
 /** Shorter than a session token's life, so that a token which merely expired always gets its reload. */
 const RELOAD_WINDOW = 45 * SECOND;
 
@@ -23,7 +23,7 @@ export function appBridgeTags(shop?: Shop): Html {
 <script src="${appBridgeUrl()}" data-api-key="${clientId}"></script>`;
 }
 
-export function frameAncestors(shop: Shop | undefined): Record<string, string> {
+export function frameAncestorsHeader(shop: Shop | undefined): Record<string, string> {
   return { "content-security-policy": `frame-ancestors ${adminOrigins(shop).join(" ")};` };
 }
 
@@ -35,36 +35,37 @@ export function pageReferrerPolicy(): Record<string, string> {
   return setting("embedded") && setting("optionalScopes").length === 0 ? {} : { "referrer-policy": "same-origin" };
 }
 
-export function isInFrame({ query, headers }: Incoming): boolean {
-  const marked = query.get("embedded") === "1" || query.has("id_token") || query.has(RELOAD);
+export function isInFrame({ query, headers }: IncomingRequest): boolean {
+  const marked = query.get("embedded") === "1" || query.has("id_token") || query.has(RELOAD_PARAMETER);
   return marked || headers["sec-fetch-dest"] === "iframe" || headers.authorization !== undefined;
 }
 
 /** App Bridge sends a session token wherever `shopify-reload` says, so only a target that we wrote may stay. */
-export function hasForeignReload(request: Incoming): boolean {
-  const targets = request.query.getAll(RELOAD);
+export function hasUntrustedReloadTarget(request: IncomingRequest): boolean {
+  const targets = request.query.getAll(RELOAD_PARAMETER);
   return (
-    targets.length > 0 && (targets.length > 1 || !targets[0]?.startsWith(`${appUrl(request.path)}?${RELOADED_AT}=`))
+    targets.length > 0 &&
+    (targets.length > 1 || !targets[0]?.startsWith(`${appUrl(request.path)}?${RELOADED_AT_PARAMETER}=`))
   );
 }
 
 /** App Bridge's reload is a fetch with a fresh token, whose answer it writes into the page. */
-export function isBounce({ headers }: Incoming): boolean {
+export function isAppBridgeReload({ headers }: IncomingRequest): boolean {
   return headers["x-shopify-bounce"] !== undefined;
 }
 
 /** Whether this request's token came from a reload, so that another would only loop. */
-export function wasJustReloaded(request: Incoming): boolean {
+export function wasJustReloaded(request: IncomingRequest): boolean {
   const { query } = request;
-  if (isBounce(request)) return true;
+  if (isAppBridgeReload(request)) return true;
   // A reload leaves the frame at a URL with the time and no token. Loading that again is no loop.
-  return query.has("id_token") && Math.abs(Date.now() - Number(query.get(RELOADED_AT))) < RELOAD_WINDOW;
+  return query.has("id_token") && Math.abs(Date.now() - Number(query.get(RELOADED_AT_PARAMETER))) < RELOAD_WINDOW;
 }
 
 /** Gets the page a fresh session token: first a redirect that adds `shopify-reload`, then App Bridge alone. */
-export function reloadWithToken(request: Incoming): Reply {
+export function reloadWithToken(request: IncomingRequest): Reply {
   // App Bridge does not reload a URL that has an `id_token`, however old.
-  if (request.query.has(RELOAD) && !request.query.has("id_token") && !hasForeignReload(request)) {
+  if (request.query.has(RELOAD_PARAMETER) && !request.query.has("id_token") && !hasUntrustedReloadTarget(request)) {
     // The app's page is written into this one, and keeps its policy.
     return withHeaders(
       pageReply(200, html`<!doctype html><head>${appBridgeTags()}</head>`.markup),
@@ -72,13 +73,16 @@ export function reloadWithToken(request: Incoming): Reply {
     );
   }
   const query = new URLSearchParams(request.query);
-  for (const name of ["id_token", RELOAD, RELOADED_AT]) query.delete(name);
-  query.set(RELOAD, appUrl(request.path, new URLSearchParams([[RELOADED_AT, String(Date.now())], ...query])));
+  for (const name of ["id_token", RELOAD_PARAMETER, RELOADED_AT_PARAMETER]) query.delete(name);
+  query.set(
+    RELOAD_PARAMETER,
+    appUrl(request.path, new URLSearchParams([[RELOADED_AT_PARAMETER, String(Date.now())], ...query])),
+  );
   return redirect(appUrl(request.path, query));
 }
 
 /** App Bridge writes only HTML into the page. For anything else, such as a download, this has the frame navigate. */
-export function navigateWithToken({ path, query }: Incoming, shop: Shop): Reply {
+export function navigateWithToken({ path, query }: IncomingRequest, shop: Shop): Reply {
   const title = "Opening the file";
   const body = html`<h1 data-url="${appUrl(path, query)}">${title}</h1>
 <p><a class="button" href="${appUrl("/", { shop, embedded: "1" })}">Back to the app</a></p>
@@ -93,7 +97,7 @@ shopify.idToken().then((token) => {
 }
 
 /** Sends the top window to `url`. Shopify's pages refuse to load in a frame, and our cookie cannot be set in one. */
-export function leaveFrame(url: string, shop: Shop | undefined, title = "The app needs your approval"): Reply {
+export function exitIframe(url: string, shop: Shop | undefined, title = "The app needs your approval"): Reply {
   const body = html`<h1>${title}</h1>
 <p><a id="next" class="button" href="${url}" target="_top">Continue</a></p>
 <script>window.open(document.getElementById("next").href, "_top")</script>`;

@@ -1,5 +1,5 @@
-import type { Incoming } from "../aws/http-api";
-import { noteFailure } from "../aws/telemetry";
+import type { IncomingRequest } from "../aws/http-api";
+import { addErrorToLog } from "../aws/telemetry";
 import { type ErrorCode, ShopifyAuthError } from "../base/errors";
 import { html, page } from "./page";
 
@@ -11,7 +11,7 @@ export interface Reply {
 }
 
 /** A link that a merchant can follow from an error page. */
-export interface WayForward {
+export interface ErrorPageLink {
   readonly url: string;
   readonly label: string;
   /** By default the link takes the top window. */
@@ -83,22 +83,22 @@ export function withHeaders(reply: Reply, headers: Record<string, string>): Repl
   return { ...reply, headers: { ...reply.headers, ...headers } };
 }
 
-export function wantsJson({ headers: { accept = "" } }: Incoming): boolean {
+export function wantsJson({ headers: { accept = "" } }: IncomingRequest): boolean {
   return accept.includes("json") && !accept.includes("text/html");
 }
 
 /** The one place where an error becomes a response: a page when there is a way forward, else JSON. */
-export function errorReply(error: unknown, forward?: WayForward): Reply {
-  noteFailure(error);
+export function errorReply(error: unknown, link?: ErrorPageLink): Reply {
+  addErrorToLog(error);
   const known = error instanceof ShopifyAuthError;
   const status = known ? STATUS[error.code] : 500;
   const { code, message } = known ? error : { code: "internal_error", message: "The app failed unexpectedly." };
-  if (!forward) return jsonReply(status, { error: code, message });
+  if (!link) return jsonReply(status, { error: code, message });
 
   const title = TITLES[status] ?? "The app is not available right now";
   const body = html`<h1>${title}</h1>
 <p>${message}</p>
-<p><a class="button" href="${forward.url}" target="${forward.staysInFrame ? "_self" : "_top"}">${forward.label}</a></p>
+<p><a class="button" href="${link.url}" target="${link.staysInFrame ? "_self" : "_top"}">${link.label}</a></p>
 <small>Error code: ${code}</small>`;
   return pageReply(status, page({ title, body }));
 }

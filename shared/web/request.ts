@@ -1,9 +1,9 @@
-import { bodyTooLarge, type Incoming, parseCookies } from "../aws/http-api";
+import { bodyTooLargeError, type IncomingRequest, parseCookies } from "../aws/http-api";
 import { ShopifyAuthError } from "../base/errors";
 import { setting } from "../config/settings";
 
 /** Reads the web's Request. Its URL may have the public URL's prefix, or not. */
-export function readRequest(request: Request): Incoming {
+export function readRequest(request: Request): IncomingRequest {
   const { url, method, headers } = request;
   const { pathname, searchParams } = new URL(url);
   const prefix = new URL(setting("appUrl")).pathname;
@@ -26,7 +26,7 @@ async function copyBody(request: Request, maxBytes: number): Promise<Buffer> {
   // Cancelling a clone's body waits for the original's, which nobody may ever read.
   for await (const chunk of request.clone().body?.values({ preventCancel: true }) ?? []) {
     size += chunk.length;
-    if (size > maxBytes) throw bodyTooLarge(maxBytes);
+    if (size > maxBytes) throw bodyTooLargeError(maxBytes);
     chunks.push(chunk);
   }
   return Buffer.concat(chunks);

@@ -1,7 +1,14 @@
 import { isUtf8 } from "node:buffer";
-import { type HttpEvent, type HttpResult, limitResponse, MAX_RESULT_BYTES, readBody, readEvent } from "../aws/http-api";
-import { type InvocationContext, note, observed } from "../aws/telemetry";
-import { orTimeout, timeLeft, within } from "../base/deadline";
+import {
+  enforceResponseSizeLimit,
+  type HttpEvent,
+  type HttpResult,
+  MAX_RESULT_BYTES,
+  readBody,
+  readEvent,
+} from "../aws/http-api";
+import { addLogFields, type InvocationContext, runInvocation } from "../aws/telemetry";
+import { rejectAtDeadline, timeLeft, withTimeLimit } from "../base/deadline";
 import { ShopifyAuthError } from "../base/errors";
 import { appUrl } from "../config/settings";
 import { jsonReply, publicErrorReply } from "./replies";
@@ -25,16 +32,18 @@ export function webHandler(
   fetch: FetchHandler,
 ): (event: HttpEvent, context?: InvocationContext) => Promise<HttpResult> {
   return (event, context) =>
-    observed("request", context, async () => {
-      const abandon = new AbortController();
+    runInvocation("request", context, async () => {
+      const controller = new AbortController();
       try {
-        const request = toRequest(event, abandon.signal);
-        const answer = within(timeLeft() - TIME_TO_ANSWER_MS, async () => toResult(await fetch(request), request));
-        const result = await orTimeout(Promise.allSettled([answer])).then(
-          () => answer,
-          () => tooLate(abandon),
+        const request = toRequest(event, controller.signal);
+        const answer = withTimeLimit(timeLeft() - TIME_TO_ANSWER_MS, async () =>
+          toHttpResult(await fetch(request), request),
         );
-        return limitResponse(result);
+        const result = await rejectAtDeadline(Promise.allSettled([answer])).then(
+          () => answer,
+          () => abortWithTimeoutReply(controller),
+        );
+        return enforceResponseSizeLimit(result);
       } catch (error) {
         if (error instanceof ShopifyAuthError) return publicErrorReply(error);
         throw error;
@@ -64,7 +73,7 @@ function toRequest(event: HttpEvent, signal: AbortSignal): Request {
   return new Request(url, { method, headers, signal, body: hasBody ? readBody(event) : undefined });
 }
 
-async function toResult(response: Response, { method, signal, url }: Request): Promise<HttpResult> {
+async function toHttpResult(response: Response, { method, signal, url }: Request): Promise<HttpResult> {
   const head = {
     statusCode: response.status,
     headers: Object.fromEntries([...response.headers].filter(([name]) => !NOT_PASSED_ON.includes(name))),
@@ -77,13 +86,13 @@ async function toResult(response: Response, { method, signal, url }: Request): P
     return { ...head, body: "", isBase64Encoded: false };
   }
   delete head.headers["content-length"];
-  const body = await collect(response.body, signal);
+  const body = await readResponseBody(response.body, signal);
   const isText = /^text\/|json|xml|javascript/i.test(head.headers["content-type"] ?? "") && isUtf8(body);
   return { ...head, body: body.toString(isText ? "utf8" : "base64"), isBase64Encoded: !isText };
 }
 
 /** An HTTP API cannot stream. Reading stops once the body is too large to send, or the time is up. */
-async function collect(stream: ReadableStream<Uint8Array | string>, signal: AbortSignal): Promise<Buffer> {
+async function readResponseBody(stream: ReadableStream<Uint8Array | string>, signal: AbortSignal): Promise<Buffer> {
   const reader = stream.getReader();
   const cancel = (): Promise<void> => reader.cancel().catch(() => {});
   signal.addEventListener("abort", cancel);
@@ -100,9 +109,9 @@ async function collect(stream: ReadableStream<Uint8Array | string>, signal: Abor
 }
 
 /** Lambda would otherwise end the function with no log line and no cause. */
-function tooLate(abandon: AbortController): HttpResult {
-  abandon.abort();
+function abortWithTimeoutReply(controller: AbortController): HttpResult {
+  controller.abort();
   const message = "The app did not finish its answer within the function's timeout.";
-  note({ outcome: "timeout", reason: message });
+  addLogFields({ outcome: "timeout", reason: message });
   return jsonReply(504, { error: "timeout", message });
 }

@@ -1,6 +1,6 @@
 import { basename, dirname, join } from "node:path";
-import { appFiles, isSourceFile, textIfReadable } from "../../../shared/config/project-files";
-import { importsOf, setsOption, withoutComments } from "../../../shared/config/source-text";
+import { isSourceFile, listAppFiles, readTextIfPossible } from "../../../shared/config/project-files";
+import { findImports, setsOption, withoutComments } from "../../../shared/config/source-text";
 
 export interface AppFile {
   /** Relative to the app's folder, with forward slashes. */
@@ -33,12 +33,12 @@ const MAX_FILE = 1024 * 1024;
 
 /** Reads what could run on the app's server. Extensions run at Shopify, and `public` in the browser. */
 export function readAppSource(folder: string): AppSource {
-  const all = appFiles(folder);
+  const all = listAppFiles(folder);
   const extensions = all.filter((path) => path.endsWith(".extension.toml")).map((path) => `${dirname(path)}/`);
   const paths = all.filter((path) => !["public/", ...extensions].some((other) => path.startsWith(other)));
   const read = (wanted: (path: string) => boolean): AppFile[] =>
     paths.filter(wanted).flatMap((path) => {
-      const text = textIfReadable(join(folder, path));
+      const text = readTextIfPossible(join(folder, path));
       return text === undefined || text.length > MAX_FILE ? [] : [{ path, code: withoutComments(text) }];
     });
   return {
@@ -64,7 +64,7 @@ export function hasOption({ sources }: AppSource, name: string): boolean {
 }
 
 export function usesBridge({ sources }: AppSource): boolean {
-  return sources.some(({ code }) => importsOf(code, "shopify-auth-cdk/shopify-app").length > 0);
+  return sources.some(({ code }) => findImports(code, "shopify-auth-cdk/shopify-app").length > 0);
 }
 
 /** The text of each call, or block, whose start matches `opening`: a global pattern that ends with its bracket. */

@@ -1,6 +1,6 @@
 // What needs a lasting disk or a lasting process. Lambda has neither.
 import { parseObject } from "../../../shared/base/json";
-import { importsOf } from "../../../shared/config/source-text";
+import { findImports } from "../../../shared/config/source-text";
 import {
   type AppFile,
   type AppSource,
@@ -73,7 +73,7 @@ export function schedulers(app: AppSource): Finding[] {
     ...app.sources.filter(isServerOnly).flatMap(repeatingTimers),
     // A queue's producer works in Lambda. Its worker does not.
     ...app.sources
-      .filter(({ code }) => ["bull", "bullmq"].some((name) => importsOf(code, name).length > 0))
+      .filter(({ code }) => ["bull", "bullmq"].some((name) => findImports(code, name).length > 0))
       .flatMap((file) => findAll(file, /\bnew\s+Worker\b|\.process\(/g, SCHEDULER)),
   ];
 }
@@ -110,7 +110,7 @@ function isServerOnly({ path, code }: AppFile): boolean {
 
 /** Each import of a package. With none, its line among the dependencies, since another package may load it. */
 function packageUses({ sources, manifests }: AppSource, name: string, fault: Fault): Finding[] {
-  const imports = sources.flatMap((file) => importsOf(file.code, name).map((index) => findingAt(file, index, fault)));
+  const imports = sources.flatMap((file) => findImports(file.code, name).map((index) => findingAt(file, index, fault)));
   if (imports.length > 0) return imports;
   const remedy = `If nothing uses ${name}, remove it. Otherwise: ${fault.remedy}`;
   return manifests

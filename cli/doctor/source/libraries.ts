@@ -1,6 +1,10 @@
 import { dirname, join } from "node:path";
 import { parseObject } from "../../../shared/base/json";
-import { installedPackage, libraryProblems, versionProblem } from "../../../shared/config/installed-libraries";
+import {
+  findInstalledPackage,
+  findLibraryProblems,
+  toVersionProblem,
+} from "../../../shared/config/installed-libraries";
 import {
   API_PACKAGE,
   checkLibraryVersions,
@@ -45,11 +49,11 @@ export function checkLibraries(app: AppSource): { findings: Finding[]; warnings:
 }
 
 function checkInstalled(app: AppSource, folder: string, library: LibraryPackage): Faults | undefined {
-  const installed = installedPackage(library, folder);
+  const installed = findInstalledPackage(library, folder);
   if (!installed) return undefined;
-  const api = installedPackage(API_PACKAGE, installed.folder);
+  const api = findInstalledPackage(API_PACKAGE, installed.folder);
   return {
-    findings: libraryProblems(folder, library, { allowUntestedVersion: hasOption(app, "allowUntestedVersion") }),
+    findings: findLibraryProblems(folder, library, { allowUntestedVersion: hasOption(app, "allowUntestedVersion") }),
     warnings: [...lacksFixes(library, installed.version), ...(api ? lacksFixes(API_PACKAGE, api.version) : [])],
   };
 }
@@ -67,7 +71,7 @@ function checkDeclared(library: LibraryPackage, range: string): Faults {
   const support = checkLibraryVersions({ library, libraryVersion: version, apiVersion });
   const mayHaveFixes = prefix && Number.parseInt(version, 10) === Number.parseInt(SECURITY_FIXES[library], 10);
   return {
-    findings: support.status === "unsupported" ? [versionProblem(support.message)] : [],
+    findings: support.status === "unsupported" ? [toVersionProblem(support.message)] : [],
     warnings: [notInstalled, ...(mayHaveFixes ? [] : lacksFixes(library, version))],
   };
 }

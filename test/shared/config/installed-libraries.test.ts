@@ -1,7 +1,7 @@
 import { mkdirSync, symlinkSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { expect, test } from "vitest";
-import { libraryWarnings } from "../../../shared/config/installed-libraries";
+import { findLibraryWarnings } from "../../../shared/config/installed-libraries";
 import { scratch } from "../../support/cli";
 import { API, bridged, installed, REMIX, ROUTER } from "../../support/installed-app";
 
@@ -16,7 +16,7 @@ const app = (source, folder = "") => ({ [`${folder}package.json`]: "{}", [`${fol
 
 test("two copies are reported with the command that leaves one, from any path in the app", () => {
   const folder = scratch({ ...app(bridged(REMIX)), ...TWO_COPIES });
-  expect(libraryWarnings(join(folder, "app/shopify.server.ts"))).toEqual([
+  expect(findLibraryWarnings(join(folder, "app/shopify.server.ts"))).toEqual([
     expect.stringMatching(/two copies.* 12\.3\.0 in .* 15\.0\.0 in .*"npm add @shopify\/shopify-api@12\.3\.0"/),
   ]);
 });
@@ -27,17 +27,17 @@ test.each([
   ["has it only in old build output", { ...app(""), "build/server/index.js": bridged(REMIX) }],
   ["uses the other library", app(bridged(ROUTER))],
 ])("an app that %s is not warned", (_, files) => {
-  expect(libraryWarnings(scratch({ ...files, ...TWO_COPIES }))).toEqual([]);
+  expect(findLibraryWarnings(scratch({ ...files, ...TWO_COPIES }))).toEqual([]);
 });
 
 test("a copy that only another package loads is no fault", () => {
   const packages = installed({ ...OURS, [REMIX]: "4.2.1", [API]: "12.3.0", [`other/node_modules/${API}`]: "9.0.0" });
-  expect(libraryWarnings(scratch({ ...app(bridged(REMIX)), ...packages }))).toEqual([]);
+  expect(findLibraryWarnings(scratch({ ...app(bridged(REMIX)), ...packages }))).toEqual([]);
 });
 
 test("a copy that only the library can load is reported", () => {
   const packages = installed({ ...OURS, [REMIX]: "4.2.1", [`${REMIX}/node_modules/${API}`]: "12.3.0" });
-  expect(libraryWarnings(scratch({ ...app(bridged(REMIX)), ...packages }))).toEqual([
+  expect(findLibraryWarnings(scratch({ ...app(bridged(REMIX)), ...packages }))).toEqual([
     expect.stringContaining("cannot load"),
   ]);
 });
@@ -51,7 +51,7 @@ test.each([
   ["99.0.0", "99.0.0", "allowUntestedVersion: true", []],
 ])("Remix %s on API %s with { %s } is told %j", (remix, api, options, messages) => {
   const folder = scratch({ ...app(bridged(REMIX, options)), ...installed({ ...OURS, [REMIX]: remix, [API]: api }) });
-  expect(libraryWarnings(folder)).toEqual(messages.map((message) => expect.stringContaining(message)));
+  expect(findLibraryWarnings(folder)).toEqual(messages.map((message) => expect.stringContaining(message)));
 });
 
 test("in a hoisted workspace, each app is judged by the copies that it would load", () => {
@@ -62,7 +62,7 @@ test("in a hoisted workspace, each app is judged by the copies that it would loa
     ...app(bridged(REMIX), "apps/old/"),
     ...installed({ [REMIX]: "4.2.1", [API]: "12.3.0" }, "apps/old/node_modules"),
   });
-  const counts = ["", "apps/new", "apps/old"].map((path) => libraryWarnings(join(folder, path)).length);
+  const counts = ["", "apps/new", "apps/old"].map((path) => findLibraryWarnings(join(folder, path)).length);
   expect(counts).toEqual([1, 0, 1]);
 });
 
@@ -87,5 +87,5 @@ test.each([
     mkdirSync(dirname(join(folder, from, name)), { recursive: true });
     symlinkSync(join(folder, store(to), name), join(folder, from, name));
   }
-  expect(libraryWarnings(folder)).toEqual(expected);
+  expect(findLibraryWarnings(folder)).toEqual(expected);
 });

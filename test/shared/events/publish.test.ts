@@ -1,7 +1,7 @@
 import { payloadOf } from "shopify-auth-cdk/runtime";
 import { expect, test } from "vitest";
 import { putEvent } from "../../../shared/aws/event-bus";
-import { within } from "../../../shared/base/deadline";
+import { withTimeLimit } from "../../../shared/base/deadline";
 import { SHOP, shopifySays, testWorld } from "../../support/world";
 
 const bus = { operation: "PutEvents" };
@@ -23,7 +23,7 @@ test("the tries are limited, and none starts without time for it", async () => {
   await expect(putEvent("a/b", "{}")).rejects.toThrow("did not accept the event (InternalFailure)");
   expect(world.count("PutEvents")).toBe(4);
   // The three pauses alone take over 500 ms.
-  await expect(within(500, () => putEvent("a/b", "{}"))).rejects.toMatchObject({ code: "aws_unavailable" });
+  await expect(withTimeLimit(500, () => putEvent("a/b", "{}"))).rejects.toMatchObject({ code: "aws_unavailable" });
   expect(world.count("PutEvents")).toBeLessThan(8);
 });
 

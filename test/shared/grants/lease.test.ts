@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { timeLeft, within } from "../../../shared/base/deadline";
+import { timeLeft, withTimeLimit } from "../../../shared/base/deadline";
 import { takeLease, takeLeaseIf, tryLease } from "../../../shared/tokens/lease";
 import { readRecord, updateRecord, withTokenFields } from "../../../shared/tokens/shop-record";
 import { AWS_REFUSES, installedWorld, SHOP } from "../../support/world";
@@ -61,7 +61,7 @@ test("work ends in time to commit, before the lease's end and the caller's", asy
   await installedWorld();
   const lease = await take();
   expect(await lease.attempt(async () => timeLeft())).toBeLessThanOrEqual(11_500);
-  expect(await within(3000, () => lease.attempt(async () => timeLeft()))).toBeLessThanOrEqual(2600);
+  expect(await withTimeLimit(3000, () => lease.attempt(async () => timeLeft()))).toBeLessThanOrEqual(2600);
 });
 
 test("work that throws releases the lease, and its own error comes out even if that fails", async () => {
@@ -78,7 +78,7 @@ test("work that throws releases the lease, and its own error comes out even if t
 test("a waiter gets the lease once it is free, leaves when it is not needed, and gives up at its deadline", async () => {
   const world = await installedWorld();
   const lease = await take();
-  await expect(within(1500, () => takeLease(lease.record))).rejects.toMatchObject({ code: "busy" });
+  await expect(withTimeLimit(1500, () => takeLease(lease.record))).rejects.toMatchObject({ code: "busy" });
   // It polls ever less often.
   expect(world.count("GetItem")).toBeLessThan(8);
 

@@ -1,7 +1,7 @@
 import { clientSecrets, tokenFor } from "shopify-auth-cdk/runtime";
 import { expect, onTestFinished, test, vi } from "vitest";
 import { keyRing } from "../../../shared/aws/key-ring";
-import { within } from "../../../shared/base/deadline";
+import { withTimeLimit } from "../../../shared/base/deadline";
 import { awaitRefresh, refreshUnderWay, startRefresh } from "../../../shared/tokens/shared-refresh";
 import { readRecord } from "../../../shared/tokens/shop-record";
 import { getWorkingToken } from "../../../shared/tokens/working-token";
@@ -65,7 +65,7 @@ test.each(["started", "joined"])(
   async (role) => {
     const { world, seen } = await agedShop();
     const held = holdRefresh(world);
-    const hurry = () => within(2 * SECOND, () => getWorkingToken(seen));
+    const hurry = () => withTimeLimit(2 * SECOND, () => getWorkingToken(seen));
     const [hurried, patient] =
       role === "started" ? [hurry(), getWorkingToken(seen)] : [getWorkingToken(seen), hurry()].reverse();
     await expect(hurried).rejects.toMatchObject({ code: "busy" });
@@ -79,9 +79,9 @@ test("a caller that joins in another's last moments does not hold it past its de
   onTestFinished(() => void vi.useRealTimers());
   const left = vi.fn();
   const wait = (refresh) => awaitRefresh(refresh, { shop: SHOP });
-  within(10 * SECOND, () => wait(startRefresh("unending", () => new Promise(() => {})))).catch(left);
+  withTimeLimit(10 * SECOND, () => wait(startRefresh("unending", () => new Promise(() => {})))).catch(left);
   await vi.advanceTimersToNextTimerAsync();
-  within(MINUTE, () => wait(refreshUnderWay("unending")));
+  withTimeLimit(MINUTE, () => wait(refreshUnderWay("unending")));
   await vi.advanceTimersByTimeAsync(SECOND);
   expect(left.mock.calls).toMatchObject([[{ code: "busy" }]]);
 });
@@ -90,7 +90,7 @@ test("the last caller to give up cancels it, and the lease is released by then",
   const { world, seen } = await agedShop();
   const held = holdRefresh(world);
   const results = await Promise.allSettled(
-    [2, 4].map((seconds) => within(seconds * SECOND, () => getWorkingToken(seen))),
+    [2, 4].map((seconds) => withTimeLimit(seconds * SECOND, () => getWorkingToken(seen))),
   );
   expect(results).toMatchObject([{ reason: { code: "busy" } }, { reason: { code: "shopify_unavailable" } }]);
   expect([(await world.item()).lease, world.count("refresh")]).toEqual([undefined, 1]);
@@ -101,7 +101,7 @@ test("a revoked token is published once, even if the caller that started the ref
   const { world } = await agedShop();
   await world.shopify.uninstall(SHOP, { webhook: false });
   const held = holdRefresh(world);
-  const hurried = within(4 * SECOND, () => tokenFor(SHOP));
+  const hurried = withTimeLimit(4 * SECOND, () => tokenFor(SHOP));
   await held.reached;
   const others = Promise.allSettled(twenty(() => tokenFor(SHOP)));
   await expect(hurried).rejects.toMatchObject({ code: "busy" });

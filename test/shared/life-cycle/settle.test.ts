@@ -1,6 +1,6 @@
 import { payloadOf } from "shopify-auth-cdk/runtime";
 import { describe, expect, onTestFinished, test, vi } from "vitest";
-import { within } from "../../../shared/base/deadline";
+import { withTimeLimit } from "../../../shared/base/deadline";
 import { receiveWebhook, WEBHOOK_DEADLINE_MS } from "../../../shared/life-cycle/receive";
 import { sweep } from "../../../shared/life-cycle/sweep";
 import { verifyWebhook } from "../../../shared/shopify/webhook";
@@ -377,7 +377,7 @@ describe("the sweep's metrics", () => {
     };
     world.faults.add({ operation: "Query" }, { after }, 1);
     try {
-      expect(await within(290_000, sweep)).toMatchObject({ behind: true, waiting: 1, disconnected: 0 });
+      expect(await withTimeLimit(290_000, sweep)).toMatchObject({ behind: true, waiting: 1, disconnected: 0 });
     } finally {
       process.uptime = uptime;
     }

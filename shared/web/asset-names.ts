@@ -1,6 +1,6 @@
 // What a file's name says about how to serve it.
 
-const TYPES: Record<string, string> = {
+const CONTENT_TYPES: Record<string, string> = {
   apng: "image/apng",
   avif: "image/avif",
   bmp: "image/bmp",
@@ -49,7 +49,9 @@ const TYPES: Record<string, string> = {
 
 export function contentType(name: string): string {
   const extension = name.match(/\.(\w+)$/)?.[1]?.toLowerCase() ?? "";
-  const type = Object.hasOwn(TYPES, extension) ? (TYPES[extension] as string) : "application/octet-stream";
+  const type = Object.hasOwn(CONTENT_TYPES, extension)
+    ? (CONTENT_TYPES[extension] as string)
+    : "application/octet-stream";
   return type.startsWith("text/") ? `${type}; charset=utf-8` : type;
 }
 
@@ -59,7 +61,7 @@ export function isPublicName(name: string): boolean {
 }
 
 export function cacheControl(name: string): string {
-  return isHashed(name) ? "public, max-age=31536000, immutable" : "public, no-cache";
+  return hasContentHash(name) ? "public, max-age=31536000, immutable" : "public, no-cache";
 }
 
 export function isCompressible(type: string): boolean {
@@ -70,25 +72,25 @@ export function isCompressible(type: string): boolean {
  * Whether a name holds a hash of the content. A browser keeps such a file for a year, and nothing can call it
  * back, while a missed hash costs one 304. So a hash that could be words, a size or a date does not count.
  */
-export function isHashed(name: string): boolean {
+export function hasContentHash(name: string): boolean {
   if (/\.html?$/i.test(name)) return false;
   // webpack, Parcel and Rollup 3 write hex.
   const hex = name.match(/[^/][.-]([\da-f]{8}|[\da-f]{10}|[\da-f]{16,64})(\.[a-z][a-z\d]*)+$/)?.[1];
-  if (hex) return pieces(hex).length >= 3;
+  if (hex) return splitIntoWords(hex).length >= 3;
 
   // Vite writes eight characters of base64url, and esbuild of base32. People's names can look much the same.
   const hash = name.match(/[^/]-([\w-]{8})(\.[a-z][a-z\d]*)+$/)?.[1];
   if (!hash || !/(^|\/)assets\/|\.(m?js|css)(\.map)?$/.test(name)) return false;
   const mixed = /[A-Z]/.test(hash) && /[a-z]|^[A-Z2-7]+$/.test(hash);
   if (!mixed || /[_-].*[_-]/.test(hash)) return false;
-  const parts = pieces(hash);
-  const spelled = parts.filter((part) => /^[A-Za-z][a-z]{2,}$/.test(part));
-  const unspeakable = spelled.filter((part) => !/[aeiouy]/i.test(part));
-  const hasWord = spelled.some((part) => part.length > 3 && !unspeakable.includes(part));
-  return !hasWord && parts.length + unspeakable.length >= 4;
+  const parts = splitIntoWords(hash);
+  const letterRuns = parts.filter((part) => /^[A-Za-z][a-z]{2,}$/.test(part));
+  const withoutVowels = letterRuns.filter((part) => !/[aeiouy]/i.test(part));
+  const hasWord = letterRuns.some((part) => part.length > 3 && !withoutVowels.includes(part));
+  return !hasWord && parts.length + withoutVowels.length >= 4;
 }
 
 /** Cuts text where a person would see a new word or number begin. */
-function pieces(text: string): string[] {
+function splitIntoWords(text: string): string[] {
   return text.match(/[A-Z]?[a-z]+|[A-Z]+(?![a-z])|\d+/g) ?? [];
 }

@@ -1,22 +1,22 @@
-import { observed } from "../aws/telemetry";
+import { runInvocation } from "../aws/telemetry";
 import type { Reply } from "../web/replies";
 import { readRequest } from "../web/request";
-import { type Guard, headersToSet, replacement } from "./guard";
+import { type Authenticator, headersToSet, replacementIfNotHtml } from "./authenticator";
 
 export type RequestHandler<S> = (session: S) => Response | Promise<Response>;
 
-export function onRequest<S>(
+export function handleWebRequest<S>(
   name: string,
-  guard: Guard<S>,
+  authenticate: Authenticator<S>,
   request: Request,
   handler: RequestHandler<S>,
 ): Promise<Response> {
-  return observed(name, undefined, async () => {
-    const outcome = await guard(readRequest(request), async (session) => handler(session));
+  return runInvocation(name, undefined, async () => {
+    const outcome = await authenticate(readRequest(request), async (session) => handler(session));
     if ("reply" in outcome) return toResponse(outcome.reply);
     const { result } = outcome;
     const header = (key: string): string | null => result.headers.get(key);
-    const instead = replacement(outcome, header);
+    const instead = replacementIfNotHtml(outcome, header);
     if (instead) return toResponse(instead);
     // A copy, since the headers of a redirect or a fetched response cannot be changed.
     const response = new Response(result.body, result);

@@ -18,18 +18,18 @@ export async function loadSecrets(): Promise<string[]> {
 
 /**
  * Loads the client secrets. If that takes a call, the record of the shop that the request claims is read
- * meanwhile. `recordOf` is for the shop that has been verified since. With the secrets in memory nothing is read
+ * meanwhile. `getRecord` is for the shop that has been verified since. With the secrets in memory nothing is read
  * ahead, so a stranger cannot cause reads at will.
  */
-export async function loadAhead(
+export async function loadSecretsAndPrefetchRecord(
   claimed: Shop | undefined,
-): Promise<{ secrets: string[]; recordOf(shop: Shop): Promise<ShopRecord> }> {
+): Promise<{ secrets: string[]; getRecord(shop: Shop): Promise<ShopRecord> }> {
   const loading = claimed ? loadSecrets() : clientSecrets();
   const nextTurn = new Promise<undefined>((resolve) => setImmediate(resolve, undefined));
   const cold = !(await Promise.race([loading, nextTurn]));
-  const [secrets, ahead] = await Promise.all([
+  const [secrets, prefetched] = await Promise.all([
     loading,
     claimed && cold ? readRecord(claimed).catch(() => undefined) : undefined,
   ]);
-  return { secrets, recordOf: async (shop) => (ahead?.shop === shop ? ahead : readRecordAndKeys(shop)) };
+  return { secrets, getRecord: async (shop) => (prefetched?.shop === shop ? prefetched : readRecordAndKeys(shop)) };
 }

@@ -1,18 +1,18 @@
 // Every call that Shopify's library makes passes here.
 import { STATUS_CODES } from "node:http";
 import { abstractFetch, setAbstractFetchFunc } from "@shopify/shopify-api/runtime";
-import { noteFailure } from "../aws/telemetry";
+import { addErrorToLog } from "../aws/telemetry";
 import { ENV } from "../base/env";
 import { hasCode, ShopifyAuthError } from "../base/errors";
-import { type Answer, send } from "../base/http";
+import { type HttpResponse, sendHttpRequest } from "../base/http";
 import { MINUTE } from "../base/time";
-import { toResponse } from "../callers/request-form";
-import { refusesToken } from "../shopify/admin-errors";
+import { toResponse } from "../callers/request-wrapper";
+import { isTokenRejection } from "../shopify/admin-errors";
 import { checkPath } from "../shopify/admin-request";
 import { asShop } from "../shopify/shop";
-import { reach } from "../shopify/urls";
+import { applyEndpointOverride } from "../shopify/urls";
 import { jsonReply } from "../web/replies";
-import { type Lineage, lineageOf } from "./sessions";
+import { findTokenProvider, type TokenProvider } from "./sessions";
 
 const ADMIN_TOKEN = "x-shopify-access-token";
 const STOREFRONT_TOKEN = "shopify-storefront-private-token";
@@ -23,23 +23,23 @@ const LIMITS = { timeoutMs: 5 * MINUTE, maxBytes: 32 * 1024 * 1024 };
 /** No such host can exist (RFC 6761 §6.4). The hook answers for it with the caller's user agent. */
 export const PROBE_HOST = "probe.invalid";
 
-export function installHook(): void {
-  setAbstractFetchFunc(hook);
+export function installFetchHook(): void {
+  setAbstractFetchFunc(fetchHook);
 }
 
-export function checkHook(): void {
-  if (abstractFetch === hook) return;
+export function checkFetchHookIsInstalled(): void {
+  if (abstractFetch === fetchHook) return;
   throw new ShopifyAuthError(
     "invalid_setting",
     "The fetch hook of withShopifyAuth has been replaced. Import any adapter of @shopify/shopify-api before withShopifyAuth is called, and do not call setAbstractFetchFunc.",
   );
 }
 
-async function hook(input: string | URL | Request, init: RequestInit = {}): Promise<Response> {
+async function fetchHook(input: string | URL | Request, init: RequestInit = {}): Promise<Response> {
   const given = String(input instanceof Request ? input.url : input);
   const url = new URL(given);
   const headers = new Headers(init.headers);
-  if (url.host === PROBE_HOST) return answer(200, { data: { userAgent: headers.get("user-agent") } });
+  if (url.host === PROBE_HOST) return jsonResponse(200, { data: { userAgent: headers.get("user-agent") } });
   if (/\/oauth\/access_token/.test(url.pathname) && !isForAnotherApp(init.body)) {
     const message = "Shopify's library may not call the token endpoint: that would retire the stored refresh token.";
     throw new ShopifyAuthError("invalid_setting", message);
@@ -48,23 +48,28 @@ async function hook(input: string | URL | Request, init: RequestInit = {}): Prom
   // Our HTTP client does not decompress.
   headers.delete("accept-encoding");
   const name = headers.has(ADMIN_TOKEN) ? ADMIN_TOKEN : STOREFRONT_TOKEN;
-  const lineage = lineageOf(headers.get(name) ?? "");
+  const provider = findTokenProvider(headers.get(name) ?? "");
   const shop = asShop(url.host);
   if (shop) {
     checkPath(shop, given.split("?")[0] ?? "");
     // The REST client takes its scheme from the app's own URL, which is http in local work.
     url.protocol = "https:";
   }
-  if (!lineage) return fetch(shop && !(input instanceof Request) ? reach(url.href) : input, init);
-  if (shop !== lineage.shop) {
-    throw new ShopifyAuthError("invalid_request", `The URL is outside ${lineage.shop}, so the token was not sent.`);
+  if (!provider) return fetch(shop && !(input instanceof Request) ? applyEndpointOverride(url.href) : input, init);
+  if (shop !== provider.shop) {
+    throw new ShopifyAuthError("invalid_request", `The URL is outside ${provider.shop}, so the token was not sent.`);
   }
-  return withLiveToken(lineage, name === ADMIN_TOKEN, (accessToken) => {
+  return sendWithCurrentToken(provider, name === ADMIN_TOKEN, (accessToken) => {
     headers.set(name, accessToken);
     const { method = "GET", body, signal } = init;
-    const call = { method, url: reach(url.href), headers: Object.fromEntries(headers), signal: signal ?? undefined };
+    const call = {
+      method,
+      url: applyEndpointOverride(url.href),
+      headers: Object.fromEntries(headers),
+      signal: signal ?? undefined,
+    };
     // The library's clients send JSON text.
-    return send({ ...call, body: typeof body === "string" ? body : undefined }, LIMITS);
+    return sendHttpRequest({ ...call, body: typeof body === "string" ? body : undefined }, LIMITS);
   });
 }
 
@@ -75,15 +80,15 @@ function isForAnotherApp(body: RequestInit["body"]): boolean {
 }
 
 /** Renews the token once if the Admin API refuses it. That is safe to repeat, since Shopify ran nothing. */
-async function withLiveToken(
-  { tokens }: Lineage,
+async function sendWithCurrentToken(
+  { tokens }: TokenProvider,
   isAdminApi: boolean,
-  attempt: (accessToken: string) => Promise<Answer>,
+  attempt: (accessToken: string) => Promise<HttpResponse>,
 ): Promise<Response> {
   try {
     const { accessToken } = await tokens();
     const first = await attempt(accessToken);
-    const refused = isAdminApi && refusesToken(first);
+    const refused = isAdminApi && isTokenRejection(first);
     const { status, headers, body } = refused ? await attempt((await tokens(accessToken)).accessToken) : first;
     const present = Object.entries(headers).map(([name, value]): [string, string] => [name, String(value)]);
     return new Response(body.length > 0 ? body.toString() : null, {
@@ -93,20 +98,20 @@ async function withLiveToken(
     });
   } catch (error) {
     // The library knows what to do about these as Shopify's own answers.
-    const gone = hasCode(
+    const isUnauthorized = hasCode(
       error,
       "not_installed",
       "reauthorization_required",
       "invalid_session_token",
       "consent_required",
     );
-    if (!gone && !hasCode(error, "shop_unavailable")) throw error;
-    noteFailure(error);
-    return answer(gone ? 401 : (error.details.status ?? 402), { errors: error.message });
+    if (!isUnauthorized && !hasCode(error, "shop_unavailable")) throw error;
+    addErrorToLog(error);
+    return jsonResponse(isUnauthorized ? 401 : (error.details.status ?? 402), { errors: error.message });
   }
 }
 
 /** Remix's installGlobals() brings a Response that has no static `json`. */
-function answer(status: number, body: object): Response {
+function jsonResponse(status: number, body: object): Response {
   return toResponse(jsonReply(status, body));
 }

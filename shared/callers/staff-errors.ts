@@ -1,25 +1,25 @@
-import { noteFailure } from "../aws/telemetry";
+import { addErrorToLog } from "../aws/telemetry";
 import { hasCode, type ShopifyAuthError } from "../base/errors";
 import { appUrl, setting } from "../config/settings";
-import { installUrl, startOver } from "../install/install-route";
+import { installUrl, restartInstallLink } from "../install/install-handler";
 import { adminAppUrl } from "../shopify/urls";
 import {
+  exitIframe,
   isInFrame,
-  leaveFrame,
   REAUTHORIZE_HEADER,
   RETRY_HEADER,
   reloadWithToken,
   wasJustReloaded,
 } from "../web/frame";
-import { errorReply, type Reply, redirect, type WayForward, withHeaders } from "../web/replies";
-import { placeOf, type Visit } from "./visit";
+import { type ErrorPageLink, errorReply, type Reply, redirect, withHeaders } from "../web/replies";
+import { type RequestContext, returnPathFor } from "./request-context";
 
 /** The answer to a staff request that failed: whatever mends it, or else the cause and a way on. */
-export function refuse(visit: Visit, error: ShopifyAuthError): Reply {
-  noteFailure(error);
-  const { request, kind, proof } = visit;
+export function replyToStaffError(context: RequestContext, error: ShopifyAuthError): Reply {
+  addErrorToLog(error);
+  const { request, kind, authMethod } = context;
   const badToken = error.code === "invalid_session_token";
-  const install = mendingInstall(visit, error);
+  const install = installUrlForError(context, error);
 
   if (kind === "fetch") {
     return withHeaders(errorReply(error), {
@@ -31,34 +31,34 @@ export function refuse(visit: Visit, error: ShopifyAuthError): Reply {
   if (badToken && kind === "page" && !wasJustReloaded(request)) return reloadWithToken(request);
   // A sign-in needs no click, so a redirect would hide from the merchant that their form was not saved.
   if (install && !(kind === "form" && error.code === "unauthenticated")) {
-    return proof === "token" ? leaveFrame(install, visit.shop) : redirect(install);
+    return authMethod === "token" ? exitIframe(install, context.shop) : redirect(install);
   }
-  const page = errorReply(error, wayForward(visit));
+  const page = errorReply(error, chooseErrorPageLink(context));
   // App Bridge's reload is a fetch, so it too can be repeated with a new token.
   return badToken && request.headers.authorization ? withHeaders(page, { [RETRY_HEADER]: "1" }) : page;
 }
 
 /** The URL of the install, if a pass through it mends this failure. */
-function mendingInstall(visit: Visit, error: ShopifyAuthError): string | undefined {
-  const { shop } = visit;
-  const { shop: about, scopes = [] } = error.details;
+function installUrlForError(context: RequestContext, error: ShopifyAuthError): string | undefined {
+  const { shop } = context;
+  const { shop: errorShop, scopes = [] } = error.details;
   // The app's code may have failed on some other shop, which this merchant cannot mend.
-  if (!shop || about !== shop) return undefined;
+  if (!shop || errorShop !== shop) return undefined;
   if (!hasCode(error, "unauthenticated", "not_installed", "reauthorization_required", "consent_required")) {
     return undefined;
   }
   const optional = scopes.filter((scope) => !setting("scopes").includes(scope));
-  return installUrl(shop, optional, placeOf(visit));
+  return installUrl(shop, optional, returnPathFor(context));
 }
 
-function wayForward(visit: Visit): WayForward {
-  const { request, kind, proof, shop } = visit;
-  if (proof === "token" && shop) {
-    return { url: adminAppUrl(shop, setting("clientId"), undefined, placeOf(visit)), label: "Try again" };
+function chooseErrorPageLink(context: RequestContext): ErrorPageLink {
+  const { request, kind, authMethod, shop } = context;
+  if (authMethod === "token" && shop) {
+    return { url: adminAppUrl(shop, setting("clientId"), undefined, returnPathFor(context)), label: "Try again" };
   }
   // A form's URL need not name the shop. The frame's own App Bridge still knows it.
-  if (proof === "token" && kind === "form" && isInFrame(request)) {
+  if (authMethod === "token" && kind === "form" && isInFrame(request)) {
     return { url: appUrl("/", { embedded: "1" }), label: "Back to the app", staysInFrame: true };
   }
-  return startOver(shop, placeOf(visit));
+  return restartInstallLink(shop, returnPathFor(context));
 }

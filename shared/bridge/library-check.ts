@@ -7,33 +7,37 @@ import { ShopifyAuthError } from "../base/errors";
 import { epochSeconds } from "../base/time";
 import { checkLibraryVersions, type VersionSupport } from "../config/library-versions";
 import { appUrl, setting } from "../config/settings";
-import { PROBE_HOST } from "./hook";
-import type { LibraryApp } from "./library";
+import { PROBE_HOST } from "./fetch-hook";
+import type { LibraryApp } from "./library-types";
 import type { BridgeOptions } from "./options";
-import { loadingBy } from "./storage";
+import { withSessionLoader } from "./storage";
 
 const PROBE_SHOP = "probe.myshopify.com";
 
-const FUNCTIONS = [
+const REQUIRED_FUNCTIONS = [
   ...["admin", "webhook", "flow", "fulfillmentService"].map((name) => `authenticate.${name}`),
   ...["appProxy", "checkout", "customerAccount"].map((name) => `authenticate.public.${name}`),
   ...["unauthenticated.admin", "unauthenticated.storefront", "registerWebhooks", "addDocumentResponseHeaders"],
 ];
 
 /** An inner app whose secret is random, so that nothing signed for the probe is worth anything. */
-type Throwaway = () => { app: LibraryApp; secret: string };
+type CreateProbeApp = () => { app: LibraryApp; secret: string };
 
 /** Gives the library's user agent. */
-export async function probe(app: LibraryApp, throwaway: Throwaway, options: BridgeOptions): Promise<string> {
-  const missing = FUNCTIONS.filter((path) => typeof memberAt(app, path) !== "function");
-  if (missing.length > 0) throw unusable(`has no ${missing.join(", ")}`);
-  const userAgent = await userAgentOf(app);
-  const support = supportFor(userAgent, options);
+export async function checkLibrary(
+  app: LibraryApp,
+  createProbeApp: CreateProbeApp,
+  options: BridgeOptions,
+): Promise<string> {
+  const missing = REQUIRED_FUNCTIONS.filter((path) => typeof memberAt(app, path) !== "function");
+  if (missing.length > 0) throw unusableLibraryError(`has no ${missing.join(", ")}`);
+  const userAgent = await captureUserAgent(app);
+  const support = checkVersionSupport(userAgent, options);
   if (support.status === "tested") return userAgent;
   if (support.status !== "untested") throw new ShopifyAuthError("invalid_setting", support.message);
   // The tests show this of the other versions, which saves them the time.
-  if (!(await acceptsStoredSession(throwaway())))
-    throw unusable("does not use the stored session in authenticate.admin");
+  if (!(await acceptsStoredSession(createProbeApp())))
+    throw unusableLibraryError("does not use the stored session in authenticate.admin");
   warn(support.message);
   return userAgent;
 }
@@ -47,15 +51,15 @@ function memberAt(app: LibraryApp, path: string): unknown {
   return path.split(".").reduce<unknown>((value, name) => Object(value)[name], app);
 }
 
-function probeSession(): Session {
+function createProbeSession(): Session {
   return new Session({ id: "probe", shop: PROBE_HOST, state: "", isOnline: false, accessToken: "none" });
 }
 
 /** Has the library load a session and make one call, with no real token. Only the fetch hook can answer it. */
-async function userAgentOf(app: LibraryApp): Promise<string> {
+async function captureUserAgent(app: LibraryApp): Promise<string> {
   try {
-    const { admin } = await loadingBy(
-      async () => probeSession(),
+    const { admin } = await withSessionLoader(
+      async () => createProbeSession(),
       () => app.unauthenticated.admin(PROBE_SHOP),
     );
     // Any other fetch gives up on this signal before it sends anything.
@@ -70,7 +74,7 @@ async function userAgentOf(app: LibraryApp): Promise<string> {
 }
 
 /** The user agent is the one place where the library states its version. The app's own prefix comes first in it. */
-function supportFor(userAgent: string, { allowUntestedVersion }: BridgeOptions): VersionSupport {
+function checkVersionSupport(userAgent: string, { allowUntestedVersion }: BridgeOptions): VersionSupport {
   const [, name, libraryVersion] = userAgent.match(/.*Shopify (React Router|Remix) Library v(\S+)/) ?? [];
   const [, apiVersion] = userAgent.match(/.*Shopify API Library v(\S+)/) ?? [];
   if (!libraryVersion || !apiVersion) {
@@ -83,7 +87,7 @@ function supportFor(userAgent: string, { allowUntestedVersion }: BridgeOptions):
 }
 
 /** Whether the library serves a staff request from a session with no expiry, and so gets no token of its own. */
-async function acceptsStoredSession({ app, secret }: ReturnType<Throwaway>): Promise<boolean> {
+async function acceptsStoredSession({ app, secret }: ReturnType<CreateProbeApp>): Promise<boolean> {
   const now = epochSeconds(Date.now());
   const dest = `https://${PROBE_SHOP}`;
   const claims = { iss: `${dest}/admin`, dest, aud: setting("clientId"), sub: "1", nbf: now, iat: now, exp: now + 60 };
@@ -92,8 +96,8 @@ async function acceptsStoredSession({ app, secret }: ReturnType<Throwaway>): Pro
     .join(".");
   const authorization = `Bearer ${unsigned}.${createHmac("sha256", secret).update(unsigned).digest("base64url")}`;
   try {
-    const { session } = await loadingBy(
-      async () => probeSession(),
+    const { session } = await withSessionLoader(
+      async () => createProbeSession(),
       () => app.authenticate.admin(new Request(appUrl(), { headers: { authorization } })),
     );
     return session.shop === PROBE_HOST;
@@ -102,7 +106,7 @@ async function acceptsStoredSession({ app, secret }: ReturnType<Throwaway>): Pro
   }
 }
 
-function unusable(problem: string): ShopifyAuthError {
+function unusableLibraryError(problem: string): ShopifyAuthError {
   return invalidSetting(
     "Shopify's library",
     `${problem}, so withShopifyAuth cannot run on it. Upgrade shopify-auth-cdk`,

@@ -1,10 +1,10 @@
 import { PATHS } from "../config/routes";
 import { appUrl, setting } from "../config/settings";
 import type { Shop } from "../shopify/shop";
-import { RELOAD, RELOADED_AT } from "../web/frame";
+import { RELOAD_PARAMETER, RELOADED_AT_PARAMETER } from "../web/frame";
 
 /** A path inside the app, with the app's own parameters. Only this module can make one. The home is `undefined`. */
-export type Place = string & { readonly __checked: "place" };
+export type ReturnPath = string & { readonly __checked: "return path" };
 
 /** The parameter of `/install` that names the place. */
 export const RETURN_TO = "return_to";
@@ -16,7 +16,7 @@ const SHOPIFY_PARAMETERS = ["shop", "host", "embedded", "id_token", "hmac", "cod
 const FRAME_PARAMETERS = ["locale", "session", "protocol", "appLoadId", "link_source"];
 
 /** Takes a path with its query, from anyone. What names no place inside the app, or is too long, is the home. */
-export function parsePlace(text: string | null | undefined): Place | undefined {
+export function parseReturnPath(text: string | null | undefined): ReturnPath | undefined {
   if (!text?.startsWith("/")) return undefined;
   // The parser resolves dot segments against a root, so none is left to climb out of the app's prefix.
   const { pathname, searchParams: query } = new URL(`https://app.invalid${text}`);
@@ -24,22 +24,27 @@ export function parsePlace(text: string | null | undefined): Place | undefined {
   if (/^\/\/|(\/|%2f|%5c)(\.|%2e){2}($|\/|%2f|%5c)/i.test(pathname)) return undefined;
   if (Object.values<string>(PATHS).includes(pathname)) return undefined;
 
-  const framed = query.get("embedded") === "1" || query.has("id_token");
-  for (const name of [...SHOPIFY_PARAMETERS, RELOAD, RELOADED_AT, ...(framed ? FRAME_PARAMETERS : [])]) {
+  const isInFrame = query.get("embedded") === "1" || query.has("id_token");
+  for (const name of [
+    ...SHOPIFY_PARAMETERS,
+    RELOAD_PARAMETER,
+    RELOADED_AT_PARAMETER,
+    ...(isInFrame ? FRAME_PARAMETERS : []),
+  ]) {
     query.delete(name);
   }
-  const place = query.size > 0 ? `${pathname}?${query}` : pathname;
-  return place === "/" || place.length > MAX_LENGTH ? undefined : (place as Place);
+  const returnPath = query.size > 0 ? `${pathname}?${query}` : pathname;
+  return returnPath === "/" || returnPath.length > MAX_LENGTH ? undefined : (returnPath as ReturnPath);
 }
 
 /** The place that a public URL names, if the URL is the app's. */
-export function placeOfUrl(url: string | undefined): Place | undefined {
+export function returnPathFromUrl(url: string | undefined): ReturnPath | undefined {
   const base = setting("appUrl");
   // Under a path prefix, the home's URL need not end in a slash.
-  return url?.startsWith(base) ? parsePlace(url.slice(base.length).replace(/^\?/, "/?")) : undefined;
+  return url?.startsWith(base) ? parseReturnPath(url.slice(base.length).replace(/^\?/, "/?")) : undefined;
 }
 
 /** The place's URL in a standalone app. It names the shop, since another tab may sign in to another. */
-export function standaloneUrl(shop: Shop, place: Place | undefined): string {
-  return `${appUrl(place)}${place?.includes("?") ? "&" : "?"}shop=${shop}`;
+export function standaloneAppUrl(shop: Shop, returnPath: ReturnPath | undefined): string {
+  return `${appUrl(returnPath)}${returnPath?.includes("?") ? "&" : "?"}shop=${shop}`;
 }

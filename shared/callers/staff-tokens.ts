@@ -1,6 +1,6 @@
 // The tokens that a verified session token leads to. It is exchanged only when no stored token works.
 import { warn } from "../aws/telemetry";
-import { within } from "../base/deadline";
+import { withTimeLimit } from "../base/deadline";
 import { hasCode } from "../base/errors";
 import type { SessionToken } from "../shopify/session-token";
 import { exchangeGrant } from "../shopify/token-endpoint";
@@ -24,9 +24,9 @@ import {
   requireUsableToken,
   type WorkingToken,
 } from "../tokens/working-token";
-import { withRequiredScopes } from "./session";
+import { ensureRequiredScopes } from "./session";
 
-export interface Seeking {
+export interface TokenLookup {
   /** An access token that Shopify has just refused. */
   readonly rejected?: string;
   /** The shop's record, if the caller has just read it. */
@@ -36,29 +36,29 @@ export interface Seeking {
 }
 
 /** The shop's working offline token. Throws `consent_required` if the merchant has to approve a required scope. */
-export function shopGrantFor(token: SessionToken, seeking: Seeking = {}): Promise<WorkingToken> {
-  return storedOrExchanged(token, seeking, (record) => getWorkingToken(record, seeking.rejected));
+export function getOfflineToken(token: SessionToken, lookup: TokenLookup = {}): Promise<WorkingToken> {
+  return getStoredTokenOrExchange(token, lookup, (record) => getWorkingToken(record, lookup.rejected));
 }
 
 /** The user's online token, and the shop's offline one, which comes first since background work needs it. */
-export async function userGrantFor(
+export async function getOfflineAndOnlineTokens(
   token: SessionToken,
-  seeking: Seeking = {},
+  lookup: TokenLookup = {},
 ): Promise<{ offline: WorkingToken; online: OnlineToken }> {
-  const { rejected } = seeking;
+  const { rejected } = lookup;
   // A user's token that Shopify has rejected may mean a reinstall that we never heard of. Only a refresh can tell.
-  const offline = await storedOrExchanged(token, seeking, rejected ? forceRefresh : getWorkingToken);
+  const offline = await getStoredTokenOrExchange(token, lookup, rejected ? forceRefresh : getWorkingToken);
   try {
-    return { offline, online: await onlineTokenFor(token, offline, rejected) };
+    return { offline, online: await getOnlineToken(token, offline, rejected) };
   } catch (error) {
     // No handler will run, and the check is due all the same.
-    await dueCheck(token, offline, seeking)?.();
+    await tokenCheckIfDue(token, offline, lookup)?.();
     throw error;
   }
 }
 
 /** The user's online token, for the install that `offline` belongs to. */
-export async function onlineTokenFor(
+export async function getOnlineToken(
   token: SessionToken,
   offline: WorkingToken,
   rejected?: string,
@@ -67,7 +67,9 @@ export async function onlineTokenFor(
   const stored = rejected ? undefined : await readOnlineToken(shop, offline.stored, userId);
   return (
     stored ??
-    exchanging(() => requestAndStoreOnlineToken(offline.record, exchangeGrant(jwt, "online"), { userId, rejected }))
+    runTokenExchange(() =>
+      requestAndStoreOnlineToken(offline.record, exchangeGrant(jwt, "online"), { userId, rejected }),
+    )
   );
 }
 
@@ -75,10 +77,10 @@ export async function onlineTokenFor(
  * The check of `live` that this request owes, if any. It gives the token to go on with: a new one after a reinstall,
  * and otherwise `live`, also when Shopify gives no clear answer.
  */
-export function dueCheck(
+export function tokenCheckIfDue(
   token: SessionToken,
   live: WorkingToken,
-  { seen, isLaunch = false }: Seeking,
+  { seen, isLaunch = false }: TokenLookup,
 ): (() => Promise<WorkingToken>) | undefined {
   const request = { isLaunch, signedAt: token.issuedAt };
   const isJustIssued = live.stored.issuedAt !== seen?.grant?.issuedAt;
@@ -87,7 +89,7 @@ export function dueCheck(
     checkInstall(live.record, request)
       .then(
         () => live,
-        (error: unknown) => replaceToken(token, request, live.record, error),
+        (error: unknown) => replaceTokenByExchange(token, request, live.record, error),
       )
       .catch((error: unknown) => {
         if (hasCode(error, "not_installed", "consent_required")) throw error;
@@ -96,24 +98,24 @@ export function dueCheck(
       });
 }
 
-async function storedOrExchanged(
+async function getStoredTokenOrExchange(
   token: SessionToken,
-  { seen: given, isLaunch = false }: Seeking,
+  { seen: given, isLaunch = false }: TokenLookup,
   fromStored: (seen: ShopRecord) => Promise<WorkingToken>,
 ): Promise<WorkingToken> {
   const request = { isLaunch, signedAt: token.issuedAt };
   const seen = given ?? (await readRecordAndKeys(token.shop));
   try {
-    return await withScopes(await fromStored(seen), request);
+    return await ensureTokenHasScopes(await fromStored(seen), request);
   } catch (error) {
-    if (needsNewToken(error)) return replaceToken(token, request, seen, error);
+    if (needsNewToken(error)) return replaceTokenByExchange(token, request, seen, error);
     if (isLaunch && !hasCode(error, "consent_required")) await recordUnclearCheck(seen, request);
     throw error;
   }
 }
 
 /** Exchanges the session token, since `error` says that the token in `failed` is missing or does not work. */
-async function replaceToken(
+async function replaceTokenByExchange(
   token: SessionToken,
   request: StaffRequest,
   failed: ShopRecord,
@@ -125,19 +127,19 @@ async function replaceToken(
   const isRepaired = (): boolean => isUsable(record) && record.grant?.issuedAt !== failed.grant?.issuedAt;
   if (!isRepaired()) {
     record = await recordInstallSeenThen(record, request, "invalid_session_token", (seen) =>
-      exchanging(() => exchangeSessionToken(seen, token)),
+      runTokenExchange(() => exchangeSessionToken(seen, token)),
     );
   }
   if (!isRepaired()) throw error;
-  return withScopes(await decryptAccessToken(record, requireUsableToken(record)), request);
+  return ensureTokenHasScopes(await decryptAccessToken(record, requireUsableToken(record)), request);
 }
 
 /** A short `Retry-After` is waited out under the lease. One that would outlast the lease is waited out here. */
-function exchanging<T>(exchange: () => Promise<T>): Promise<T> {
-  return within(LEASE_WAIT_MS, () => retryWhileThrottled(exchange));
+function runTokenExchange<T>(exchange: () => Promise<T>): Promise<T> {
+  return withTimeLimit(LEASE_WAIT_MS, () => retryWhileThrottled(exchange));
 }
 
-async function withScopes(live: WorkingToken, request: StaffRequest): Promise<WorkingToken> {
-  const record = await withRequiredScopes(live.record, request);
+async function ensureTokenHasScopes(live: WorkingToken, request: StaffRequest): Promise<WorkingToken> {
+  const record = await ensureRequiredScopes(live.record, request);
   return record === live.record ? live : decryptAccessToken(record, requireUsableToken(record));
 }

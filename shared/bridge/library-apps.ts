@@ -1,0 +1,60 @@
+// The library takes one client secret, and at once. So there is an inner app for each secret, made on first use.
+import { randomHex } from "../base/crypto";
+import { ENV, invalidSetting } from "../base/env";
+import { setting } from "../config/settings";
+import { checkFetchHookIsInstalled } from "./fetch-hook";
+import { boundaryShowsHtml, checkLibrary } from "./library-check";
+import type { CreateApp, LibraryApp, LibraryOptions } from "./library-types";
+import { createMirroredStorage } from "./mirror";
+import type { BridgeOptions } from "./options";
+import { sessionStorage as ownStorage } from "./storage";
+
+export interface LibraryApps {
+  /** The app that verifies with `secret`. Without one it verifies nothing, and gives the library's own refusals. */
+  forSecret(secret?: string): Promise<LibraryApp>;
+  /** For what needs neither a secret nor a token. */
+  forAnySecret(): LibraryApp;
+  /** Whether the library's error boundary shows a thrown page as HTML. */
+  errorBoundaryShowsHtml(): Promise<boolean>;
+}
+
+export function createLibraryApps(
+  shopifyApp: CreateApp,
+  options: LibraryOptions,
+  bridgeOptions: BridgeOptions,
+): LibraryApps {
+  const sessionStorage = bridgeOptions.mirrorSessionsTo
+    ? createMirroredStorage(bridgeOptions.mirrorSessionsTo)
+    : ownStorage;
+  const apps = new Map<string, { app: LibraryApp; settings: string }>();
+  const randomSecret = randomHex();
+  let libraryCheck: Promise<string> | undefined;
+
+  function appFor(apiSecretKey = randomSecret): LibraryApp {
+    const [apiKey, appUrl, scopes] = [setting("clientId"), setting("appUrl"), setting("scopes")];
+    const settings = String([apiKey, appUrl, scopes]);
+    const cached = apps.get(apiSecretKey);
+    if (cached?.settings === settings) return cached.app;
+    if (!setting("embedded")) throw invalidSetting(ENV.embedded, "is false, and withShopifyAuth is for embedded apps");
+    const future = { ...options.future, unstable_newEmbeddedAuthStrategy: true };
+    const app = shopifyApp({ ...options, future, apiKey, apiSecretKey, appUrl, scopes, sessionStorage });
+    apps.set(apiSecretKey, { app, settings });
+    return app;
+  }
+
+  function checkLibraryOnce(app: LibraryApp): Promise<string> {
+    checkFetchHookIsInstalled();
+    libraryCheck ??= checkLibrary(app, () => ({ app: appFor(), secret: randomSecret }), bridgeOptions);
+    return libraryCheck;
+  }
+
+  return {
+    async forSecret(secret) {
+      const app = appFor(secret);
+      await checkLibraryOnce(app);
+      return app;
+    },
+    errorBoundaryShowsHtml: async () => boundaryShowsHtml(await (libraryCheck ?? checkLibraryOnce(appFor()))),
+    forAnySecret: () => appFor([...apps.keys()][0]),
+  };
+}
