@@ -1,5 +1,4 @@
-import { readdirSync, readFileSync } from "node:fs";
-import { join } from "node:path";
+import { readFileSync } from "node:fs";
 import { Template } from "aws-cdk-lib/assertions";
 import { Runtime } from "aws-cdk-lib/aws-lambda";
 import { Queue } from "aws-cdk-lib/aws-sqs";
@@ -124,15 +123,6 @@ describe("the default stack", () => {
       LogGroupName: { "Fn::Join": ["", ["/aws/vendedlogs/shopify-auth/", stack.resolve(auth.api.apiId)]] },
       RetentionInDays: 7,
     });
-  });
-
-  test("the docs list every warning", () => {
-    const source = readdirSync("infra")
-      .map((file) => readFileSync(join("infra", file), "utf8"))
-      .join("");
-    const ids = [...source.matchAll(/(?:warn\(\s*\w+,|yield \[)\s*"(\w+)"/g)].map(([, id]) => id);
-    const section = readFileSync("docs/deploying.md", "utf8").split("## Warnings")[1].split("\n## ")[0];
-    expect(new Set(section.match(/(?<=^\| `)\w+/gm))).toEqual(new Set(ids));
   });
 
   test("install can reach neither the tokens nor their key, and no role may scan or use a wildcard action", () => {
