@@ -13,6 +13,7 @@ import { graphql } from "./graphql";
 import { importSessions } from "./import";
 import { init } from "./init";
 import { keyRotate } from "./key";
+import { keyPublic } from "./key-public";
 import { migrate } from "./migrate";
 import { redrive } from "./redrive";
 import { secretRotate, secretSet } from "./secret";
@@ -24,6 +25,7 @@ const COMMANDS = [
   secretSet,
   secretRotate,
   keyRotate,
+  keyPublic,
   doctor,
   env,
   shops,

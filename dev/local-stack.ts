@@ -174,6 +174,7 @@ export async function startLocalStack(options: StackOptions): Promise<LocalStack
     const forServer = (request: LocalRequest): LocalRequest => (embedded ? asSameOrigin(request, appUrl) : request);
     const onlyForCli = {
       AWS_ENDPOINT_URL_SQS: aws.url,
+      AWS_ENDPOINT_URL_KMS: aws.url,
       [DEAD_LETTER_VARIABLE]: queueUrl(aws.url, DEAD_LETTER_QUEUE),
     };
     respond = async (request) => {

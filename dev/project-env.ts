@@ -34,7 +34,7 @@ export function readProjectEnv(simulated: boolean): ProjectEnv {
 function leadsOut(name: string, value: string, simulated: boolean): boolean {
   if (AWS_SWITCHES.test(name)) return value.toLowerCase() !== "false";
   if (name.startsWith("AWS_ENDPOINT_URL")) return AWS_HOST.test(value);
-  if (AWS_CREDENTIALS.test(name) || name === ENV.tokenFunction) return value !== "";
+  if (AWS_CREDENTIALS.test(name) || name === ENV.tokenFunction || name === ENV.appKey) return value !== "";
   if (!simulated || value === "") return false;
   return (
     SHOPIFY_CREDENTIAL_NAME.test(name) || [SHOPIFY_CREDENTIAL, AWS_KEY_ID, AWS_HOST].some((one) => one.test(value))

@@ -1,5 +1,7 @@
 import type { IEventBus } from "aws-cdk-lib/aws-events";
 import { PolicyStatement } from "aws-cdk-lib/aws-iam";
+import type { IKey } from "aws-cdk-lib/aws-kms";
+import { APP_KEY_ALGORITHM } from "../shared/aws/names";
 import { DUE_INDEX, WAITING_FOLDER } from "../shared/aws/tables";
 import type { FunctionName } from "../shared/config/routes";
 import type { Storage } from "./storage";
@@ -8,7 +10,12 @@ import type { Storage } from "./storage";
 export type RoleName = FunctionName | "ownHome";
 
 /** What each function's role allows: the calls that its code makes, and no others. */
-export function permissions(name: RoleName, storage: Storage, bus: IEventBus): PolicyStatement[] {
+export function permissions(
+  name: RoleName,
+  storage: Storage,
+  bus: IEventBus,
+  appKey: IKey | undefined,
+): PolicyStatement[] {
   const allow = (resources: string[], ...actions: string[]): PolicyStatement =>
     new PolicyStatement({ actions, resources });
   const dynamo = (arn: string, ...actions: string[]): PolicyStatement =>
@@ -25,6 +32,10 @@ export function permissions(name: RoleName, storage: Storage, bus: IEventBus): P
     allow([bus.eventBusArn], "events:PutEvents"),
   ];
 
+  // Whoever hands out or checks a stored token asks with the app key when that token is revoked.
+  const conditions = { StringEquals: { "kms:SigningAlgorithm": APP_KEY_ALGORITHM } };
+  const sign = appKey ? [new PolicyStatement({ actions: ["kms:Sign"], resources: [appKey.keyArn], conditions })] : [];
+
   // Whoever settles an uninstall or a redact. A Query needs the shop's name, so it lists no shops, and the only
   // objects that can be read are sealed.
   const lifeCycle = (): PolicyStatement[] => [
@@ -33,6 +44,7 @@ export function permissions(name: RoleName, storage: Storage, bus: IEventBus): P
     allow([payloads.arnForObjects("*")], "s3:PutObject", "s3:DeleteObject"),
     allow([payloads.arnForObjects(`${WAITING_FOLDER}/*`)], "s3:GetObject"),
     allow([payloads.bucketArn], "s3:ListBucket"),
+    ...sign,
   ];
 
   switch (name) {
@@ -41,9 +53,9 @@ export function permissions(name: RoleName, storage: Storage, bus: IEventBus): P
     case "callback":
       return [...grants("DeleteItem"), dynamo(nonces.tableArn, "PutItem", "UpdateItem")];
     case "home":
-      return grants("DeleteItem");
+      return [...grants("DeleteItem"), ...sign];
     case "token":
-      return grants();
+      return [...grants(), ...sign];
     case "refresh":
       return [...lifeCycle(), dynamo(`${tokens.tableArn}/index/${DUE_INDEX.name}`, "Query")];
     case "webhooks":

@@ -13,6 +13,7 @@ import { invalidSetting } from "../shared/base/env";
 import { timeoutSeconds } from "../shared/config/routes";
 import { bundleContents } from "./bundle-contents";
 import { BUNDLING, UNUSED_IN_LAMBDA } from "./bundling";
+import { findKmsClientFile, KMS_CLIENT_IMPORT } from "./kms-client-file";
 import { checkLibraries } from "./libraries";
 import { findLockFile } from "./lock-file";
 import { createLogGroup } from "./log-group";
@@ -38,9 +39,13 @@ export interface ShopifyAppFunctionProps extends NodejsFunctionProps {
  * A NodejsFunction that is set up for the runtime library: Node 24 on arm64, 1,024 MB, 29 seconds, a log group
  * that is kept for three months, and a bundle that starts fast. Each prop overrides that, and `bundling` is merged.
  *
- * The bundle is minified, holds the AWS SDK, has NODE_ENV set to "production", and ships with its source map. Of two
- * lock files, it uses the one that matches `packageManager` in package.json, or else that of the manager that installed
- * node_modules. Synthesis fails for a Prisma client that would fail in Lambda. It only warns if the function may ship
+ * The bundle is minified, holds the AWS SDK, has NODE_ENV set to "production", and ships with its source map. The
+ * KMS client for the app key is a second file, which is loaded only when a shop needs it.
+ *
+ * Of two lock files, it uses the one that matches `packageManager` in package.json, or else that of the manager that
+ * installed node_modules.
+ *
+ * Synthesis fails for a Prisma client that would fail in Lambda. It only warns if the function may ship
  * Prisma's files itself, through `bundling.nodeModules`, `bundling.commandHooks`, layers or `assets`.
  */
 export class ShopifyAppFunction extends NodejsFunction {
@@ -53,12 +58,14 @@ export class ShopifyAppFunction extends NodejsFunction {
     const bundling = mergeBundling(props.bundling ?? {});
     // CDK bundles nothing for a stack that its command leaves out.
     const entry = !props.code && Stack.of(scope).bundlingRequired ? props.entry : undefined;
-    const prisma = prismaNeeds(entry ? bundleContents(entry, bundling) : { files: [], externals: [] });
+    const contents = entry ? bundleContents(entry, bundling) : { files: [], externals: [] };
+    const kmsClient = bundling.bundleAwsSDK ? findKmsClientFile(contents) : undefined;
+    const prisma = prismaNeeds(contents);
     // CDK's bundling would fail first, and not say why.
     if (prisma.missing && !shipsFiles(props)) throw invalidSetting(id, `would fail in Lambda. ${prisma.problem}`);
     const copies = [
       ...folders.map((folder) => ({ from: resolve(folder), to: folder })),
-      ...prisma.files.map((file) => ({ from: file, to: basename(file) })),
+      ...[...prisma.files, ...(kmsClient ? [kmsClient] : [])].map((file) => ({ from: file, to: basename(file) })),
     ];
     const projectRoot = props.projectRoot ?? dirname(depsLockFilePath ?? ".");
 
@@ -70,6 +77,7 @@ export class ShopifyAppFunction extends NodejsFunction {
       depsLockFilePath,
       bundling: {
         ...bundling,
+        ...(kmsClient && { externalModules: [...(bundling.externalModules ?? []), KMS_CLIENT_IMPORT] }),
         define: { ...(prisma.readsModuleUrl && MODULE_URL), ...bundling.define },
         commandHooks: shipping(copies, projectRoot, bundling.commandHooks),
       },

@@ -30,6 +30,7 @@ interface Watched {
   readonly webhooks: IFunction;
   readonly deadLetters: IQueue;
   readonly topic: ITopic;
+  readonly hasAppKey: boolean;
   readonly docsUrl: string;
   readonly stacks: Stacks;
 }
@@ -46,7 +47,7 @@ function lasting(datapointsToAlarm: number, period = PERIOD): Partial<AlarmProps
 /** The alarms, and one dashboard. Each alarm's title is also its heading in docs/operating.md. */
 export function createMonitoring(
   scope: Construct,
-  { metric, api, functions, webhooks, deadLetters, topic, docsUrl, stacks }: Watched,
+  { metric, api, functions, webhooks, deadLetters, topic, hasAppKey, docsUrl, stacks }: Watched,
 ): Alarm[] {
   function alarm(title: string, watched: IMetric, options = lasting(1)): Alarm {
     const id = title.replace(/ (.)/g, (_, letter: string) => letter.toUpperCase());
@@ -98,7 +99,10 @@ export function createMonitoring(
     widgets: [
       [new AlarmStatusWidget({ alarms, width: 24 })],
       [
-        graph("Shops", counts("Installed", "ReauthorizationRequired")),
+        graph("Shops", [
+          ...counts("Installed", "ReauthorizationRequired"),
+          ...(hasAppKey ? counts("AppKeyShops") : []),
+        ]),
         graph("Refreshes", counts("Refreshed", "RefreshFailed", "ClientSecretRejected")),
         graph("Sweep and webhooks", counts("SweepRan", "SweepBehind", "SweepShopFailed", "WebhookFailed")),
         graph("Uninstalls and redacts waiting", counts("DeliveriesWaiting", "DeliveriesOverdue")),

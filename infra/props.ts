@@ -3,6 +3,7 @@ import type { ICertificate } from "aws-cdk-lib/aws-certificatemanager";
 import type { ITable } from "aws-cdk-lib/aws-dynamodb";
 import type { IVpc, SubnetSelection } from "aws-cdk-lib/aws-ec2";
 import type { IEventBus } from "aws-cdk-lib/aws-events";
+import type { IKey } from "aws-cdk-lib/aws-kms";
 import type { IFunction } from "aws-cdk-lib/aws-lambda";
 import type { RetentionDays } from "aws-cdk-lib/aws-logs";
 import type { ISecret } from "aws-cdk-lib/aws-secretsmanager";
@@ -131,6 +132,22 @@ export interface ShopifyAuthProps {
    * @default - a new secret, with a new key
    */
   readonly keyRing?: ISecret;
+  /**
+   * A KMS key that keeps a shop connected when its refresh token is lost, by getting application-only tokens. `true`
+   * makes an RSA_3072 signing key. After the deploy, add what `shopify-auth key public` prints to the app in the Dev
+   * Dashboard. See docs/app-key.md.
+   *
+   * A key that the construct made is retained when you remove the prop or the stack. Setting `true` again then makes a
+   * new key, so give the old one with `Key.fromKeyArn()` instead.
+   *
+   * A given key must be an RSA key for SIGN_VERIFY, and not an alias. It may be in another region. Its key policy must
+   * let this account's IAM policies allow kms:Sign, as the default one does for a key of the same account.
+   *
+   * If a function in another stack has a `grant…`, that stack imports the key's ARN. To change keys, give the new one by
+   * its ARN, and deploy that stack first, with `cdk deploy --exclusively`. Do the same to remove the prop.
+   * @default - none
+   */
+  readonly appKey?: boolean | IKey;
   /** @default - a new bus */
   readonly eventBus?: IEventBus;
   /** @default - a new topic, with no subscribers */

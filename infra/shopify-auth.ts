@@ -7,6 +7,7 @@ import type { IVpc } from "aws-cdk-lib/aws-ec2";
 import { EventBus, type IEventBus, Rule, RuleTargetInput, Schedule } from "aws-cdk-lib/aws-events";
 import { LambdaFunction as LambdaTarget } from "aws-cdk-lib/aws-events-targets";
 import { Grant, type IGrantable } from "aws-cdk-lib/aws-iam";
+import type { IKey } from "aws-cdk-lib/aws-kms";
 import type { IFunction, Function as LambdaFunction } from "aws-cdk-lib/aws-lambda";
 import type { ITopic } from "aws-cdk-lib/aws-sns";
 import type { IQueue } from "aws-cdk-lib/aws-sqs";
@@ -22,6 +23,7 @@ import { LIFE_CYCLE_TOPICS, PRIVACY_TOPICS } from "../shared/shopify/webhook";
 import { permissions, type RoleName } from "./access";
 import { alarmTopicFor } from "./alarm-topic";
 import { addRoutes, createApi } from "./api";
+import { appKeyFor } from "./app-key";
 import { checkCdnProps, createCdn } from "./cdn";
 import { acceptEveryPayload, Consumers, resourceOf, type Use } from "./consumers";
 import { addRule, createDeadLetterQueue, type RuleOptions } from "./event-rules";
@@ -49,6 +51,8 @@ export class ShopifyAuth extends Construct {
   readonly alarmTopic: ITopic;
   readonly alarms: Alarm[];
   readonly tokensTable: ITable;
+  /** With the `appKey` prop. */
+  readonly appKey?: IKey;
   readonly functions: Record<FunctionName, IFunction>;
   /** What the runtime library needs, for a consumer that is not a Lambda function. It holds no secret. */
   readonly environment: Record<string, string>;
@@ -82,7 +86,8 @@ export class ShopifyAuth extends Construct {
     this.outgoingAddress = network?.address;
     const { domainName, eventBus, alarmTopic, tokensTable, keyRing, vpc } = props;
     const given = [props.api, domainName, eventBus, alarmTopic, tokensTable, keyRing, vpc, props.cdn?.certificate];
-    this.stacks = new Stacks(this, given);
+    this.stacks = new Stacks(this, [...given, typeof props.appKey === "object" ? props.appKey : undefined]);
+    this.appKey = appKeyFor(this, props, this.stacks);
     this.consumers = new Consumers(this, this.stacks, network);
     checkPlaces(this, props, this.stacks);
     if (!eventBus) checkBusName(this);
@@ -105,6 +110,7 @@ export class ShopifyAuth extends Construct {
       [ENV.noncesTable]: this.storage.nonces.tableName,
       [ENV.clientSecret]: this.storage.clientSecretArn,
       [ENV.keyRing]: this.storage.keyRing.id,
+      ...(this.appKey && { [ENV.appKey]: this.appKey.keyArn }),
       [ENV.eventBus]: this.eventBus.eventBusArn,
       [ENV.payloadBucket]: this.storage.payloads.bucketName,
     };
@@ -133,6 +139,7 @@ export class ShopifyAuth extends Construct {
       webhooks: this.functions[props.homeHandlesWebhooks ? "home" : "webhooks"],
       deadLetters: this.deadLetterQueue,
       topic: this.alarmTopic,
+      hasAppKey: this.appKey !== undefined,
       docsUrl: props.docsUrl ?? "node_modules/shopify-auth-cdk/docs",
       stacks: this.stacks,
     });
@@ -205,10 +212,13 @@ export class ShopifyAuth extends Construct {
     return this.on(topics, target, { grant: (fn) => this.grantReadPayloads(fn) });
   }
 
-  /** One of the counts that docs/operating.md lists, summed over five minutes by default. A backlog is at its most. */
+  /**
+   * One of the metrics that docs/operating.md lists. By default it is the sum over five minutes. For DeliveriesWaiting,
+   * DeliveriesOverdue and AppKeyShops, which each sweep counts anew, it is the maximum.
+   */
   metric(metricName: MetricName, options?: MetricOptions): Metric {
     const dimensionsMap = { service: this.environment[ENV.name] as string };
-    const statistic = metricName.startsWith("Deliveries") ? "Maximum" : "Sum";
+    const statistic = metricName.startsWith("Deliveries") || metricName === "AppKeyShops" ? "Maximum" : "Sum";
     return new Metric({ namespace: METRIC_NAMESPACE, metricName, dimensionsMap, statistic, ...options });
   }
 
@@ -227,7 +237,7 @@ export class ShopifyAuth extends Construct {
   private equip(grantee: IGrantable, role: RoleName, use: Use): void {
     this.consumers.connect(grantee, this.environment, use);
     const holder = this.consumers.grantable(grantee);
-    for (const statement of permissions(role, this.storage, this.eventBus)) {
+    for (const statement of permissions(role, this.storage, this.eventBus, this.appKey)) {
       holder.grantPrincipal.addToPrincipalPolicy(statement);
       if (statement.actions.includes("s3:PutObject")) acceptEveryPayload(holder, this.storage.payloads);
     }

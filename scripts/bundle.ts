@@ -23,11 +23,11 @@ export async function bundleFunctions(outdir: string): Promise<Metafile[]> {
     return (await build({ ...LAMBDA_BUILD, ...more, ...output, entryPoints: [entry], metafile: true })).metafile;
   }
   // Merely having the S3 client in the same file adds a tenth to a cold start.
-  const external = [...UNUSED_IN_LAMBDA, "*/s3-sdk", "*/kms-sdk"];
+  const external = [...UNUSED_IN_LAMBDA, "*/s3-sdk", "*/app-key-kms-sdk"];
   const withoutLazyClients = { external, supported: { "dynamic-import": false } };
   return Promise.all([
     ...FUNCTIONS.map((name) => bundle(`functions/${name}/index.ts`, name, withoutLazyClients)),
     ...["webhooks", "refresh"].map((name) => bundle("shared/aws/s3-sdk.ts", name)),
-    ...["home", "webhooks", "token", "refresh"].map((name) => bundle("shared/aws/kms-sdk.ts", name)),
+    ...["home", "webhooks", "token", "refresh"].map((name) => bundle("shared/aws/app-key-kms-sdk.ts", name)),
   ]);
 }

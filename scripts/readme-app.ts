@@ -2,7 +2,7 @@ import { mkdirSync, readdirSync, readFileSync, symlinkSync, writeFileSync } from
 import { join } from "node:path";
 import { App, Stack } from "aws-cdk-lib";
 import { ShopifyAppFunction } from "../infra/app-function";
-import { ROOT } from "./bundle";
+import { bundleFunctions, ROOT } from "./bundle";
 import { buildLibrary } from "./package";
 
 /** Makes `folder` a project that has this checkout's library installed, as it is published, and our tools. */
@@ -14,7 +14,7 @@ export async function installLibrary(folder: string): Promise<void> {
   }
   writeFileSync(join(own, "package.json"), readFileSync(join(ROOT, "package.json")));
   for (const name of ["package.json", "package-lock.json"]) writeFileSync(join(folder, name), "{}");
-  await buildLibrary(join(own, "dist"));
+  await Promise.all([buildLibrary(join(own, "dist")), bundleFunctions(join(own, "dist/functions"))]);
 }
 
 /** Has ShopifyAppFunction bundle the README's app in such a project, and gives the bundle's folder. */

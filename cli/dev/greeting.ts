@@ -11,7 +11,7 @@ import type { Plan } from "./plan";
 import type { KeptStore } from "./store";
 
 export function greeting(
-  { url, appUrl, simulator }: LocalStack,
+  { url, appUrl, simulator, appKey }: LocalStack,
   { dynamoDbUrl, configFile, schema }: RunnerOptions,
   store: KeptStore | undefined,
   appPort: number | undefined,
@@ -22,6 +22,7 @@ export function greeting(
     : [`The app listens on ${url}`, `To install it, open ${appUrl}/install?shop=YOUR-SHOP`];
   if (configFile) lines.push(`Settings are from ${configFile}`);
   if (schema) lines.push(`The simulator answers GraphQL by the schema ${schema}`);
+  if (appKey) lines.push(`The app key ${appKey.id} is registered at the simulator.`);
   if (appPort) lines.push(`Your command gets its routes, and has to listen on PORT, which is ${appPort}.`);
   if (store) lines.push(`${kept} kept in ${store.folder}`, "To clear them, stop this run and delete that folder.");
   return lines.join("\n");

@@ -11,6 +11,7 @@ export const dev: Command = {
     on: { value: "TOPIC=FILE", multiple: true, help: "Run the file's `handler` on each such event, or on all for *" },
     setup: { value: "FILE", help: "Run the file's default export before the app starts, such as to create its tables" },
     keep: { help: "Keep shops and tokens from one run to the next" },
+    "app-key": { help: "Give the app a key that is registered at the simulator, as the prop appKey does" },
     stubs: { value: "FILE", help: "The simulator's answers to GraphQL operations that it does not know" },
     schema: {
       value: "FILE",
@@ -64,5 +65,6 @@ function readPlan({ flags, rest }: Invocation): Plan {
     if (file && (/^(\*|[a-z_]+[/.][a-z_./]+)$/.test(topic) || isEventsTopic(topic))) return { topic, file };
     throw new CliError(`--on takes TOPIC=FILE, such as orders/create=src/orders.ts, and not "${text}".`, EXIT.usage);
   });
-  return { home, homeHandlesWebhooks, setup, stubs, schema, config, on, keep: flags.keep === true, command: rest };
+  const [keep, appKey] = [flags.keep === true, flags["app-key"] === true];
+  return { home, homeHandlesWebhooks, setup, stubs, schema, config, on, keep, appKey, command: rest };
 }

@@ -8,5 +8,6 @@ export interface Plan {
   readonly stubs: string | undefined;
   readonly schema: string | undefined;
   readonly keep: boolean;
+  readonly appKey: boolean;
   readonly config: string | undefined;
 }

@@ -33,6 +33,9 @@ export async function run(plan: Plan, out: Output, stopped: Promise<void>): Prom
   // One script can then serve both `npm run dev` and `shopify app dev`.
   if (plan.stubs && options.shopify)
     out.note(`${plan.stubs} is not used: SHOPIFY_API_KEY is set, so there is no simulator.`);
+  if (plan.appKey && options.shopify) {
+    out.note("--app-key is not used: SHOPIFY_API_KEY is set, so there is no simulator.");
+  }
   const stubs = plan.stubs === undefined || options.shopify ? undefined : new LiveFile(plan.stubs, "table", env, logs);
   const handlers = new Map(plan.on.map(({ file }) => [file, new LiveFile(file, "handler", env, logs)]));
   const setup = plan.setup === undefined ? undefined : new LiveFile(plan.setup, "function", env, logs);
@@ -52,6 +55,7 @@ export async function run(plan: Plan, out: Output, stopped: Promise<void>): Prom
     ...options,
     store,
     appPort,
+    appKey: plan.appKey && !options.shopify,
     homeHandlesWebhooks: plan.homeHandlesWebhooks,
     handlers: home && { home: (event) => setUp.then(() => answerWith(home, event)) },
     eventHandlers: new Map([...handlers.values()].map((file) => [functionName(file), deliverTo(file)])),

@@ -1,10 +1,12 @@
 import { CONFIG_FILE, readAppConfig } from "../../shared/config/app-config";
 import { configFileForClientId, resolveConfigFile } from "../../shared/config/config-file";
 import { setting } from "../../shared/config/settings";
+import { parseTypedShop } from "../../shared/shopify/shop";
 import { CliError, type Command, EXIT } from "../common/command";
 import { allShops } from "../common/scan";
 import { describeWaiting, waitingDeliveries } from "../common/waiting";
 import { adviseMigration, isNonExpiring } from "../migrate";
+import { checkAppKey } from "./app-key";
 import { check, checkConfig, type Warning } from "./config";
 import { checkLiveApp } from "./live";
 import { networkAccessWarnings } from "./network-access";
@@ -22,6 +24,10 @@ export const doctor: Command = {
   args: ["[FOLDER]"],
   flags: {
     source: { help: "Check the app's source in FOLDER (default: this one) for a move to Lambda. Needs no stack" },
+    shop: {
+      value: "SHOP",
+      help: "The shop to try the app key on, such as a development store (default: a connected one)",
+    },
     config: {
       value: "FILE|NAME",
       help: "The app's TOML, or a name such as staging (default: the one with the stack's client id)",
@@ -38,6 +44,8 @@ export const doctor: Command = {
   - The tokens table's keys, index, TTL, backups and deletion protection. That needs dynamodb:DescribeTable,
     DescribeTimeToLive and DescribeContinuousBackups.
   - That no uninstall or redact has been pending for over an hour.
+  - With an app key, that Shopify gives a token for one shop. The token is discarded, and nothing is stored. That needs
+    kms:Sign for your own identity, so it does not show whether the functions may sign.
 It warns of an empty TOML, of non-expiring tokens, and of a missing or malformed [network_access] in an app with a
 proxy or a theme extension. A warning does not change the exit code. With --local, the table's TTL, backups and
 deletion protection are not checked, and the checks of TLS and of the real app's id and URLs are expected to fail.
@@ -58,16 +66,18 @@ It only warns of Prisma's native engine, and of a library without Shopify's secu
 build output, tests, public, extensions, and hidden folders other than .server. It matches text, so it can miss a token
 that passes through several functions or goes to another service, and a route whose path is computed.`,
   async run({ args: [folder], flags, out }) {
-    if (flags.source && (flags.stack || flags.local)) {
-      throw new CliError("--source reads only files. Leave out --stack and --local.", EXIT.usage);
+    if (flags.source && (flags.stack || flags.local || flags.shop)) {
+      throw new CliError("--source reads only files. Leave out --stack, --local and --shop.", EXIT.usage);
     }
     if (flags.source) return doctorSource(folder ?? ".", out);
     if (folder) throw new CliError("A FOLDER is only for --source.", EXIT.usage);
+    const shop = flags.shop === undefined ? undefined : parseTypedShop(flags.shop);
     const file = flags.config
       ? resolveConfigFile(String(flags.config))
       : (configFileForClientId(setting("clientId")) ?? CONFIG_FILE);
     const config = readAppConfig(file);
     const table = await checkTable(!flags.local);
+    const appKey = await checkAppKey(shop);
     const waiting = [...(await waitingDeliveries())].flatMap(([shop, all]) => all.map((one) => ({ shop, ...one })));
     const overdue = waiting.filter((one) => one.overdue).length;
     let nonExpiring = 0;
@@ -77,13 +87,14 @@ that passes through several functions or goes to another service, and a route wh
       ...checkConfig(config),
       ...(await checkLiveApp(config)),
       ...table.checks,
+      ...appKey.checks,
       check(
         "no uninstall or redact has waited over an hour",
         overdue === 0,
         `${overdue} did. See "Deliveries waiting" in docs/operating.md`,
       ),
     ];
-    const warnings: Warning[] = [...table.warnings, ...networkAccessWarnings(config, file)];
+    const warnings: Warning[] = [...table.warnings, ...appKey.warnings, ...networkAccessWarnings(config, file)];
     if (config.empty) {
       warnings.push({ name: file, message: 'the file is empty. "shopify app config link" writes it again' });
     }

@@ -1,6 +1,6 @@
 // The app key: an RSA key in KMS that signs client assertions. Its private half never leaves KMS.
 import { ENV, invalidSetting, requiredEnv } from "../base/env";
-import type * as Kms from "./kms-sdk";
+import type * as Kms from "./app-key-kms-sdk";
 import { APP_KEY_ALGORITHM } from "./names";
 import { createServiceCaller, type ServiceCaller } from "./sdk-client";
 
@@ -48,7 +48,7 @@ const callers = new Map<string, ServiceCaller<Kms.KMSClient>>();
 
 /** A key can be used only through the KMS of its own region. */
 export async function loadKms(region: string): Promise<typeof Kms & { callKms: ServiceCaller<Kms.KMSClient> }> {
-  const sdk = await import("./kms-sdk");
+  const sdk = await import("./app-key-kms-sdk");
   const callKms =
     callers.get(region) ?? createServiceCaller("KMS", (options) => new sdk.KMSClient({ ...options, region }));
   callers.set(region, callKms);

@@ -13,6 +13,7 @@ export type MetricName =
   | "Refreshed"
   | "RefreshFailed"
   | "ReauthorizationRequired"
+  | "AppKeyShops"
   | "ClientSecretRejected"
   | "WebhookFailed"
   | "DeliveriesWaiting"

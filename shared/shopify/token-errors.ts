@@ -43,6 +43,10 @@ function classifyTokenError(shop: Shop, { status, body }: HttpResponse, sent: Re
     return ["shopify_unavailable", `Shopify gave no usable answer (HTTP ${status}).`];
   }
   const text = body.toString();
+  if (text.includes("invalid_client") && sent.client_assertion) {
+    const message = `Shopify refused the client assertion (invalid_client). Either the app is not installed on ${shop}, or its public key is not in the Dev Dashboard: the answer is the same for both.`;
+    return ["client_secret_rejected", message];
+  }
   if (text.includes("invalid_client")) {
     const message = "Shopify rejected the app's credentials (invalid_client). Check the client id and secret.";
     return ["client_secret_rejected", message];
@@ -57,8 +61,10 @@ function classifyTokenError(shop: Shop, { status, body }: HttpResponse, sent: Re
   if (sent.subject_token && text.includes("invalid_subject_token")) {
     return ["invalid_session_token", "Shopify refused to exchange the token."];
   }
-  const message = `Shopify refused to issue a token (HTTP ${status}). The request may be used up, or the app's client secret wrong.`;
-  return ["grant_refused", message];
+  const causes = sent.client_assertion
+    ? `The app may not be installed on ${shop}, or its public key may not be in the Dev Dashboard.`
+    : "The request may be used up, or the app's client secret wrong.";
+  return ["grant_refused", `Shopify refused to issue a token (HTTP ${status}). ${causes}`];
 }
 
 /** An error can echo the request. */

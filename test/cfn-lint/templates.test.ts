@@ -8,6 +8,7 @@ import { expect, test } from "vitest";
 import { ROOT } from "../../scripts/bundle";
 import { scratch } from "../support/cli";
 import { assemble, NEWER_PROGRAMS, PROGRAMS } from "../support/programs";
+import { ownFunction } from "../support/synth";
 
 /** CDK itself writes a DependsOn that a reference already implies, and the names of a VPC's zones. */
 const IGNORED = ["W3005", "W3010"];
@@ -33,7 +34,9 @@ function lint(programs) {
 }
 
 test("cfn-lint finds nothing in any kind of stack", () => {
-  expect(lint({ ...PROGRAMS, ...NEWER_PROGRAMS })).toEqual([]);
+  const appKey = (Auth, main, other) =>
+    new Auth(main, "Auth", { appKey: true }).grantAdminApi(ownFunction(other, "Job"));
+  expect(lint({ ...PROGRAMS, ...NEWER_PROGRAMS, appKey })).toEqual([]);
 });
 
 test("it does find a fault", () => {
