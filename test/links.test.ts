@@ -3,7 +3,7 @@ import { existsSync, readdirSync, readFileSync } from "node:fs";
 import { join, posix } from "node:path";
 import { expect, test } from "vitest";
 import { ROOT } from "../scripts/bundle";
-import { filesBelow } from "../shared/config/project-files";
+import { listFiles } from "../shared/config/project-files";
 import { scratch } from "./support/cli";
 
 const SOURCE_FOLDERS = ["bench", "cli", "dev", "examples", "functions", "infra", "scripts", "shared"];
@@ -57,7 +57,7 @@ function brokenLinks(root) {
     const { name } = entry;
     if (!entry.isDirectory()) return /\.(md|toml)$/.test(name) ? [name] : [];
     return ["docs", ...SOURCE_FOLDERS].includes(name)
-      ? filesBelow(join(root, name)).map((path) => `${name}/${path}`)
+      ? listFiles(join(root, name)).map((path) => `${name}/${path}`)
       : [];
   });
   return paths
