@@ -5,12 +5,12 @@ import { synthesize } from "../scripts/deployment";
 import { bundleReadmeApp, installLibrary } from "../scripts/readme-app";
 
 /** Each bundle that is measured, as `{kind}/{name}`, such as `ours/callback` or `same-work/webhooks`, or by its path. */
-export type Builds = (name: string) => string;
+export type BundlePath = (name: string) => string;
 
 /** The peer is minified from ES modules, as we are. Only its `trimmed/` builds also leave out unused credential sources. */
 export const PEER_BUILD: BuildOptions = { ...LAMBDA_BUILD, external: [], target: "node24", logLevel: "error" };
 
-export async function buildAll(folder: string): Promise<Builds> {
+export async function buildAll(folder: string): Promise<BundlePath> {
   await Promise.all([bundleFunctions(join(ROOT, "dist/functions")), installLibrary(folder)]);
   const ours = new Map(synthesize(join(folder, "stack")).functions.map(({ name, bundle }) => [`ours/${name}`, bundle]));
   ours.set("ours/home", join(bundleReadmeApp(folder), "index.js"));

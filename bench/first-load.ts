@@ -2,11 +2,11 @@
 import { join } from "node:path";
 import type { Call } from "../dev/testing";
 import { cdnPaths } from "../infra/cdn-paths";
-import type { Instance, Invoked } from "../scripts/instance";
+import type { Instance, Invocation } from "../scripts/instance";
 import { sleep } from "../shared/base/deadline";
+import { addDelays, expectOk, getEvent, type Harness, interleaved, launchEvent, SIDES, type Side } from "./harness";
+import { exampleBuilds } from "./react-router";
 import { type Result, summarize } from "./results";
-import { addDelays, expectOk, get, interleaved, launchEvent, type Rig, SIDES, type Side } from "./rig";
-import { exampleBuilds } from "./template";
 
 interface Totals {
   readonly invocations: number;
@@ -25,16 +25,16 @@ interface Load {
 
 const SHORT_TOKEN_SECONDS = 3;
 
-export async function* firstLoad(rig: Rig): AsyncGenerator<Result> {
-  const builds = await exampleBuilds(rig.folder);
-  const rounds = rig.rounds(15);
+export async function* firstLoad(harness: Harness): AsyncGenerator<Result> {
+  const builds = await exampleBuilds(harness.folder);
+  const rounds = harness.rounds(15);
   const shops = {
-    "new shop": await newShops(rig, "new", rounds),
-    "expired token": await expiredShops(rig, builds, rounds),
+    "new shop": await newShops(harness, "new", rounds),
+    "expired token": await expiredShops(harness, builds, rounds),
   };
 
   for (const [title, list] of Object.entries(shops)) {
-    const loads = await interleaved(rounds, (side) => load(rig, builds[side], list[side].pop() as string));
+    const loads = await interleaved(rounds, (side) => load(harness, builds[side], list[side].pop() as string));
     const row = (measure: string, unit: string, value: (load: Load) => number): Result =>
       summarize(`first load, ${title}, ${measure}`, unit, loads, value);
     const calls = (toShopify: boolean) => (load: Load) =>
@@ -54,7 +54,7 @@ export async function* firstLoad(rig: Rig): AsyncGenerator<Result> {
 }
 
 /** Shops whose merchant has approved the app, and has not opened it yet. */
-async function newShops({ world }: Rig, name: string, count: number): Promise<Record<Side, string[]>> {
+async function newShops({ world }: Harness, name: string, count: number): Promise<Record<Side, string[]>> {
   let number = 0;
   return interleaved(count, async (side) => {
     const shop = `${side}-${name}-${++number}.myshopify.com`;
@@ -64,13 +64,17 @@ async function newShops({ world }: Rig, name: string, count: number): Promise<Re
 }
 
 /** Shops that have opened the app before. These loads also warm the servers up. */
-async function expiredShops(rig: Rig, builds: Record<Side, string>, count: number): Promise<Record<Side, string[]>> {
-  const { behaviour } = rig.world.shopify;
-  const shops = await newShops(rig, "expired", count);
+async function expiredShops(
+  harness: Harness,
+  builds: Record<Side, string>,
+  count: number,
+): Promise<Record<Side, string[]>> {
+  const { behaviour } = harness.world.shopify;
+  const shops = await newShops(harness, "expired", count);
   behaviour.accessTokenSeconds = SHORT_TOKEN_SECONDS;
   for (const side of SIDES) {
-    const instance = rig.start(builds[side], "watched");
-    for (const shop of shops[side]) expectOk(await instance.invoke(launchEvent(rig, shop)));
+    const instance = harness.start(builds[side], "watched");
+    for (const shop of shops[side]) expectOk(await instance.invoke(launchEvent(harness, shop)));
     await instance.kill();
   }
   behaviour.accessTokenSeconds = 3600;
@@ -82,11 +86,11 @@ async function expiredShops(rig: Rig, builds: Record<Side, string>, count: numbe
  * A browser asks for all of a page's files at once, and an instance takes one request at a time. So the page's instance
  * gets the first file, and each other file a new one. Lambda's instances share no CPU, so each is timed alone.
  */
-async function load(rig: Rig, build: string, shop: string): Promise<Load> {
+async function load(harness: Harness, build: string, shop: string): Promise<Load> {
   const started: Instance[] = [];
   async function request(event: unknown, warm?: Instance): Promise<{ ms: number; body: Buffer }> {
     const start = performance.now();
-    const instance = warm ?? rig.start(build, "watched");
+    const instance = warm ?? harness.start(build, "watched");
     if (!warm) started.push(instance);
     const invoked = expectOk(await instance.invoke(event));
     const ms = performance.now() - start;
@@ -96,16 +100,16 @@ async function load(rig: Rig, build: string, shop: string): Promise<Load> {
   }
 
   const calls: Call[] = [];
-  const stopCounting = rig.world.faults.add({}, (call) => void calls.push(call));
-  const removeDelays = addDelays(rig);
-  const page = await request(launchEvent(rig, shop));
+  const stopCounting = harness.world.faults.add({}, (call) => void calls.push(call));
+  const removeDelays = addDelays(harness);
+  const page = await request(launchEvent(harness, shop));
   stopCounting();
   const paths = new Set(String(page.body).match(/(?<=<link [^>]*href=")\/[^/"][^"]*/g));
   if (paths.size === 0) throw new Error("The page names no files.");
   const onCdn = cdnPaths(join(build, "../build/client"), []).files;
   const files = [];
   for (const path of paths) {
-    const event = get(path, "", { "accept-encoding": "gzip" });
+    const event = getEvent(path, "", { "accept-encoding": "gzip" });
     const file = await request(event, files.length === 0 ? started[0] : undefined);
     files.push({ ...file, isOnCdn: onCdn.includes(path.slice(1)) });
   }
@@ -125,6 +129,6 @@ async function load(rig: Rig, build: string, shop: string): Promise<Load> {
   };
 }
 
-function bodyOf({ result }: Invoked): Buffer {
+function bodyOf({ result }: Invocation): Buffer {
   return Buffer.from(result.body, result.isBase64Encoded ? "base64" : "utf8");
 }

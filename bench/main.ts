@@ -6,23 +6,23 @@ import { join } from "node:path";
 import { parseArgs } from "node:util";
 import { buildAll } from "./builds";
 import { firstLoad } from "./first-load";
+import { type Harness, startHarness } from "./harness";
 import { launch } from "./launch";
-import { chaos, stampede } from "./resilience";
+import { reactRouterPage } from "./react-router";
+import { concurrentRefresh, faultyRefreshes } from "./resilience";
 import { chart, type Result, TABLE_HEAD, tableRow } from "./results";
-import { type Rig, startRig } from "./rig";
 import { scale } from "./scale";
-import { cold, sizes, warm } from "./speed";
-import { template } from "./template";
+import { coldStarts, warmCalls, webhookSizes } from "./speed";
 
-const PARTS: Record<string, (rig: Rig) => AsyncGenerator<Result>> = {
-  cold,
-  warm,
+const PARTS: Record<string, (harness: Harness) => AsyncGenerator<Result>> = {
+  cold: coldStarts,
+  warm: warmCalls,
   launch,
-  sizes,
-  template,
+  sizes: webhookSizes,
+  template: reactRouterPage,
   "first-load": firstLoad,
-  stampede,
-  chaos,
+  stampede: concurrentRefresh,
+  chaos: faultyRefreshes,
   scale,
 };
 
@@ -43,14 +43,14 @@ async function main(): Promise<void> {
   const results: Result[] = [];
   for (const name of names) {
     // Each part has tables of its own.
-    const rig = await startRig(builds, folder, rounds);
+    const harness = await startHarness(builds, folder, rounds);
     try {
-      for await (const result of PARTS[name]?.(rig) ?? []) {
+      for await (const result of PARTS[name]?.(harness) ?? []) {
         console.log(tableRow(result));
         results.push(result);
       }
     } finally {
-      await rig.stop();
+      await harness.stop();
     }
     if (values.json) writeFileSync(values.json, `${JSON.stringify(results, null, 2)}\n`);
   }

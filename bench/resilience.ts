@@ -4,15 +4,15 @@ import type { Instance } from "../scripts/instance";
 import { forEachLimited } from "../shared/base/concurrency";
 import { digest } from "../shared/base/crypto";
 import { sleep } from "../shared/base/deadline";
+import type { Harness, Side } from "./harness";
 import type { Result } from "./results";
-import type { Rig, Side } from "./rig";
 
 const PROCESSES = 4;
 const REFRESHES = 10_000;
 const SHOPS = 200;
 
-async function startProcesses(rig: Rig, build: string): Promise<Instance[]> {
-  const instances = Array.from({ length: PROCESSES }, () => rig.start(build, "watched"));
+async function startProcesses(harness: Harness, build: string): Promise<Instance[]> {
+  const instances = Array.from({ length: PROCESSES }, () => harness.start(build, "watched"));
   await Promise.allSettled(instances.map((instance) => instance.invoke({ shop: "stranger.myshopify.com" })));
   return instances;
 }
@@ -22,13 +22,13 @@ async function tokenFrom(instance: Instance | undefined, shop: string): Promise<
 }
 
 /** 200 callers meet one expired token. A call fails if it throws, or gives a token that Shopify does not accept. */
-export async function* stampede(rig: Rig): AsyncGenerator<Result> {
-  const { shopify, faults } = rig.world;
+export async function* concurrentRefresh(harness: Harness): AsyncGenerator<Result> {
+  const { shopify, faults } = harness.world;
   async function run(side: Side): Promise<{ refreshes: number; failed: number }> {
     shopify.behaviour.accessTokenSeconds = 1;
-    const shop = await rig.install(side);
+    const shop = await harness.install(side);
     shopify.behaviour.accessTokenSeconds = 3600;
-    const instances = await startProcesses(rig, `${side}/token`);
+    const instances = await startProcesses(harness, `${side}/token`);
     await sleep(1000);
     let refreshes = 0;
     const stop = faults.add({ operation: "refresh" }, () => ({ delayMs: 100, before: () => refreshes++ }));
@@ -43,7 +43,7 @@ export async function* stampede(rig: Rig): AsyncGenerator<Result> {
 }
 
 /** Tokens last a minute here, so each lookup refreshes. Two processes ask for each shop at once, or one alone. */
-export async function* chaos(rig: Rig): AsyncGenerator<Result> {
+export async function* faultyRefreshes(harness: Harness): AsyncGenerator<Result> {
   const runs = [
     ["one caller a shop", 1, "ours/token", "peer/token"],
     ["two callers a shop", 2, "ours/token", "peer/token"],
@@ -51,19 +51,19 @@ export async function* chaos(rig: Rig): AsyncGenerator<Result> {
   ] as const;
   for (const [how, callers, ourBuild, peerBuild] of runs) {
     const [ours, peer] = [
-      await survive(rig, "ours", ourBuild, callers),
-      await survive(rig, "peer", peerBuild, callers),
+      await countDisconnectedShops(harness, "ours", ourBuild, callers),
+      await countDisconnectedShops(harness, "peer", peerBuild, callers),
     ];
     yield { measure: `10,000 faulty refreshes, ${how}, disconnected of ${SHOPS}`, unit: "shops", ours, peer };
   }
 }
 
-async function survive(rig: Rig, side: Side, build: string, callers: number): Promise<number> {
-  const { shopify, faults } = rig.world;
+async function countDisconnectedShops(harness: Harness, side: Side, build: string, callers: number): Promise<number> {
+  const { shopify, faults } = harness.world;
   shopify.behaviour.accessTokenSeconds = 60;
   const shops: string[] = [];
-  while (shops.length < SHOPS) shops.push(await rig.install(side));
-  const instances = await startProcesses(rig, build);
+  while (shops.length < SHOPS) shops.push(await harness.install(side));
+  const instances = await startProcesses(harness, build);
 
   let [refreshes, drawn] = [0, 0];
   function fault({ operation }: Call): Fault | undefined {
@@ -76,7 +76,7 @@ async function survive(rig: Rig, side: Side, build: string, callers: number): Pr
     return percent < 5 ? { late: true } : undefined;
   }
   function restart(index: number): Promise<void> | undefined {
-    const [killed] = instances.splice(index, 1, rig.start(build, "watched"));
+    const [killed] = instances.splice(index, 1, harness.start(build, "watched"));
     return killed?.kill();
   }
   const stop = faults.add({}, fault);

@@ -1,4 +1,4 @@
-import type { Side } from "./rig";
+import type { Side } from "./harness";
 
 /** The first and third quartiles. */
 type Spread = [number, number];
@@ -13,7 +13,7 @@ export interface Result {
   readonly peerSpread?: Spread;
 }
 
-export const HEADLINES = ["request", "callback, same work", "webhook, same work"];
+export const CHARTED_OPERATIONS = ["request", "callback, same work", "webhook, same work"];
 
 export function round(value: number): number {
   return Number(value.toPrecision(3));
@@ -47,8 +47,8 @@ export function tableRow({ measure, unit, ours, peer, oursSpread, peerSpread }: 
 
 /** The cold starts as bars, with the floor as a line. */
 export function chart(results: Result[]): string {
-  const cold = results.filter(({ measure }) => HEADLINES.some((title) => measure === `cold ${title}`));
-  const floor = results.find(({ measure }) => measure === "empty handler")?.ours ?? 0;
+  const cold = results.filter(({ measure }) => CHARTED_OPERATIONS.some((title) => measure === `cold ${title}`));
+  const baseline = results.find(({ measure }) => measure === "empty handler")?.ours ?? 0;
   const scale = 400 / Math.max(...cold.map(({ ours, peer }) => Math.max(ours, peer ?? 0)));
   const bar = (y: number, ms: number, fill: string, name: string): string =>
     `<rect x="180" y="${y}" width="${round(ms * scale)}" height="18" fill="${fill}"/><text x="${round(186 + ms * scale)}" y="${y + 14}">${ms} ms, ${name}</text>`;
@@ -56,11 +56,11 @@ export function chart(results: Result[]): string {
     const y = 16 + index * 56;
     return `<text x="10" y="${y + 24}">${measure}</text>${bar(y, ours, "#1f7a55", "ours")}${bar(y + 20, peer ?? 0, "#9aa0a6", "peer")}`;
   });
-  const x = round(180 + floor * scale);
+  const x = round(180 + baseline * scale);
   return `<svg xmlns="http://www.w3.org/2000/svg" width="700" height="204" font-family="sans-serif" font-size="13">
 <title>Cold start to first response</title><rect width="700" height="204" fill="#fff"/>
 ${rows.join("\n")}
-<path d="M${x} 8V180" stroke="#000" stroke-dasharray="4"/><text x="${x}" y="196" text-anchor="middle">empty handler, ${floor} ms</text>
+<path d="M${x} 8V180" stroke="#000" stroke-dasharray="4"/><text x="${x}" y="196" text-anchor="middle">empty handler, ${baseline} ms</text>
 </svg>
 `;
 }

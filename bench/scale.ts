@@ -7,8 +7,8 @@ import { DAY, HOUR, iso } from "../shared/base/time";
 import { parseShop, type Shop } from "../shared/shopify/shop";
 import { blankRecord, readRecord, saveRecord, withTokenFields } from "../shared/tokens/shop-record";
 import { encryptIssuedTokens } from "../shared/tokens/token-client";
+import { expectOk, type Harness, interleaved } from "./harness";
 import { type Result, summarize } from "./results";
-import { expectOk, interleaved, type Rig } from "./rig";
 
 const DUE = 100;
 
@@ -17,12 +17,12 @@ const numbers = (from: number, to: number): Readable =>
   Readable.from(Array.from({ length: to - from }, (_, n) => from + n));
 
 /** The same lookups and the same number of due shops, in a table of 1,000 shops and then of 10,000. */
-export async function* scale(rig: Rig): AsyncGenerator<Result> {
-  const tokens = { ours: rig.start("ours/token"), peer: rig.start("peer/token") };
-  const refresh = rig.start("ours/refresh");
+export async function* scale(harness: Harness): AsyncGenerator<Result> {
+  const tokens = { ours: harness.start("ours/token"), peer: harness.start("peer/token") };
+  const refresh = harness.start("ours/refresh");
   let stored = 0;
   for (const size of [1000, 10_000]) {
-    await forEachLimited<number>(numbers(stored, size), 16, (n) => seed(rig, shopNumber(n)));
+    await forEachLimited<number>(numbers(stored, size), 16, (n) => seed(harness, shopNumber(n)));
     stored = size;
     const label = `${size.toLocaleString("en")} shops`;
 
@@ -49,7 +49,7 @@ export async function* scale(rig: Rig): AsyncGenerator<Result> {
 }
 
 /** Writes a shop for each side directly: installing 10,000 would take minutes. */
-async function seed({ world }: Rig, shop: Shop): Promise<void> {
+async function seed({ world }: Harness, shop: Shop): Promise<void> {
   const now = Date.now();
   const pair = world.shopify.issueTokens(shop, "expiring");
   const issued = { ...pair, issuedAt: now, expiresAt: now + HOUR, refreshExpiresAt: now + 90 * DAY };

@@ -1,9 +1,9 @@
 import { statSync } from "node:fs";
 import type { Call } from "../dev/testing";
-import type { Invoked } from "../scripts/instance";
+import type { Invocation } from "../scripts/instance";
 import type { FunctionName } from "../shared/config/routes";
-import { HEADLINES, quantile, type Result, round, summarize } from "./results";
-import { addDelays, expectOk, interleaved, type Rig, SIDES, type Side } from "./rig";
+import { addDelays, expectOk, type Harness, interleaved, SIDES, type Side } from "./harness";
+import { CHARTED_OPERATIONS, quantile, type Result, round, summarize } from "./results";
 
 interface Operation {
   readonly title: string;
@@ -11,57 +11,60 @@ interface Operation {
   event(side: Side): unknown;
 }
 
-const plain = (name: FunctionName): Operation["builds"] => ({ ours: `ours/${name}`, peer: `peer/${name}` });
+const buildsOf = (name: FunctionName): Operation["builds"] => ({ ours: `ours/${name}`, peer: `peer/${name}` });
 
-async function operations(rig: Rig): Promise<Operation[]> {
-  const shops = { ours: await rig.install("ours"), peer: await rig.install("peer") };
-  const twice = (title: string, name: FunctionName, event: Operation["event"]): Operation[] => [
-    { title, builds: plain(name), event },
-    { title: `${title}, same work`, builds: { ...plain(name), peer: `same-work/${name}` }, event },
+async function operations(harness: Harness): Promise<Operation[]> {
+  const shops = { ours: await harness.install("ours"), peer: await harness.install("peer") };
+  const withSameWorkVariant = (title: string, name: FunctionName, event: Operation["event"]): Operation[] => [
+    { title, builds: buildsOf(name), event },
+    { title: `${title}, same work`, builds: { ...buildsOf(name), peer: `same-work/${name}` }, event },
   ];
   return [
-    ...twice("request", "home", (side) => rig.world.event(shops[side], "/api/shop")),
-    ...twice("callback", "callback", async (side) => (await rig.consent(side)).callback),
-    ...twice("webhook", "webhooks", (side) => rig.webhook(shops[side])),
-    { title: "token lookup", builds: plain("token"), event: (side) => ({ shop: shops[side] }) },
+    ...withSameWorkVariant("request", "home", (side) => harness.world.event(shops[side], "/api/shop")),
+    ...withSameWorkVariant("callback", "callback", async (side) => (await harness.consent(side)).callback),
+    ...withSameWorkVariant("webhook", "webhooks", (side) => harness.webhook(shops[side])),
+    { title: "token lookup", builds: buildsOf("token"), event: (side) => ({ shop: shops[side] }) },
   ];
 }
 
 /** Samples one instance a side, after half as many calls to warm it up. */
 async function warmSamples(
-  rig: Rig,
+  harness: Harness,
   { builds, event }: Operation,
   count: number,
   watched?: "watched",
-): Promise<Record<Side, Invoked[]>> {
-  const instances = { ours: rig.start(builds.ours, watched), peer: rig.start(builds.peer, watched) };
-  const sample = async (side: Side): Promise<Invoked> => expectOk(await instances[side].invoke(await event(side)));
-  await interleaved(rig.rounds(count / 2), sample);
-  const samples = await interleaved(rig.rounds(count), sample);
+): Promise<Record<Side, Invocation[]>> {
+  const instances = { ours: harness.start(builds.ours, watched), peer: harness.start(builds.peer, watched) };
+  const sample = async (side: Side): Promise<Invocation> => expectOk(await instances[side].invoke(await event(side)));
+  await interleaved(harness.rounds(count / 2), sample);
+  const samples = await interleaved(harness.rounds(count), sample);
   await Promise.all(SIDES.map((side) => instances[side].kill()));
   return samples;
 }
 
 /** From starting the process to having its first response. */
-async function coldSample(rig: Rig, build: string, event: unknown): Promise<Invoked> {
+async function coldSample(harness: Harness, build: string, event: unknown): Promise<Invocation> {
   const start = performance.now();
-  const instance = rig.start(build);
+  const instance = harness.start(build);
   const invoked = expectOk(await instance.invoke(event));
   const ms = performance.now() - start;
   await instance.kill();
   return { ...invoked, ms };
 }
 
-export async function* cold(rig: Rig): AsyncGenerator<Result> {
-  const floor = { ours: (await interleaved(rig.rounds(15), () => coldSample(rig, "empty", {}))).ours, peer: [] };
-  yield summarize("empty handler", "ms", floor, ({ ms }) => ms);
-  yield summarize("memory, empty handler", "MB", floor, ({ peakKb }) => peakKb / 1024);
-  for (const operation of await operations(rig)) {
+export async function* coldStarts(harness: Harness): AsyncGenerator<Result> {
+  const baseline = {
+    ours: (await interleaved(harness.rounds(15), () => coldSample(harness, "empty", {}))).ours,
+    peer: [],
+  };
+  yield summarize("empty handler", "ms", baseline, ({ ms }) => ms);
+  yield summarize("memory, empty handler", "MB", baseline, ({ peakKb }) => peakKb / 1024);
+  for (const operation of await operations(harness)) {
     const { title, builds } = operation;
     if (title === "token lookup") continue;
-    yield* coldRows(rig, operation);
-    if (HEADLINES.includes(title)) {
-      yield* coldRows(rig, {
+    yield* coldRows(harness, operation);
+    if (CHARTED_OPERATIONS.includes(title)) {
+      yield* coldRows(harness, {
         ...operation,
         title: `${title}, trimmed peer`,
         builds: { ...builds, peer: `trimmed/${builds.peer}` },
@@ -70,43 +73,45 @@ export async function* cold(rig: Rig): AsyncGenerator<Result> {
   }
 }
 
-export async function* coldRows(rig: Rig, operation: Operation): AsyncGenerator<Result> {
+export async function* coldRows(harness: Harness, operation: Operation): AsyncGenerator<Result> {
   const { title, builds, event } = operation;
   // The servers are warmed up first, so that the time is the function's and not theirs.
-  await warmSamples(rig, operation, 100);
-  const samples = await interleaved(rig.rounds(41), async (side) => coldSample(rig, builds[side], await event(side)));
+  await warmSamples(harness, operation, 100);
+  const samples = await interleaved(harness.rounds(41), async (side) =>
+    coldSample(harness, builds[side], await event(side)),
+  );
   yield summarize(`cold ${title}`, "ms", samples, ({ ms }) => ms);
   yield summarize(`memory, cold ${title}`, "MB", samples, ({ peakKb }) => peakKb / 1024);
-  const kb = (side: Side): number => round(statSync(rig.bundle(builds[side])).size / 1000);
+  const kb = (side: Side): number => round(statSync(harness.bundlePath(builds[side])).size / 1000);
   yield { measure: `bundle, ${title}`, unit: "KB", ours: kb("ours"), peer: kb("peer") };
 }
 
-export async function* warm(rig: Rig): AsyncGenerator<Result> {
-  for (const operation of await operations(rig)) {
+export async function* warmCalls(harness: Harness): AsyncGenerator<Result> {
+  for (const operation of await operations(harness)) {
     // A warm instance has its secret already, so that row would be the plain one again.
-    if (operation.title !== "request, same work") yield* warmRows(rig, operation);
+    if (operation.title !== "request, same work") yield* warmRows(harness, operation);
   }
 }
 
 /** The handler's own time: first as it is, and then with a network's delays, from which the cost follows. */
-export async function* warmRows(rig: Rig, operation: Operation): AsyncGenerator<Result> {
-  const { faults } = rig.world;
+export async function* warmRows(harness: Harness, operation: Operation): AsyncGenerator<Result> {
+  const { faults } = harness.world;
   const { title, builds, event } = operation;
   yield summarize(
     `warm ${title}`,
     "ms",
-    await warmSamples(rig, operation, title.startsWith("callback") ? 200 : 1000),
+    await warmSamples(harness, operation, title.startsWith("callback") ? 200 : 1000),
     ({ ms }) => ms,
   );
 
-  const removeDelays = addDelays(rig);
-  const delayed = await warmSamples(rig, operation, title.startsWith("callback") ? 30 : 100, "watched");
+  const removeDelays = addDelays(harness);
+  const delayed = await warmSamples(harness, operation, title.startsWith("callback") ? 30 : 100, "watched");
   yield summarize(`warm ${title}, with delays`, "ms", delayed, ({ ms }) => ms);
   removeDelays();
 
   const calls: Record<Side, Call[]> = { ours: [], peer: [] };
   for (const side of SIDES) {
-    const instance = rig.start(builds[side], "watched");
+    const instance = harness.start(builds[side], "watched");
     await instance.invoke(await event(side));
     const input = await event(side);
     const stop = faults.add({}, (call) => void calls[side].push(call));
@@ -128,22 +133,22 @@ export async function* warmRows(rig: Rig, operation: Operation): AsyncGenerator<
   yield {
     measure: `cost, ${title}`,
     unit: "$ per million",
-    ...both((side) => dollars(calls[side], billedMs(side), title !== "token lookup")),
+    ...both((side) => dollarsPerMillion(calls[side], billedMs(side), title !== "token lookup")),
   };
 }
 
 /** How a webhook's time and memory grow with its body. The two larger ones go to the bucket. */
-export async function* sizes(rig: Rig): AsyncGenerator<Result> {
+export async function* webhookSizes(harness: Harness): AsyncGenerator<Result> {
   for (const mb of [0.5, 2, 4]) {
-    const event = (): unknown => rig.webhook("example", mb * 1000);
-    const samples = await warmSamples(rig, { title: "webhook", builds: plain("webhooks"), event }, 10);
+    const event = (): unknown => harness.webhook("example", mb * 1000);
+    const samples = await warmSamples(harness, { title: "webhook", builds: buildsOf("webhooks"), event }, 10);
     yield summarize(`webhook of ${mb} MB`, "ms", samples, ({ ms }) => ms);
     yield summarize(`memory, webhook of ${mb} MB`, "MB", samples, ({ peakKb }) => peakKb / 1024);
   }
 }
 
 /** us-east-1, 1 GB on arm64, items under 1 KB. Index writes and logs are left out: docs/cost.md has them. */
-function dollars(calls: Call[], ms: number, overHttp: boolean): number {
+function dollarsPerMillion(calls: Call[], ms: number, overHttp: boolean): number {
   const price = ({ service, operation, body }: Call): number => {
     if (operation === "GetItem") return JSON.parse(body).ConsistentRead ? 0.125 : 0.0625;
     return service === "dynamodb" ? 0.625 : service === "events" ? 1 : 0;

@@ -5,16 +5,16 @@ import { type AddressInfo, connect, type Socket } from "node:net";
 import { join } from "node:path";
 import { createServer } from "node:tls";
 
-export interface TlsFronts {
+export interface TlsProxies {
   /** The certificate, for NODE_EXTRA_CA_CERTS. */
   readonly certificate: string;
   /** Puts a plain server behind TLS on a new port, and gives that URL. */
-  front(url: string): Promise<string>;
+  proxy(url: string): Promise<string>;
   close(): void;
 }
 
 /** The key is RSA with 2,048 bits, and lasts as long as `folder`. Making it needs the openssl command. */
-export function startTls(folder: string): TlsFronts {
+export function startTlsProxies(folder: string): TlsProxies {
   const [key, certificate] = [join(folder, "key.pem"), join(folder, "certificate.pem")];
   const request = "req -x509 -newkey rsa:2048 -nodes -days 1 -subj /CN=bench -addext subjectAltName=IP:127.0.0.1";
   execFileSync("openssl", [...request.split(" "), "-keyout", key, "-out", certificate], { stdio: "ignore" });
@@ -23,9 +23,9 @@ export function startTls(folder: string): TlsFronts {
 
   return {
     certificate,
-    async front(url) {
+    async proxy(url) {
       const server = createServer(options, (outer) => {
-        splice(outer, connect({ host: "127.0.0.1", port: Number(new URL(url).port), noDelay: true }));
+        pipeBothWays(outer, connect({ host: "127.0.0.1", port: Number(new URL(url).port), noDelay: true }));
       });
       servers.push(server);
       await once(server.listen(0, "127.0.0.1"), "listening");
@@ -37,7 +37,7 @@ export function startTls(folder: string): TlsFronts {
   };
 }
 
-function splice(one: Socket, other: Socket): void {
+function pipeBothWays(one: Socket, other: Socket): void {
   const end = (): void => void [one.destroy(), other.destroy()];
   for (const socket of [one, other]) socket.on("error", end).on("close", end);
   one.pipe(other).pipe(one);

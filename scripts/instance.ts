@@ -7,11 +7,11 @@ import type { Environment } from "../shared/base/env";
 export interface Instance {
   readonly process: ChildProcess;
   /** Rejects if the handler throws or the process ends. */
-  invoke(event: unknown): Promise<Invoked>;
+  invoke(event: unknown): Promise<Invocation>;
   kill(): Promise<void>;
 }
 
-export interface Invoked {
+export interface Invocation {
   readonly result: ReturnType<typeof JSON.parse>;
   /** The handler's own time, and the process's peak memory so far. */
   readonly ms: number;
@@ -46,11 +46,11 @@ export function startInstance(bundle: string, env: Environment, timeoutMs = 29_0
     cwd: dirname(bundle),
     stdio: ["ignore", "ignore", "ignore", "ipc"],
   });
-  const waiting = new Map<number, (reply: Invoked & { error?: string }) => void>();
+  const pending = new Map<number, (reply: Invocation & { error?: string }) => void>();
   const ended = once(child, "exit").then(() => {
-    for (const answer of waiting.values()) answer({ error: "The process ended." } as never);
+    for (const answer of pending.values()) answer({ error: "The process ended." } as never);
   });
-  child.on("message", (reply: Invoked & { id: number }) => waiting.get(reply.id)?.(reply));
+  child.on("message", (reply: Invocation & { id: number }) => pending.get(reply.id)?.(reply));
   let lastId = 0;
 
   return {
@@ -58,8 +58,8 @@ export function startInstance(bundle: string, env: Environment, timeoutMs = 29_0
     invoke: (event) =>
       new Promise((resolve, reject) => {
         const id = ++lastId;
-        waiting.set(id, (reply) => {
-          waiting.delete(id);
+        pending.set(id, (reply) => {
+          pending.delete(id);
           if (reply.error) reject(new Error(reply.error));
           else resolve(reply);
         });

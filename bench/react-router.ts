@@ -5,20 +5,20 @@ import { build } from "esbuild";
 import { devDependencies } from "../package.json";
 import { LAMBDA_BUILD, ROOT } from "../scripts/bundle";
 import { PEER_BUILD } from "./builds";
+import { type Harness, launchEvent, type Side } from "./harness";
 import type { Result } from "./results";
-import { launchEvent, type Rig, type Side } from "./rig";
 import { coldRows, warmRows } from "./speed";
 
 const STORAGE = "@shopify/shopify-app-session-storage-dynamodb";
 
 /** A page load of examples/react-router: on the bridge, and on Shopify's DynamoDB storage. */
-export async function* template(rig: Rig): AsyncGenerator<Result> {
-  const builds = await exampleBuilds(rig.folder);
-  const shops = { ours: await rig.install("ours"), peer: await rig.install("peer") };
-  const event = (side: Side): unknown => launchEvent(rig, shops[side]);
+export async function* reactRouterPage(harness: Harness): AsyncGenerator<Result> {
+  const builds = await exampleBuilds(harness.folder);
+  const shops = { ours: await harness.install("ours"), peer: await harness.install("peer") };
+  const event = (side: Side): unknown => launchEvent(harness, shops[side]);
   const operation = { title: "React Router page", builds, event };
-  yield* coldRows(rig, operation);
-  yield* warmRows(rig, operation);
+  yield* coldRows(harness, operation);
+  yield* warmRows(harness, operation);
 }
 
 let built: Promise<Record<Side, string>> | undefined;

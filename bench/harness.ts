@@ -2,20 +2,20 @@ import { CreateTableCommand, DynamoDBClient } from "@aws-sdk/client-dynamodb";
 import { startDynalite } from "../dev/database";
 import { toEvent } from "../dev/gateway";
 import { startWorld, type World } from "../dev/testing";
-import { type Instance, type Invoked, startInstance } from "../scripts/instance";
+import { type Instance, type Invocation, startInstance } from "../scripts/instance";
 import type { HttpEvent } from "../shared/aws/http-api";
 import { type FunctionName, timeoutSeconds } from "../shared/config/routes";
 import { isRestart } from "../shared/install/consent";
-import type { Builds } from "./builds";
-import { startTls } from "./tls";
+import type { BundlePath } from "./builds";
+import { startTlsProxies } from "./tls";
 
 export const SIDES = ["ours", "peer"] as const;
 export type Side = (typeof SIDES)[number];
 
 /** One simulator and one DynamoDB for both sides. Each side has shops of its own. */
-export interface Rig {
+export interface Harness {
   readonly world: World;
-  readonly bundle: Builds;
+  readonly bundlePath: BundlePath;
   /** For files that go when the benchmark ends. */
   readonly folder: string;
   /** How many samples to take: `usual`, or fewer under --rounds. */
@@ -30,7 +30,7 @@ export interface Rig {
   stop(): Promise<void>;
 }
 
-export async function startRig(bundle: Builds, folder: string, maxRounds: number): Promise<Rig> {
+export async function startHarness(bundlePath: BundlePath, folder: string, maxRounds: number): Promise<Harness> {
   const database = await startDynalite();
   const world = await startWorld({ dynamoDbUrl: database.url });
   world.faults.recording = false;
@@ -44,56 +44,59 @@ export async function startRig(bundle: Builds, folder: string, maxRounds: number
   });
   await new DynamoDBClient({ endpoint: database.url }).send(table);
 
-  const tls = startTls(folder);
+  const tls = startTlsProxies(folder);
   // Logs and metrics are on, as in Lambda.
-  const { POWERTOOLS_LOG_LEVEL: _, POWERTOOLS_METRICS_DISABLED: __, ...plain } = world.env;
-  const shopifyUrl = await tls.front(world.shopify.url);
+  const { POWERTOOLS_LOG_LEVEL: _, POWERTOOLS_METRICS_DISABLED: __, ...worldEnv } = world.env;
+  const shopifyUrl = await tls.proxy(world.shopify.url);
   const env = {
-    ...plain,
+    ...worldEnv,
     AWS_LAMBDA_FUNCTION_NAME: "bench",
     NODE_EXTRA_CA_CERTS: tls.certificate,
     // Only the peer reads it.
     SHOPIFY_API_SECRET: world.shopify.app.secrets[0],
     SHOPIFY_ENDPOINT_URL: shopifyUrl,
-    AWS_ENDPOINT_URL_SECRETS_MANAGER: await tls.front(world.aws.url),
-    AWS_ENDPOINT_URL_EVENTBRIDGE: await tls.front(world.aws.url),
-    AWS_ENDPOINT_URL_S3: await tls.front(world.aws.url),
+    AWS_ENDPOINT_URL_SECRETS_MANAGER: await tls.proxy(world.aws.url),
+    AWS_ENDPOINT_URL_EVENTBRIDGE: await tls.proxy(world.aws.url),
+    AWS_ENDPOINT_URL_S3: await tls.proxy(world.aws.url),
   };
-  const dynamoDb = { direct: await tls.front(database.url), watched: await tls.front(world.aws.url) };
+  const dynamoDb = { direct: await tls.proxy(database.url), watched: await tls.proxy(world.aws.url) };
 
   const started: Instance[] = [];
-  const start: Rig["start"] = (build, watched) => {
+  const start: Harness["start"] = (build, watched) => {
     const instance = startInstance(
-      bundle(build),
+      bundlePath(build),
       { ...env, AWS_ENDPOINT_URL_DYNAMODB: dynamoDb[watched ?? "direct"] },
       timeoutSeconds(build.split("/")[1] as FunctionName) * 1000,
     );
     started.push(instance);
     return instance;
   };
-  const warm = (name: FunctionName): Record<Side, Instance> => ({
+  const startBothSides = (name: FunctionName): Record<Side, Instance> => ({
     ours: start(`ours/${name}`),
     peer: start(`peer/${name}`),
   });
-  const [installs, callbacks] = [warm("install"), warm("callback")];
+  const [installs, callbacks] = [startBothSides("install"), startBothSides("callback")];
   let shops = 0;
 
-  async function consent(side: Side): ReturnType<Rig["consent"]> {
+  async function consent(side: Side): ReturnType<Harness["consent"]> {
     const shop = `${side}-${++shops}.myshopify.com`;
     await world.shopify.approve(shop);
-    const { headers, cookies } = expectOk(await installs[side].invoke(get(`/install?shop=${shop}`))).result;
+    const { headers, cookies } = expectOk(await installs[side].invoke(getEvent(`/install?shop=${shop}`))).result;
     const { location = "" } = await world
       .browser()
       .request(world.shopify.url + headers.location.replace(shopifyUrl, "").replace(/^https:\//, ""));
     return {
       shop,
-      callback: get(location.slice(world.appUrl.length), cookies.map((line: string) => line.split(";")[0]).join("; ")),
+      callback: getEvent(
+        location.slice(world.appUrl.length),
+        cookies.map((line: string) => line.split(";")[0]).join("; "),
+      ),
     };
   }
 
   return {
     world,
-    bundle,
+    bundlePath,
     folder,
     rounds: (usual) => Math.min(usual, maxRounds),
     start,
@@ -121,24 +124,24 @@ export async function startRig(bundle: Builds, folder: string, maxRounds: number
 /** Shopify's libraries refuse what looks like a bot. */
 const BROWSER = { "user-agent": "Mozilla/5.0 (X11; Linux x86_64; rv:140.0) Gecko/20100101 Firefox/140.0" };
 
-export function get(target: string, cookie = "", more: Record<string, string> = {}): HttpEvent {
+export function getEvent(target: string, cookie = "", more: Record<string, string> = {}): HttpEvent {
   const [path = "", rawQuery = ""] = target.split("?");
   const headers = { cookie, ...BROWSER, ...more };
   return toEvent({ method: "GET", path, rawQuery, headers, body: Buffer.alloc(0) }, { method: "GET", path });
 }
 
 /** The admin loads the app's page in its frame. */
-export function launchEvent({ world }: Rig, shop: string): HttpEvent {
-  return get(world.shopify.launchUrl(shop, { inFrame: true }).slice(world.appUrl.length));
+export function launchEvent({ world }: Harness, shop: string): HttpEvent {
+  return getEvent(world.shopify.launchUrl(shop, { inFrame: true }).slice(world.appUrl.length));
 }
 
 /** Gives each watched call a network's delay. Returns a function that removes it. */
-export function addDelays({ world }: Rig): () => void {
+export function addDelays({ world }: Harness): () => void {
   return world.faults.add({}, ({ service }) => ({ delayMs: service === "shopify" ? 100 : 5 }));
 }
 
 /** A fast failure must not pass for a fast answer. Nor may a callback that only restarts the install. */
-export function expectOk(invoked: Invoked): Invoked {
+export function expectOk(invoked: Invocation): Invocation {
   const { statusCode, accessToken, headers } = invoked.result;
   const redirected = statusCode === 302 && !isRestart(new URL(headers.location).searchParams.get("state") ?? "");
   if (statusCode === 200 || redirected || accessToken) return invoked;
