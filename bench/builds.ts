@@ -4,7 +4,7 @@ import { bundleFunctions, LAMBDA_BUILD, ROOT } from "../scripts/bundle";
 import { synthesize } from "../scripts/deployment";
 import { bundleReadmeApp, installLibrary } from "../scripts/readme-app";
 
-/** Each bundle that is measured, as `{kind}/{name}`, such as `ours/callback` or `same-work/webhooks`, or by its path. */
+/** Finds a bundle by a name such as `ours/callback` or `same-work/webhooks`. An absolute path is returned as it is. */
 export type BundlePath = (name: string) => string;
 
 /** The peer is minified from ES modules, as we are. Only its `trimmed/` builds also leave out unused credential sources. */

@@ -9,23 +9,24 @@ import { isRestart } from "../shared/install/consent";
 import type { BundlePath } from "./builds";
 import { startTlsProxies } from "./tls";
 
+/** What is compared: this package, and its peer, which is Shopify's library on its own DynamoDB storage. */
 export const SIDES = ["ours", "peer"] as const;
 export type Side = (typeof SIDES)[number];
 
-/** One simulator and one DynamoDB for both sides. Each side has shops of its own. */
+/** The servers that both sides run against: one simulator and one DynamoDB. Each side has shops of its own. */
 export interface Harness {
   readonly world: World;
   readonly bundlePath: BundlePath;
-  /** For files that go when the benchmark ends. */
+  /** For temporary files. It is deleted when the benchmark ends. */
   readonly folder: string;
   /** How many samples to take: `usual`, or fewer under --rounds. */
   rounds(usual: number): number;
-  /** With `watched`, its DynamoDB calls pass `world.faults`, which costs each an extra hop. */
+  /** Starts an instance. With `watched`, its DynamoDB calls take an extra hop, where `world.faults` sees them. */
   start(build: string, watched?: "watched"): Instance;
-  /** Takes a new shop through consent, and gives it with its callback, not yet made. */
+  /** Has a new shop approve the app. Returns the shop and the callback's event, which the caller sends. */
   consent(side: Side): Promise<{ shop: string; callback: HttpEvent }>;
   install(side: Side): Promise<string>;
-  /** An order of about `kb` kilobytes. */
+  /** An orders/create webhook of about `kb` kilobytes. */
   webhook(shop: string, kb?: number): HttpEvent;
   stop(): Promise<void>;
 }
@@ -140,7 +141,7 @@ export function addDelays({ world }: Harness): () => void {
   return world.faults.add({}, ({ service }) => ({ delayMs: service === "shopify" ? 100 : 5 }));
 }
 
-/** A fast failure must not pass for a fast answer. Nor may a callback that only restarts the install. */
+/** Throws for an error or a restarted install, so that a quick failure is not measured as a quick answer. */
 export function expectOk(invoked: Invocation): Invocation {
   const { statusCode, accessToken, headers } = invoked.result;
   const redirected = statusCode === 302 && !isRestart(new URL(headers.location).searchParams.get("state") ?? "");

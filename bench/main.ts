@@ -32,7 +32,7 @@ async function main(): Promise<void> {
   const names = values.only?.split(",") ?? Object.keys(PARTS);
   if (!names.every((name) => name in PARTS)) throw new Error(`--only takes some of: ${Object.keys(PARTS)}.`);
   const rounds = Number(values.rounds ?? Number.POSITIVE_INFINITY);
-  if (!(rounds >= 1)) throw new Error("--rounds takes the most samples to take for a row.");
+  if (!(rounds >= 1)) throw new Error("--rounds must be 1 or more. It limits the number of samples for each row.");
 
   console.log(
     `Node ${process.version} on ${cpus().length} × ${cpus()[0]?.model}. Medians, with quartiles.\n\n${TABLE_HEAD}`,

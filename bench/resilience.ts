@@ -21,7 +21,7 @@ async function tokenFrom(instance: Instance | undefined, shop: string): Promise<
   return (await instance?.invoke({ shop }).catch(() => undefined))?.result.accessToken ?? "";
 }
 
-/** 200 callers meet one expired token. A call fails if it throws, or gives a token that Shopify does not accept. */
+/** 200 callers ask for the same expired token. A call fails if it throws, or gives a token that Shopify does not accept. */
 export async function* concurrentRefresh(harness: Harness): AsyncGenerator<Result> {
   const { shopify, faults } = harness.world;
   async function run(side: Side): Promise<{ refreshes: number; failed: number }> {

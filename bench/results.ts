@@ -45,7 +45,7 @@ export function tableRow({ measure, unit, ours, peer, oursSpread, peerSpread }: 
   return `| ${measure} | ${unit} | ${cell(ours, oursSpread)} | ${cell(peer, peerSpread)} | ${ratio} |`;
 }
 
-/** The cold starts as bars, with the floor as a line. */
+/** The cold starts as bars, with the empty handler's time as a line. */
 export function chart(results: Result[]): string {
   const cold = results.filter(({ measure }) => CHARTED_OPERATIONS.some((title) => measure === `cold ${title}`));
   const baseline = results.find(({ measure }) => measure === "empty handler")?.ours ?? 0;

@@ -40,7 +40,7 @@ export async function* scale(harness: Harness): AsyncGenerator<Result> {
         );
       });
       const { result, ms } = await refresh.invoke({});
-      if (result.renewed !== DUE) throw new Error(`The sweep renewed ${result.renewed} shops of ${DUE}.`);
+      if (result.renewed !== DUE) throw new Error(`The sweep refreshed ${result.renewed} shops of ${DUE}.`);
       perShop.push(ms / DUE);
     }
     // The first runs warm the function up.

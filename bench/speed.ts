@@ -27,7 +27,7 @@ async function operations(harness: Harness): Promise<Operation[]> {
   ];
 }
 
-/** Samples one instance a side, after half as many calls to warm it up. */
+/** Samples one instance of each side, after half as many calls to warm it up. */
 async function warmSamples(
   harness: Harness,
   { builds, event }: Operation,
@@ -93,7 +93,7 @@ export async function* warmCalls(harness: Harness): AsyncGenerator<Result> {
   }
 }
 
-/** The handler's own time: first as it is, and then with a network's delays, from which the cost follows. */
+/** The handler's own time: first on loopback, then with a network's delays. The cost is worked out from the second. */
 export async function* warmRows(harness: Harness, operation: Operation): AsyncGenerator<Result> {
   const { faults } = harness.world;
   const { title, builds, event } = operation;

@@ -1,5 +1,5 @@
 // Builds dist/. With --functions, only the Lambda bundles, which is all that a synth needs.
-// With --if-changed, nothing if dist/ was built from these very sources: npm runs `prepare` twice for a git URL.
+// With --if-changed, it does nothing if dist/ is up to date, since npm runs `prepare` twice for a git URL.
 import { execFileSync } from "node:child_process";
 import { createHash } from "node:crypto";
 import { readFileSync, rmSync, writeFileSync } from "node:fs";

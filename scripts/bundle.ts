@@ -5,7 +5,7 @@ import { FUNCTIONS } from "../shared/config/routes";
 
 export const ROOT = join(__dirname, "..");
 
-/** What ShopifyAppFunction has esbuild do. The target is the oldest Node that the tests run the bundles on. */
+/** The esbuild options of ShopifyAppFunction. The target is the oldest Node that the tests run the bundles on. */
 export const LAMBDA_BUILD: BuildOptions = {
   ...BUNDLING,
   external: UNUSED_IN_LAMBDA,

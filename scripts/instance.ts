@@ -18,7 +18,7 @@ export interface Invocation {
   readonly peakKb: number;
 }
 
-// As little as can stand in for Lambda's runtime, so that it adds little to what is measured.
+// A stand-in for Lambda's runtime. It is minimal, so that it adds little to what is measured.
 const RUNTIME = `
 const { handler } = require(process.argv[1]);
 // On Linux, maxRSS starts at the parent's size. VmHWM is this process's own.

@@ -26,7 +26,7 @@ const keepOwnModules: Plugin = {
 };
 
 /**
- * shared/, a file for each module and in both formats. So its entry points share one copy of each module, and an
+ * Builds shared/ in both formats, a file for each module. So its entry points share one copy of each module, and an
  * app's bundler can leave out the modules that the app does not use.
  */
 export async function buildLibrary(dist: string): Promise<void> {
@@ -41,7 +41,7 @@ export async function buildLibrary(dist: string): Promise<void> {
   }
 }
 
-/** The construct, the local world and the command. */
+/** Bundles the construct, the local world and the command. */
 export async function buildTools(outdir: string): Promise<Metafile[]> {
   const entryPoints = { index: "infra/index.ts", testing: "dev/testing.ts" };
   const results = await Promise.all([

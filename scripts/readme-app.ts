@@ -17,7 +17,7 @@ export async function installLibrary(folder: string): Promise<void> {
   await Promise.all([buildLibrary(join(own, "dist")), bundleFunctions(join(own, "dist/functions"))]);
 }
 
-/** Has ShopifyAppFunction bundle the README's app in such a project, and gives the bundle's folder. */
+/** Bundles the README's app with ShopifyAppFunction, in such a project. Returns the bundle's folder. */
 export function bundleReadmeApp(folder: string): string {
   const code = readFileSync(join(ROOT, "README.md"), "utf8").match(/^\/\/ app\.ts\n.*?(?=```)/ms)?.[0];
   if (!code) throw new Error("The README has no app.ts.");
