@@ -13,19 +13,19 @@ const HOP_BY_HOP = ["connection", "keep-alive", "transfer-encoding", "upgrade", 
 /** Passes a request to the app's own server. Host stays as the browser sent it: frameworks compare it with Origin. */
 export async function forwardRequest(port: number, request: LocalRequest): Promise<LocalResponse> {
   const { method, path, rawQuery, body } = request;
-  const socket = await reach(port);
+  const socket = await connectWhenListening(port);
   if (!socket) return json(502, { message: `Nothing listens on port ${port}. The command has to listen on PORT.` });
   const outgoing = httpRequest({
     createConnection: () => socket,
     method,
     path: path + (rawQuery && `?${rawQuery}`),
-    headers: { ...endToEnd(request.headers), ...(body.length > 0 && { "content-length": body.length }) },
+    headers: { ...withoutHopByHopHeaders(request.headers), ...(body.length > 0 && { "content-length": body.length }) },
   });
   try {
     // Once the answer has begun, its own stream reports a failure.
     outgoing.on("error", () => {}).end(body);
     const [answer] = (await once(outgoing, "response")) as [IncomingMessage];
-    return { status: answer.statusCode as number, headers: endToEnd(answer.headers), stream: answer };
+    return { status: answer.statusCode as number, headers: withoutHopByHopHeaders(answer.headers), stream: answer };
   } catch (error) {
     return json(502, { message: `The command's server gave no answer (${errorKind(error)}).` });
   }
@@ -35,7 +35,7 @@ export async function forwardRequest(port: number, request: LocalRequest): Promi
  * Behind an https tunnel, the server sees a plain http URL, and so a framework takes the app's own Origin for another
  * site's. This gives such a request the Origin that the server expects. Any other Origin stays as it is.
  */
-export function asSameOrigin(request: LocalRequest, appUrl: string): LocalRequest {
+export function withLocalOrigin(request: LocalRequest, appUrl: string): LocalRequest {
   const own = `http://${request.headers.host}`;
   if (request.headers.origin !== new URL(appUrl).origin || request.headers.origin === own) return request;
   // A server that trusts these would expect the tunnel's Origin again.
@@ -52,7 +52,7 @@ export async function forwardUpgrade(
   client: Duplex,
   head: Buffer,
 ): Promise<void> {
-  const server = await reach(port);
+  const server = await connectWhenListening(port);
   if (!server) return void client.end("HTTP/1.1 502 Bad Gateway\r\nConnection: close\r\n\r\n");
   const headers = incoming.rawHeaders.map((text, index) => (index % 2 ? `${text}\r\n` : `${text}: `)).join("");
   server.write(`${incoming.method} ${incoming.url} HTTP/1.1\r\n${headers}\r\n`, "latin1");
@@ -64,7 +64,7 @@ export async function forwardUpgrade(
 }
 
 /** Waits for a server that is starting, or starting again, as long as API Gateway waits for a function. */
-async function reach(port: number): Promise<Socket | undefined> {
+async function connectWhenListening(port: number): Promise<Socket | undefined> {
   for (const end = performance.now() + timeoutSeconds("home") * 1000; performance.now() < end; ) {
     // By name, since servers differ in which of its two addresses they take.
     const socket = connect({ host: "localhost", port, autoSelectFamily: true });
@@ -78,7 +78,9 @@ async function reach(port: number): Promise<Socket | undefined> {
   return undefined;
 }
 
-function endToEnd(headers: Record<string, string | string[] | undefined>): Record<string, string | string[]> {
+function withoutHopByHopHeaders(
+  headers: Record<string, string | string[] | undefined>,
+): Record<string, string | string[]> {
   const kept = Object.entries(headers).filter(([name, value]) => value !== undefined && !HOP_BY_HOP.includes(name));
   return Object.fromEntries(kept) as Record<string, string | string[]>;
 }

@@ -17,12 +17,13 @@ const endpoints: Endpoint[] = [];
  * The server stays open after `close()`, but never keeps the process alive.
  */
 export async function serveAwsEndpoint(respond: Responder): Promise<Listening> {
-  const { url, port, close, current } = endpoints.find(({ current }) => !current.respond) ?? (await open(respond));
+  const { url, port, close, current } =
+    endpoints.find(({ current }) => !current.respond) ?? (await openEndpoint(respond));
   current.respond = respond;
   return { url, port, close };
 }
 
-async function open(respond: Responder): Promise<Endpoint> {
+async function openEndpoint(respond: Responder): Promise<Endpoint> {
   const current: Endpoint["current"] = { respond };
   const server = localServer(async (request) => (current.respond ? current.respond(request) : NO_WORLD));
   server.on("connection", (socket) => socket.unref());

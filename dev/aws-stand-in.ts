@@ -67,20 +67,20 @@ export async function startAwsStandIn(options: Options): Promise<AwsStandIn> {
     const signedFor = headers.authorization?.match(/\/([\w-]+)\/aws4_request/)?.[1];
     const [prefix = "", target] = (headers["x-amz-target"] ?? "").split(".");
     const service = SERVICES[prefix] ?? "s3";
-    if (signedFor && signedFor !== service) return noStandIn(signedFor);
+    if (signedFor && signedFor !== service) return refuseUnknownService(signedFor);
     const operation = target ?? s3Operation(request);
     return options.faults.pass({ service, operation, path, headers, body: body.toString() }, async () => {
-      if (service === "dynamodb") return forward(options.dynamoDbUrl, request);
-      if (service === "s3") return s3(objects, operation, request);
+      if (service === "dynamodb") return forwardToDynamoDb(options.dynamoDbUrl, request);
+      if (service === "s3") return answerS3(objects, operation, request);
       const input = JSON.parse(body.toString());
-      if (service === "events") return putEvents(options, input.Entries);
+      if (service === "events") return answerPutEvents(options, input.Entries);
       if (service === "kms") return answerKms(kmsKeys, operation, input);
       if (service === "sqs") {
         const answer = answerSqs(queues, server.url, operation, input);
         options.onQueues?.();
-        return answer ?? noStandIn(service);
+        return answer ?? refuseUnknownService(service);
       }
-      const answer = secretsManager(secrets, versions, operation, input);
+      const answer = answerSecretsManager(secrets, versions, operation, input);
       options.onSecrets?.(secrets);
       return answer;
     });
@@ -89,13 +89,16 @@ export async function startAwsStandIn(options: Options): Promise<AwsStandIn> {
 }
 
 /** It is printed too, since a client of one of the XML protocols cannot read the answer. */
-function noStandIn(service: string): LocalResponse {
+function refuseUnknownService(service: string): LocalResponse {
   const message = `The local world has no stand-in for the AWS service "${service}". Run one, and set that service's AWS_ENDPOINT_URL_ variable.`;
   console.error(message);
   return json(400, { __type: "UnknownOperationException", message });
 }
 
-async function forward(url: string, { method, headers, body }: LocalRequest): Promise<LocalResponse | undefined> {
+async function forwardToDynamoDb(
+  url: string,
+  { method, headers, body }: LocalRequest,
+): Promise<LocalResponse | undefined> {
   try {
     const answer = await sendHttpRequest(
       { method, url, headers, body },
@@ -107,7 +110,7 @@ async function forward(url: string, { method, headers, body }: LocalRequest): Pr
   }
 }
 
-function secretsManager(
+function answerSecretsManager(
   secrets: Map<string, string>,
   versions: Map<string, string>,
   operation: string,
@@ -127,7 +130,7 @@ function secretsManager(
   return json(200, { Name: SecretId, SecretString: secrets.get(SecretId) });
 }
 
-function putEvents({ busName, onEvent }: Options, entries: Entry[]): LocalResponse {
+function answerPutEvents({ busName, onEvent }: Options, entries: Entry[]): LocalResponse {
   const size = entries.reduce(
     (sum, { Source, DetailType, Detail }) => sum + Buffer.byteLength(`${Source}${DetailType}${Detail}`),
     0,
@@ -158,7 +161,11 @@ function s3Operation({ method, rawQuery }: LocalRequest): string {
   return { PUT: "PutObject", DELETE: "DeleteObject" }[method] ?? "GetObject";
 }
 
-function s3(objects: Map<string, Buffer>, operation: string, { path, rawQuery, body }: LocalRequest): LocalResponse {
+function answerS3(
+  objects: Map<string, Buffer>,
+  operation: string,
+  { path, rawQuery, body }: LocalRequest,
+): LocalResponse {
   const name = decodeURIComponent(path.slice(1));
   if (operation === "ListObjectsV2") {
     const query = new URLSearchParams(rawQuery);

@@ -35,8 +35,8 @@ export interface CallerEvents {
   signedPostEvent(shop: string, path?: string, payload?: object | string | Buffer): HttpEvent;
 }
 
-type Headed = Record<string, string>;
-type Sent = Omit<RequestOptions, "body"> & { readonly body?: string | Buffer };
+type HeaderValues = Record<string, string>;
+type RequestParts = Omit<RequestOptions, "body"> & { readonly body?: string | Buffer };
 
 const EXTENSIONS = "https://extensions.shopifycdn.com";
 
@@ -44,17 +44,17 @@ const EXTENSIONS = "https://extensions.shopifycdn.com";
 export function callerEvents(
   shopify: Simulator,
   cookieOf: (shop: string) => string,
-): CallerEvents & { staffHeaders(shop: string, options: RequestOptions): Headed } {
-  const bearer = (token: string): Headed => ({ authorization: `Bearer ${token}` });
-  const browser = (shop: string): Headed => ({ cookie: cookieOf(shop), origin: new URL(shopify.app.url).origin });
+): CallerEvents & { staffHeaders(shop: string, options: RequestOptions): HeaderValues } {
+  const bearer = (token: string): HeaderValues => ({ authorization: `Bearer ${token}` });
+  const browser = (shop: string): HeaderValues => ({ cookie: cookieOf(shop), origin: new URL(shopify.app.url).origin });
 
-  function staffHeaders(shop: string, { staff, headers }: RequestOptions): Headed {
-    return merged(shopify.app.embedded ? bearer(shopify.sessionToken(shop, { staff })) : browser(shop), headers);
+  function staffHeaders(shop: string, { staff, headers }: RequestOptions): HeaderValues {
+    return mergeHeaders(shopify.app.embedded ? bearer(shopify.sessionToken(shop, { staff })) : browser(shop), headers);
   }
 
   return {
     staffHeaders,
-    event: (shop, path, options = {}) => build(path, staffHeaders(shop, options), options),
+    event: (shop, path, options = {}) => buildEvent(path, staffHeaders(shop, options), options),
     formEvent(shop, path, fields, { staff, headers } = {}) {
       const { embedded } = shopify.app;
       const hidden = embedded ? { id_token: shopify.sessionToken(shop, { staff }) } : undefined;
@@ -65,20 +65,20 @@ export function callerEvents(
         ...(!embedded && browser(shop)),
       };
       const body = String(new URLSearchParams({ ...hidden, ...fields }));
-      return build(path, form, { method: "POST", headers, body });
+      return buildEvent(path, form, { method: "POST", headers, body });
     },
     extensionEvent: (shop, path, options = {}) =>
-      build(path, { origin: EXTENSIONS, ...bearer(shopify.sessionToken(shop, options)) }, options),
+      buildEvent(path, { origin: EXTENSIONS, ...bearer(shopify.sessionToken(shop, options)) }, options),
     customerEvent: (shop, path, options = {}) =>
-      build(path, { origin: EXTENSIONS, ...bearer(shopify.customerToken(shop, options)) }, options),
+      buildEvent(path, { origin: EXTENSIONS, ...bearer(shopify.customerToken(shop, options)) }, options),
     proxyEvent(shop, target = "/", options = {}) {
       const { pathname, searchParams } = new URL(target, shopify.url);
       const own = Object.fromEntries([...searchParams.keys()].map((key) => [key, searchParams.getAll(key)]));
       const query = shopify.proxyQuery(shop, { ...own, logged_in_customer_id: options.customerId ?? "" });
-      return build(`${pathname}?${query}`, {}, options);
+      return buildEvent(`${pathname}?${query}`, {}, options);
     },
     signedPostEvent: (shop, path, payload = {}) =>
-      build(path, {}, { method: "POST", ...shopify.signedPost(shop, payload) }),
+      buildEvent(path, {}, { method: "POST", ...shopify.signedPost(shop, payload) }),
   };
 }
 
@@ -86,20 +86,24 @@ export function toRequest(base: string, event: HttpEvent): Request {
   const { rawPath, rawQueryString, headers, cookies, body, requestContext } = event;
   return new Request(`${base}${rawPath}${rawQueryString && `?${rawQueryString}`}`, {
     method: requestContext.http.method,
-    headers: { ...(headers as Headed), ...(cookies && { cookie: cookies.join("; ") }) },
+    headers: { ...(headers as HeaderValues), ...(cookies && { cookie: cookies.join("; ") }) },
     body: body === undefined ? undefined : new Uint8Array(readBody(event)),
     redirect: "manual",
   });
 }
 
-function build(target = "/", proof: Headed, { method = "GET", headers, body = "" }: Sent): HttpEvent {
+function buildEvent(
+  target = "/",
+  authHeaders: HeaderValues,
+  { method = "GET", headers, body = "" }: RequestParts,
+): HttpEvent {
   const [path = "/", ...query] = target.split("?");
-  const all = merged({ "content-type": "application/json", ...proof }, headers);
+  const all = mergeHeaders({ "content-type": "application/json", ...authHeaders }, headers);
   const request = { method, path, rawQuery: query.join("?"), headers: all, body: Buffer.from(body) };
   return toEvent(request, { method: "ANY", path: path === "/" ? "/" : "/{proxy+}" });
 }
 
 /** The test's own headers replace ours, however it spells them. */
-function merged(ours: Headed, own: Headed | undefined): Headed {
+function mergeHeaders(ours: HeaderValues, own: HeaderValues | undefined): HeaderValues {
   return { ...ours, ...Object.fromEntries(new Headers(own)) };
 }

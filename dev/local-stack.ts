@@ -11,7 +11,7 @@ import { type AppConfig, toEnvironment } from "../shared/config/app-config";
 import { type FunctionName, routeTable } from "../shared/config/routes";
 import { checkSettings, type Settings, setting } from "../shared/config/settings";
 import { loadOrCreateKey, registerAtSimulator, type WorldAppKey } from "./app-key";
-import { asSameOrigin, forwardRequest, forwardUpgrade } from "./app-server";
+import { forwardRequest, forwardUpgrade, withLocalOrigin } from "./app-server";
 import { type AwsStandIn, type BusEvent, startAwsStandIn } from "./aws-stand-in";
 import { createTables, startDynalite } from "./database";
 import { Faults } from "./faults";
@@ -22,9 +22,9 @@ import { assignEnv, LOCAL_AWS, NO_SETTINGS } from "./local-env";
 import { pointAtSimulator } from "./point-at-simulator";
 import { DEAD_LETTER_QUEUE, type QueuedMessage, queueUrl } from "./queues";
 import { json, type Listening, type LocalRequest, type Responder, serve } from "./server";
-import { SIMULATED, simulate } from "./simulate";
 import type { Simulator } from "./simulator";
 import type { State } from "./simulator/state";
+import { SIMULATED, startSimulatorForApp } from "./start-simulator";
 import type { Store } from "./store";
 
 export interface StackOptions {
@@ -90,7 +90,7 @@ export async function startLocalStack(options: StackOptions): Promise<LocalStack
     }
     assignEnv(values);
   }
-  function keep<T extends Listening>(server: T): T {
+  function closeOnStop<T extends Listening>(server: T): T {
     servers.push(server);
     return server;
   }
@@ -104,7 +104,7 @@ export async function startLocalStack(options: StackOptions): Promise<LocalStack
     const faults = new Faults();
     const tables = { tokens: `${tablePrefix}-tokens`, nonces: `${tablePrefix}-nonces` };
     setEnv(LOCAL_AWS);
-    const dynamoDbUrl = options.dynamoDbUrl ?? keep(await startDynalite(store?.databasePath)).url;
+    const dynamoDbUrl = options.dynamoDbUrl ?? closeOnStop(await startDynalite(store?.databasePath)).url;
     await createTables(dynamoDbUrl, tables);
 
     // Unique ids, so that no secret cached for an earlier stack in this process is used for this one.
@@ -114,7 +114,7 @@ export async function startLocalStack(options: StackOptions): Promise<LocalStack
     const deadLetters = store?.read<QueuedMessage[]>("dead-letters") ?? [];
     const onQueues = (): void => store?.write("dead-letters", deadLetters);
     const { onEvent } = options;
-    const aws = keep(await startAwsStandIn({ dynamoDbUrl, busName: BUS, faults, onEvent, onSecrets, onQueues }));
+    const aws = closeOnStop(await startAwsStandIn({ dynamoDbUrl, busName: BUS, faults, onEvent, onSecrets, onQueues }));
     aws.queues.set(DEAD_LETTER_QUEUE, deadLetters);
     const addDeadLetter = (body: string): void => {
       deadLetters.push({ id: randomUUID(), body });
@@ -129,7 +129,7 @@ export async function startLocalStack(options: StackOptions): Promise<LocalStack
     if (key) aws.kmsKeys.set(key.id, key.privateKey);
 
     let respond: Responder = async () => json(503, { message: "Starting" });
-    const gateway = keep(
+    const gateway = closeOnStop(
       await serve((request) => respond(request), {
         port: options.port,
         maxHeaderSize: MAX_HEADER_BYTES,
@@ -159,8 +159,8 @@ export async function startLocalStack(options: StackOptions): Promise<LocalStack
     });
     checkSettings(env);
     const appUrl = setting("appUrl");
-    const { simulator, simulated } = shopify ? {} : await simulate(gateway.url, faults, options);
-    if (simulator) setEnv({ [ENV.endpointUrl]: keep(simulator).url });
+    const { simulator, simulated } = shopify ? {} : await startSimulatorForApp(gateway.url, faults, options);
+    if (simulator) setEnv({ [ENV.endpointUrl]: closeOnStop(simulator).url });
     const appKey = key && simulator && registerAtSimulator(key, simulator);
 
     const invoke = invoker({ install, callback, home, webhooks, token, refresh, ...options.handlers });
@@ -171,7 +171,7 @@ export async function startLocalStack(options: StackOptions): Promise<LocalStack
     const standIn = env[ENV.endpointUrl];
     // A standalone app's login cookie counts only with the public Origin.
     const embedded = setting("embedded");
-    const forServer = (request: LocalRequest): LocalRequest => (embedded ? asSameOrigin(request, appUrl) : request);
+    const forServer = (request: LocalRequest): LocalRequest => (embedded ? withLocalOrigin(request, appUrl) : request);
     const onlyForCli = {
       AWS_ENDPOINT_URL_SQS: aws.url,
       AWS_ENDPOINT_URL_KMS: aws.url,

@@ -17,14 +17,15 @@ const DECODERS: Record<string, (body: Buffer) => Buffer> = {
  * too: for App Bridge, for who may frame the page, and for a redirect to consent or to the admin.
  */
 export async function pointAtSimulator(response: LocalResponse, simulatorUrl: string): Promise<LocalResponse> {
-  const reach = (url: string): string => `${simulatorUrl}/${url.slice("https://".length)}`;
-  const standIn = (text: string): string => text.replace(APP_BRIDGE, `${reach(APP_BRIDGE)}?${REPLACED}`);
-  const toPage = (url: string): string => (SIMULATED_PAGE.test(url) ? reach(url) : url);
+  const atSimulator = (url: string): string => `${simulatorUrl}/${url.slice("https://".length)}`;
+  const replaceAppBridgeUrl = (text: string): string =>
+    text.replace(APP_BRIDGE, `${atSimulator(APP_BRIDGE)}?${REPLACED}`);
+  const replacePageUrl = (url: string): string => (SIMULATED_PAGE.test(url) ? atSimulator(url) : url);
   const changes: Record<string, (value: string) => string> = {
-    "content-security-policy": (policy) => widen(policy, new URL(simulatorUrl).origin),
-    link: standIn,
-    location: toPage,
-    "x-shopify-api-request-failure-reauthorize-url": toPage,
+    "content-security-policy": (policy) => allowSimulatorInPolicy(policy, new URL(simulatorUrl).origin),
+    link: replaceAppBridgeUrl,
+    location: replacePageUrl,
+    "x-shopify-api-request-failure-reauthorize-url": replacePageUrl,
   };
   const headers = Object.fromEntries(
     Object.entries(response.headers ?? {}).map(([name, value]) => [name.toLowerCase(), value]),
@@ -38,7 +39,7 @@ export async function pointAtSimulator(response: LocalResponse, simulatorUrl: st
   const body = response.stream ? await buffer(response.stream) : Buffer.from(response.body ?? "");
   // Latin-1 keeps every byte, whatever the page's encoding is.
   const page = body.length > 0 ? decode(body).toString("latin1") : "";
-  const changed = page.replace(APP_BRIDGE_TAG, standIn);
+  const changed = page.replace(APP_BRIDGE_TAG, replaceAppBridgeUrl);
   if (changed === page) return { status: response.status, headers, body };
   // A cached copy would name a simulator that has stopped.
   for (const name of ["content-encoding", "content-length", "etag", "last-modified"]) delete headers[name];
@@ -50,7 +51,7 @@ export async function pointAtSimulator(response: LocalResponse, simulatorUrl: st
 }
 
 /** Allows the simulator only where Shopify is allowed, so that a policy which would fail there fails here. */
-function widen(policy: string, origin: string): string {
+function allowSimulatorInPolicy(policy: string, origin: string): string {
   return policy.replace(/[^;,]+/g, (directive) => {
     const [name = "", ...sources] = directive.trim().split(/\s+/);
     const host = name === "frame-ancestors" ? "admin" : /^(script|default)-src/.test(name) ? "cdn" : undefined;

@@ -26,12 +26,12 @@ export interface ProjectEnv {
  */
 export function readProjectEnv(simulated: boolean): ProjectEnv {
   const values = readEnvFile(".env");
-  const withheld = Object.keys(values).filter((name) => leadsOut(name, values[name] ?? "", simulated));
+  const withheld = Object.keys(values).filter((name) => reachesRealService(name, values[name] ?? "", simulated));
   for (const name of withheld) values[name] = AWS_SWITCHES.test(name) ? "false" : "";
   return { values, withheld };
 }
 
-function leadsOut(name: string, value: string, simulated: boolean): boolean {
+function reachesRealService(name: string, value: string, simulated: boolean): boolean {
   if (AWS_SWITCHES.test(name)) return value.toLowerCase() !== "false";
   if (name.startsWith("AWS_ENDPOINT_URL")) return AWS_HOST.test(value);
   if (AWS_CREDENTIALS.test(name) || name === ENV.tokenFunction || name === ENV.appKey) return value !== "";

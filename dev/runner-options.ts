@@ -15,10 +15,10 @@ export interface RunnerOptions extends Omit<StackOptions, "onEvent"> {
 }
 
 /** The local runner's settings: the environment, then `.env`, then the TOML. `wanted` is what `--config` gave. */
-export function readRunnerOptions(wanted: string | undefined): RunnerOptions {
-  const env: Environment = { ...withTunnel(readProjectEnv(false).values), ...withTunnel(process.env) };
+export function readRunnerOptions(configFlag: string | undefined): RunnerOptions {
+  const env: Environment = { ...withTunnelAsAppUrl(readProjectEnv(false).values), ...withTunnelAsAppUrl(process.env) };
   const read = (name: string): string | undefined => env[name]?.trim() || undefined;
-  const configFile = wanted ? resolveConfigFile(wanted) : defaultConfigFile(read(ENV.clientId));
+  const configFile = configFlag ? resolveConfigFile(configFlag) : defaultConfigFile(read(ENV.clientId));
   const config = configFile ? readAppConfig(configFile) : undefined;
 
   // The file's client id is for the real app. Only the environment chooses real Shopify over the simulator.
@@ -63,7 +63,7 @@ function defaultConfigFile(clientId: string | undefined): string | undefined {
 }
 
 /** `shopify app dev` gives its tunnel's URL as APP_URL and HOST. Other tools use those names for other things. */
-function withTunnel(env: Environment): Environment {
+function withTunnelAsAppUrl(env: Environment): Environment {
   const tunnel = [env.APP_URL, env.HOST].find((value) =>
     /^(https:\/\/|http:\/\/(localhost|127\.0\.0\.1)(?![\w.-]))/i.test(value?.trim() ?? ""),
   );

@@ -22,7 +22,7 @@ export function readSchema(path: string): GraphQLSchema {
   }
   try {
     const isGzip = bytes[0] === 0x1f && bytes[1] === 0x8b;
-    last = { stamp, schema: build(decodeText(isGzip ? gunzipSync(bytes) : bytes).trim()) };
+    last = { stamp, schema: parseSchema(decodeText(isGzip ? gunzipSync(bytes) : bytes).trim()) };
     return last.schema;
   } catch (error) {
     const reason = (error as Error).message.replace(/\s+/g, " ").slice(0, 200).replace(/\.$/, "");
@@ -31,7 +31,7 @@ export function readSchema(path: string): GraphQLSchema {
 }
 
 /** The schema's own soundness is Shopify's concern, and its server's rules are not quite this library's. */
-function build(text: string): GraphQLSchema {
+function parseSchema(text: string): GraphQLSchema {
   if (/^[{[]/.test(text)) {
     const value = JSON.parse(text);
     const result = value.data ?? value;

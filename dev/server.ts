@@ -49,7 +49,7 @@ export function serve(respond: Responder, options: ServeOptions = {}): Promise<L
 export function localServer(respond: Responder, options: ServeOptions = {}): Server {
   const server = createServer({ maxHeaderSize: options.maxHeaderSize }, async (incoming, outgoing) => {
     try {
-      const request = await read(incoming);
+      const request = await readRequest(incoming);
       const response = request ? await respond(request) : json(413, { message: "Request Entity Too Large" });
       if (!response) return void outgoing.destroy();
       outgoing.writeHead(response.status, response.headers);
@@ -102,7 +102,7 @@ export async function listen(server: Server, port = 0): Promise<Listening> {
   };
 }
 
-async function read(incoming: IncomingMessage): Promise<LocalRequest | undefined> {
+async function readRequest(incoming: IncomingMessage): Promise<LocalRequest | undefined> {
   const chunks: Buffer[] = [];
   let size = 0;
   for await (const chunk of incoming) {

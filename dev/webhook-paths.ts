@@ -22,7 +22,7 @@ export function webhookPaths(config: AppConfig | undefined): Map<string, string>
 }
 
 /** For a test of only a part of an app: a webhook that the part has no route for goes on to our own. */
-export function orToWebhooks(config: AppConfig | undefined, respond: Responder): Responder {
+export function withWebhooksFallback(config: AppConfig | undefined, respond: Responder): Responder {
   const paths = webhookPaths(config);
   return async (request) => {
     const response = await respond(request);

@@ -16,7 +16,7 @@ import type { Handler } from "./gateway";
 import { startLocalStack } from "./local-stack";
 import type { Simulator } from "./simulator";
 import type { StaffName } from "./simulator/state";
-import { orToWebhooks } from "./webhook-paths";
+import { withWebhooksFallback } from "./webhook-paths";
 
 export interface WorldOptions extends Partial<Settings> {
   /**
@@ -104,7 +104,7 @@ export async function startWorld(options: WorldOptions = {}): Promise<World> {
     appKey: withAppKey,
     handlers: { ...handlers, ...(home && { home }) },
     homeHandlesWebhooks,
-    around: homeHandlesWebhooks ? undefined : (respond) => orToWebhooks(config, respond),
+    around: homeHandlesWebhooks ? undefined : (respond) => withWebhooksFallback(config, respond),
     dynamoDbUrl,
     tablePrefix,
     env: {

@@ -19,7 +19,7 @@ import { checkGivenApi, givenApiUrl, stageToMap } from "./given-api";
 import { createLogGroup } from "./log-group";
 import type { ShopifyAuthProps } from "./props";
 import type { Stacks } from "./stacks";
-import { accept } from "./storage";
+import { acknowledgeNagRule } from "./storage";
 
 /** No field here holds the query, where codes and session tokens travel. */
 const ACCESS_LOG = {
@@ -76,10 +76,10 @@ export function addRoutes(
   stacks: Stacks,
 ): void {
   // POST /webhooks is a route of its own whichever function gets it, so a change of function updates it in place.
-  const ours = routeTable(props.home !== undefined, props.homeHandlesWebhooks).filter(
+  const builtInRoutes = routeTable(props.home !== undefined, props.homeHandlesWebhooks).filter(
     (route) => !props.homeRoutes || route.function !== "home" || route.path === PATHS.webhooks,
   );
-  const own = (props.homeRoutes ?? []).flatMap((key) => {
+  const homeRoutes = (props.homeRoutes ?? []).flatMap((key) => {
     const [method = "", path = ""] = key.trim().split(/\s+/);
     if (!Object.hasOwn(HttpMethod, method) || !path.startsWith("/")) {
       throw invalidSetting("The homeRoutes prop", `has "${key}", which is not like "GET /path"`);
@@ -90,11 +90,11 @@ export function addRoutes(
     }
     return { method, path, function: "home" as const };
   });
-  const all = [...ours, ...own];
+  const all = [...builtInRoutes, ...homeRoutes];
   for (const { method, path, function: name } of all) {
     const fn = functions[name];
     // A home in another stack refers to ours, so ours cannot refer to it.
-    const parent = stacks.isInside(fn) ? scope : fn;
+    const parent = stacks.isInOwnOrNestedStack(fn) ? scope : fn;
     const route = new HttpRoute(parent, `${method}${path.replaceAll("/", "-")}`, {
       httpApi,
       routeKey: HttpRouteKey.with(path, method as HttpMethod),
@@ -103,7 +103,11 @@ export function addRoutes(
       authorizer: new HttpNoneAuthorizer(),
       authorizationScopes: [],
     });
-    accept(route, "AwsSolutions-APIG4", "Merchants and Shopify have no AWS identity. The function authenticates them.");
+    acknowledgeNagRule(
+      route,
+      "AwsSolutions-APIG4",
+      "Merchants and Shopify have no AWS identity. The function authenticates them.",
+    );
   }
   const keys = all.map(({ method, path }) => `${method} ${path}`);
   if (props.api) checkGivenApi(scope, httpApi, keys, props.home !== undefined);

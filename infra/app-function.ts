@@ -62,7 +62,7 @@ export class ShopifyAppFunction extends NodejsFunction {
     const kmsClient = bundling.bundleAwsSDK ? findKmsClientFile(contents) : undefined;
     const prisma = prismaNeeds(contents);
     // CDK's bundling would fail first, and not say why.
-    if (prisma.missing && !shipsFiles(props)) throw invalidSetting(id, `would fail in Lambda. ${prisma.problem}`);
+    if (prisma.missing && !mayShipOwnFiles(props)) throw invalidSetting(id, `would fail in Lambda. ${prisma.problem}`);
     const copies = [
       ...folders.map((folder) => ({ from: resolve(folder), to: folder })),
       ...[...prisma.files, ...(kmsClient ? [kmsClient] : [])].map((file) => ({ from: file, to: basename(file) })),
@@ -72,28 +72,28 @@ export class ShopifyAppFunction extends NodejsFunction {
     super(scope, id, {
       ...FUNCTION_DEFAULTS,
       timeout: Duration.seconds(timeoutSeconds("home")),
-      ...stated(props),
+      ...withoutUndefined(props),
       logGroup: props.logGroup ?? (props.logRetention ? undefined : createLogGroup(scope, `${id}Logs`)),
       depsLockFilePath,
       bundling: {
         ...bundling,
         ...(kmsClient && { externalModules: [...(bundling.externalModules ?? []), KMS_CLIENT_IMPORT] }),
         define: { ...(prisma.readsModuleUrl && MODULE_URL), ...bundling.define },
-        commandHooks: shipping(copies, projectRoot, bundling.commandHooks),
+        commandHooks: hooksThatCopy(copies, projectRoot, bundling.commandHooks),
       },
     });
     if (props.entry) checkLibraries(this, props.entry);
     const inAssets = prisma.folders.some((client) => folders.some((folder) => isBelow(folder, join(client, "file"))));
-    reportPrisma(this, prisma, inAssets || shipsFiles(props));
+    reportPrismaProblem(this, prisma, inAssets || mayShipOwnFiles(props));
   }
 }
 
-function shipsFiles({ bundling, layers }: NodejsFunctionProps): boolean {
+function mayShipOwnFiles({ bundling, layers }: NodejsFunctionProps): boolean {
   return Boolean(bundling?.nodeModules?.length || bundling?.commandHooks || layers?.length);
 }
 
 /** An error, or only a warning if the app may be shipping Prisma's files itself. */
-function reportPrisma(fn: NodejsFunction, { problem }: PrismaNeeds, mayShipFiles: boolean): void {
+function reportPrismaProblem(fn: NodejsFunction, { problem }: PrismaNeeds, mayShipFiles: boolean): void {
   if (!problem) return;
   atSynthesis(fn, () => {
     // addLayers() can be called after the constructor.
@@ -103,7 +103,7 @@ function reportPrisma(fn: NodejsFunction, { problem }: PrismaNeeds, mayShipFiles
   });
 }
 
-function stated<T extends object>(values: T): Partial<T> {
+function withoutUndefined<T extends object>(values: T): Partial<T> {
   return Object.fromEntries(Object.entries(values).filter(([, value]) => value !== undefined)) as Partial<T>;
 }
 
@@ -114,12 +114,12 @@ function mergeBundling(own: BundlingOptions): BundlingOptions {
     sourceMap: true,
     sourcesContent: false,
     ...(own.bundleAwsSDK !== false && { bundleAwsSDK: true, externalModules: UNUSED_IN_LAMBDA }),
-    ...stated(own),
+    ...withoutUndefined(own),
     define: { ...BUNDLING.define, ...own.define },
   };
 }
 
-function shipping(
+function hooksThatCopy(
   copies: { from: string; to: string }[],
   projectRoot: string,
   own: ICommandHooks | undefined,
@@ -161,6 +161,6 @@ function checkFolder(folder: string): string {
 }
 
 function isBelow(parent: string, path: string): boolean {
-  const way = relative(parent, path);
-  return way !== "" && way.split(sep)[0] !== ".." && !isAbsolute(way);
+  const relativePath = relative(parent, path);
+  return relativePath !== "" && relativePath.split(sep)[0] !== ".." && !isAbsolute(relativePath);
 }

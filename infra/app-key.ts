@@ -5,7 +5,7 @@ import { parseKeyArn } from "../shared/aws/app-key";
 import { invalidSetting } from "../shared/base/env";
 import type { ShopifyAuthProps } from "./props";
 import type { Stacks } from "./stacks";
-import { KEEP } from "./storage";
+import { RETAIN_EXCEPT_ON_CREATE } from "./storage";
 import { warn } from "./synthesis";
 
 /** The id must never change: CloudFormation would make a new key, which Shopify does not know. A test pins it. */
@@ -16,7 +16,7 @@ export function appKeyFor(scope: Construct, { appKey }: ShopifyAuthProps, stacks
     description: `Signs the Shopify app's client assertions, for ${scope.node.path}`,
     keySpec: KeySpec.RSA_3072,
     keyUsage: KeyUsage.SIGN_VERIFY,
-    removalPolicy: KEEP,
+    removalPolicy: RETAIN_EXCEPT_ON_CREATE,
   });
 }
 
@@ -38,7 +38,7 @@ function checkGivenKey(scope: Construct, key: IKey, stacks: Stacks): IKey {
       "must be an RSA signing key. Make it with keySpec: KeySpec.RSA_3072 and keyUsage: KeyUsage.SIGN_VERIFY",
     );
   }
-  if (stacks.differs(key, "account")) {
+  if (stacks.isInOther(key, "account")) {
     warn(
       scope,
       "appKey",

@@ -7,7 +7,7 @@ import { BucketDeployment, CacheControl, Source } from "aws-cdk-lib/aws-s3-deplo
 import type { Construct } from "constructs";
 import { cacheControl, hasContentHash } from "../shared/web/asset-names";
 import { createLogGroup } from "./log-group";
-import { accept } from "./storage";
+import { acknowledgeNagRule } from "./storage";
 
 /** A private bucket with these files of `folder`, and the uploads that put them there. */
 export function createAssetsBucket(
@@ -24,7 +24,7 @@ export function createAssetsBucket(
     removalPolicy: RemovalPolicy.DESTROY,
     autoDeleteObjects: true,
   });
-  accept(bucket, "AwsSolutions-S1", "It holds only public files, and only CloudFront reads it.");
+  acknowledgeNagRule(bucket, "AwsSolutions-S1", "It holds only public files, and only CloudFront reads it.");
   const logGroup = createLogGroup(scope, "UploadLogs", { retention });
 
   function upload(id: string, names: string[]): BucketDeployment {
@@ -56,7 +56,8 @@ export function createAssetsBucket(
   if (first && second) second.node.addDependency(first);
   const uploader = first?.handlerRole.node.scope;
   for (const rule of ["IAM4", "IAM5", "L1"]) {
-    if (uploader) accept(uploader, `AwsSolutions-${rule}`, "CDK defines this function, which uploads the files.");
+    if (uploader)
+      acknowledgeNagRule(uploader, `AwsSolutions-${rule}`, "CDK defines this function, which uploads the files.");
   }
   return { bucket, uploads };
 }

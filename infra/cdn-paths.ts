@@ -20,7 +20,7 @@ export interface CdnPaths {
   /** Files that are left out, since they have the path of one of the construct's routes. */
   readonly reserved: string[];
   /** Folders that take every request below them, where the app may have routes. */
-  readonly hiding: string[];
+  readonly shadowingFolders: string[];
 }
 
 /** `routes` are the paths that the app is known to answer. One such as "/{proxy+}" stands for any. */
@@ -38,19 +38,19 @@ export function cdnPaths(folder: string, routes: string[]): CdnPaths {
   if (files.length === 0) throw refuse("has no file to serve. Build the app first");
 
   // CloudFront never falls back to the API, so a folder that the app has routes in is served file by file.
-  const shared = [...USUAL_ROUTES, ...routes].map((path) => path.split("/")[1] ?? "");
-  const whole = new Set<string>();
+  const routeFolders = [...USUAL_ROUTES, ...routes].map((path) => path.split("/")[1] ?? "");
+  const wholeFolders = new Set<string>();
   const patterns = new Set<string>();
   for (const name of files) {
     const [top = "", below] = name.split("/");
-    const isWhole = below !== undefined && !shared.includes(top);
+    const isWhole = below !== undefined && !routeFolders.includes(top);
     const literal = isWhole ? top : name;
     if (!/^[\w.~@$/-]+$/.test(literal) || literal.length + 3 > MAX_PATTERN_LENGTH) {
       throw refuse(
         `holds "${literal}", which a CloudFront path pattern cannot name. Rename it, or move it into ${BUILD_FOLDER}/`,
       );
     }
-    if (isWhole) whole.add(top);
+    if (isWhole) wholeFolders.add(top);
     patterns.add(isWhole ? `/${top}/*` : `/${withAnyHash(name)}`);
   }
   if (patterns.size > MAX_PATTERNS) {
@@ -58,8 +58,8 @@ export function cdnPaths(folder: string, routes: string[]): CdnPaths {
       `needs ${patterns.size + 1} cache behaviours, and CloudFront's quota is ${MAX_PATTERNS + 1}. Each file and folder at its top takes one, so move some into ${BUILD_FOLDER}/`,
     );
   }
-  const anyRoute = shared.some((segment) => segment.startsWith("{"));
-  return { files, patterns: [...patterns], reserved, hiding: anyRoute ? [...whole] : [] };
+  const anyRoute = routeFolders.some((segment) => segment.startsWith("{"));
+  return { files, patterns: [...patterns], reserved, shadowingFolders: anyRoute ? [...wholeFolders] : [] };
 }
 
 /** As `withAssets` does, this follows a link only if it stays inside the folder. */

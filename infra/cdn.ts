@@ -23,8 +23,8 @@ import { createAssetsBucket } from "./cdn-bucket";
 import { BUILD_FOLDER, cdnPaths } from "./cdn-paths";
 import { frameworkRoutes } from "./cdn-routes";
 import type { CdnProps, ShopifyAuthProps } from "./props";
-import { accept } from "./storage";
-import { declaration, warn } from "./synthesis";
+import { acknowledgeNagRule } from "./storage";
+import { cfnResourceOf, warn } from "./synthesis";
 
 /**
  * By default CloudFront keeps an error for ten seconds, and our cache key has no query and no header. One shop's error
@@ -51,18 +51,18 @@ export function createCdn(
     files,
     patterns,
     reserved,
-    hiding: unsure,
+    shadowingFolders: mayShadow,
   } = cdnPaths(assets, [...knownRoutes(props, config), ...framework.paths]);
   // Every template's build has that folder. A given API's own routes are in no route file.
-  const hiding = unsure.filter((name) => name !== BUILD_FOLDER || !framework.complete || props.api);
+  const shadowing = mayShadow.filter((name) => name !== BUILD_FOLDER || !framework.complete || props.api);
   if (reserved.length > 0) {
     warn(scope, "cdnFile", `${assets} holds ${reserved.join(" and ")}, which is not served: the path is a route.`);
   }
-  if (hiding.length > 0) {
+  if (shadowing.length > 0) {
     warn(
       scope,
       "cdnFolder",
-      `No request below ${hiding.map((name) => `/${name}/`).join(" or ")} reaches the app, since ${assets} has such a folder. If the app has routes there, rename the folder, or add the routes to homeRoutes. If it has none, acknowledge this warning.`,
+      `No request below ${shadowing.map((name) => `/${name}/`).join(" or ")} reaches the app, since ${assets} has such a folder. If the app has routes there, rename the folder, or add the routes to homeRoutes. If it has none, acknowledge this warning.`,
     );
   }
   const { bucket, uploads } = createAssetsBucket(scope, assets, files, props.logRetention);
@@ -76,15 +76,20 @@ export function createCdn(
     httpVersion: HttpVersion.HTTP2_AND_3,
     ...(certificate && { domainNames, certificate, minimumProtocolVersion: SecurityPolicyProtocol.TLS_V1_2_2021 }),
   });
-  declaration(distribution)?.node.addDependency(...uploads);
-  accept(distribution, "AwsSolutions-CFR1", "Merchants are in every country.");
-  accept(
+  cfnResourceOf(distribution)?.node.addDependency(...uploads);
+  acknowledgeNagRule(distribution, "AwsSolutions-CFR1", "Merchants are in every country.");
+  acknowledgeNagRule(
     distribution,
     "AwsSolutions-CFR2",
     "The API stays reachable at its own URL, so a WAF here would not guard it.",
   );
-  accept(distribution, "AwsSolutions-CFR3", "CloudFront's logs hold the query, where codes and session tokens travel.");
-  if (!certificate) accept(distribution, "AwsSolutions-CFR4", "CloudFront's own certificate takes no TLS policy.");
+  acknowledgeNagRule(
+    distribution,
+    "AwsSolutions-CFR3",
+    "CloudFront's logs hold the query, where codes and session tokens travel.",
+  );
+  if (!certificate)
+    acknowledgeNagRule(distribution, "AwsSolutions-CFR4", "CloudFront's own certificate takes no TLS policy.");
   return { distribution, url: `https://${domainNames?.[0] ?? distribution.distributionDomainName}` };
 }
 
@@ -168,7 +173,7 @@ export function checkCdnProps({ cdn, api, appUrl, domainName, basePath }: Shopif
     );
   }
   // CDK checks the region only of a certificate that is imported by its ARN.
-  const region = certificate && declaration(certificate) ? certificate.env.region : "us-east-1";
+  const region = certificate && cfnResourceOf(certificate) ? certificate.env.region : "us-east-1";
   if (region !== "us-east-1" && !Token.isUnresolved(region)) {
     throw invalidSetting("The cdn.certificate prop", `is in ${region}, and CloudFront takes one only from us-east-1`);
   }

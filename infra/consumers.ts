@@ -13,7 +13,7 @@ import { WAITING_FOLDER } from "../shared/aws/tables";
 import { invalidSetting } from "../shared/base/env";
 import type { Network } from "./network";
 import type { Stacks } from "./stacks";
-import { accept } from "./storage";
+import { acknowledgeNagRule } from "./storage";
 import { atSynthesis, warn } from "./synthesis";
 
 /** The library's wait for a lease, and its `engines`. A test keeps both in step. */
@@ -22,13 +22,13 @@ const OLDEST_NODE = 20;
 const LAMBDA_DEFAULT_TIMEOUT = 3;
 
 /** What a consumer will do, which decides what it needs beside its environment. */
-export interface Use {
+export interface ConsumerNeeds {
   /** It asks for tokens: it may wait for a lease, and its calls to Shopify need the fixed address. */
-  readonly tokens: boolean;
+  readonly getsTokens: boolean;
   /** It runs the runtime library. */
-  readonly library: boolean;
+  readonly runsLibrary: boolean;
   /** It is one of the construct's own functions, whose timeouts fit their work. */
-  readonly ours?: boolean;
+  readonly isBuiltIn?: boolean;
 }
 
 export function isFunction(value: object): value is IFunction {
@@ -36,14 +36,14 @@ export function isFunction(value: object): value is IFunction {
 }
 
 /** The function that an alias or a version stands for. Anything else stands for itself. */
-export function functionBehind(fn: IFunction): IFunction {
+export function unqualifiedFunction(fn: IFunction): IFunction {
   return fn instanceof QualifiedFunctionBase || fn.node.id === "$LATEST" ? (fn as IVersion).lambda : fn;
 }
 
 /** The function's resource, unless it is imported. */
-export function resourceOf(fn: IFunction): CfnFunction | undefined {
+export function cfnFunctionOf(fn: IFunction): CfnFunction | undefined {
   // A SingletonFunction keeps its function elsewhere, and `permissionsNode` leads there.
-  const resource = functionBehind(fn).permissionsNode.defaultChild;
+  const resource = unqualifiedFunction(fn).permissionsNode.defaultChild;
   return resource instanceof CfnFunction ? resource : undefined;
 }
 
@@ -56,19 +56,23 @@ export class Consumers {
   ) {}
 
   /** What to grant to, so that the grant makes no cycle between stacks. */
-  grantable(grantee: IGrantable): IGrantable {
+  granteeWithoutCycle(grantee: IGrantable): IGrantable {
     const principal = grantee.grantPrincipal;
     if (!Construct.isConstruct(principal)) return grantee;
     // A function waits for its role and that role's policies, so ours depends on the stack that keeps them.
-    const lent =
-      isFunction(grantee) && resourceOf(grantee) && this.stacks.isOwn(grantee) && !this.stacks.isInside(principal);
-    if (isIdentity(principal) && (lent || this.stacks.isUpstream(principal))) return this.policyFor(principal);
-    this.stacks.addUser(principal);
+    const roleIsInOtherStack =
+      isFunction(grantee) &&
+      cfnFunctionOf(grantee) &&
+      this.stacks.isInOwnStack(grantee) &&
+      !this.stacks.isInOwnOrNestedStack(principal);
+    if (isIdentity(principal) && (roleIsInOtherStack || this.stacks.isUpstream(principal)))
+      return this.policyInOwnStackFor(principal);
+    this.stacks.addDependent(principal);
     return grantee;
   }
 
   /** A policy in our stack, for a role, user or group in a stack that must not refer to ours. */
-  policyFor(identity: IIdentity): Policy {
+  policyInOwnStackFor(identity: IIdentity): Policy {
     const id = `Access-${Names.nodeUniqueId(identity.node)}`;
     const existing = this.scope.node.tryFindChild(id);
     if (existing instanceof Policy) return existing;
@@ -81,16 +85,16 @@ export class Consumers {
   }
 
   /** Gives a function its environment and address, and warns of what will fail at run time. */
-  connect(grantee: IGrantable, environment: Record<string, string>, use: Use): void {
+  connect(grantee: IGrantable, environment: Record<string, string>, needs: ConsumerNeeds): void {
     if (!isFunction(grantee)) {
       if (takesEnvironment(grantee)) setEnvironment(grantee, environment);
       return;
     }
-    const fn = functionBehind(grantee);
-    const resource = resourceOf(fn);
+    const fn = unqualifiedFunction(grantee);
+    const resource = cfnFunctionOf(fn);
     if (!resource || !takesEnvironment(fn)) {
       const names = Object.keys(environment).join(", ");
-      const address = use.tokens && this.network ? ", and put it in auth.vpc" : "";
+      const address = needs.getsTokens && this.network ? ", and put it in auth.vpc" : "";
       warn(grantee, "importedFunction", `CDK cannot change this function. Set ${names} on it yourself${address}.`);
       return;
     }
@@ -100,20 +104,20 @@ export class Consumers {
         `needs the environment of ${this.scope.node.path}, whose stack depends on the function's. Put the function in that stack or in a third one, or give the construct imported resources`,
       );
     }
-    this.stacks.addUser(resource);
+    this.stacks.addDependent(resource);
     setEnvironment(fn, environment);
-    if (use.tokens) this.giveAddress(grantee, fn, resource);
-    if (isFrozen(grantee, fn)) {
+    if (needs.getsTokens) this.moveIntoVpc(grantee, fn, resource);
+    if (isFixedVersion(grantee, fn)) {
       warn(
         grantee,
         "fixedVersion",
         "A published version keeps the environment that it was published with. Use the function's currentVersion, or publish a new one.",
       );
     }
-    if (!use.ours) atSynthesis(grantee, () => checkFunction(fn, resource, use));
+    if (!needs.isBuiltIn) atSynthesis(grantee, () => checkTimeoutAndRuntime(fn, resource, needs));
   }
 
-  private giveAddress(grantee: IFunction, fn: IFunction, resource: CfnFunction): void {
+  private moveIntoVpc(grantee: IFunction, fn: IFunction, resource: CfnFunction): void {
     if (!this.network || this.network.attach(fn, resource)) return;
     const prop = `The ${this.network.prop} prop`;
     const problem = `cannot move ${fn.node.path}, which has a VPC of its own`;
@@ -124,7 +128,7 @@ export class Consumers {
 }
 
 /** Records, for cdk-nag, why `grantee` may use every object in the bucket. */
-export function acceptEveryPayload(grantee: IGrantable, bucket: Bucket): void {
+export function acknowledgePayloadWildcard(grantee: IGrantable, bucket: Bucket): void {
   const holder = grantee instanceof Policy ? grantee : grantee.grantPrincipal;
   if (!Construct.isConstruct(holder)) return;
   const stack = Stack.of(bucket);
@@ -135,25 +139,33 @@ export function acceptEveryPayload(grantee: IGrantable, bucket: Bucket): void {
     ? stack.resolve(stack.exportValue(bucket.bucketArn))["Fn::ImportValue"]
     : `<${stack.resolve(stack.getLogicalId(bucket.node.defaultChild as CfnResource))}.Arn>`;
   for (const keys of ["*", `${WAITING_FOLDER}/*`]) {
-    accept(holder, `AwsSolutions-IAM5[Resource::${arn}/${keys}]`, "The objects' keys are not known in advance.");
+    acknowledgeNagRule(
+      holder,
+      `AwsSolutions-IAM5[Resource::${arn}/${keys}]`,
+      "The objects' keys are not known in advance.",
+    );
   }
 }
 
-function checkFunction(fn: IFunction, { timeout = LAMBDA_DEFAULT_TIMEOUT, runtime }: CfnFunction, use: Use): void {
-  if (use.tokens && !Token.isUnresolved(timeout) && timeout < LEASE_WAIT_SECONDS) {
+function checkTimeoutAndRuntime(
+  fn: IFunction,
+  { timeout = LAMBDA_DEFAULT_TIMEOUT, runtime }: CfnFunction,
+  needs: ConsumerNeeds,
+): void {
+  if (needs.getsTokens && !Token.isUnresolved(timeout) && timeout < LEASE_WAIT_SECONDS) {
     warn(
       fn,
       "timeout",
       `Its timeout is ${timeout} seconds, but it may have to wait ${LEASE_WAIT_SECONDS} for another instance's lease on a token. Give it 29 or more.`,
     );
   }
-  if (use.library && Number(runtime?.match(/^nodejs(\d+)/)?.[1]) < OLDEST_NODE) {
+  if (needs.runsLibrary && Number(runtime?.match(/^nodejs(\d+)/)?.[1]) < OLDEST_NODE) {
     warn(fn, "runtime", `Its runtime is ${runtime}, but the library needs Node ${OLDEST_NODE} or later.`);
   }
 }
 
 /** Only `currentVersion` is published anew when the function's settings change. */
-function isFrozen(grantee: IFunction, fn: IFunction): boolean {
+function isFixedVersion(grantee: IFunction, fn: IFunction): boolean {
   const version = "aliasName" in grantee && "version" in grantee ? grantee.version : grantee;
   const current = fn.permissionsNode.tryFindChild("CurrentVersion");
   return version !== fn && version !== current && (version as IVersion).version !== "$LATEST";

@@ -5,11 +5,18 @@ import { type IGrantable, Policy, PolicyStatement, ServicePrincipal } from "aws-
 import { type IQueue, Queue, QueueEncryption } from "aws-cdk-lib/aws-sqs";
 import type { Construct } from "constructs";
 import { type Consumers, isFunction } from "./consumers";
-import { bindTarget, type EventTarget, everyRule, isQueue, namesNoStack, receiverOf } from "./event-targets";
+import {
+  anyRuleArn,
+  bindTarget,
+  type EventTarget,
+  hasNoStackReferences,
+  isQueue,
+  targetResourceOf,
+} from "./event-targets";
 import { addFailureDestination } from "./failure-destination";
 import type { Stacks } from "./stacks";
-import { accept } from "./storage";
-import { atSynthesis, declaration, warn } from "./synthesis";
+import { acknowledgeNagRule } from "./storage";
+import { atSynthesis, cfnResourceOf, warn } from "./synthesis";
 
 export interface RuleOptions {
   readonly eventBus: IEventBus;
@@ -33,10 +40,10 @@ export function createDeadLetterQueue(scope: Construct): Queue {
       principals: [new ServicePrincipal("events.amazonaws.com")],
       actions: ["sqs:SendMessage"],
       resources: [queue.queueArn],
-      conditions: { ArnLike: { "aws:SourceArn": everyRule(scope) } },
+      conditions: { ArnLike: { "aws:SourceArn": anyRuleArn(scope) } },
     }),
   );
-  accept(queue, "AwsSolutions-SQS3", "This is the dead-letter queue.");
+  acknowledgeNagRule(queue, "AwsSolutions-SQS3", "This is the dead-letter queue.");
   return queue;
 }
 
@@ -45,23 +52,23 @@ export function addRule(scope: Construct, id: string, options: RuleOptions): Rul
   const { eventBus, eventPattern, target, stacks } = options;
   function create(parent: Construct): Rule {
     const taken = parent.node.children.filter(({ node }) => node.id.startsWith(`${id}-`)).length;
-    stacks.addUser(parent);
+    stacks.addDependent(parent);
     return new Rule(parent, `${id}-${taken + 1}`, { eventBus, eventPattern });
   }
 
-  const receiver = receiverOf(target);
-  const place = receiver ? placeFor(target, receiver, stacks) : "here";
-  const rule = create(receiver && place === "there" ? receiver : scope);
-  if (receiver && place === "undecided") {
-    const { watched, wasUsed } = watchUse(rule);
+  const receiver = targetResourceOf(target);
+  const ruleStack = receiver ? chooseRuleStack(target, receiver, stacks) : "here";
+  const rule = create(receiver && ruleStack === "there" ? receiver : scope);
+  if (receiver && ruleStack === "undecided") {
+    const { watched, wasUsed } = trackRuleUse(rule);
     atSynthesis(rule, () => {
-      const final = stacks.isDownstream(receiver) ? replace(rule, create(receiver), wasUsed()) : rule;
-      equip(final, bindTarget(final, target, options), options);
+      const final = stacks.isDownstream(receiver) ? replaceRule(rule, create(receiver), wasUsed()) : rule;
+      setUpTargetFunction(final, bindTarget(final, target, options), options);
     });
     return watched;
   }
   const resource = bindTarget(rule, target, options);
-  atSynthesis(rule, () => equip(rule, resource, options));
+  atSynthesis(rule, () => setUpTargetFunction(rule, resource, options));
   return rule;
 }
 
@@ -69,20 +76,21 @@ export function addRule(scope: Construct, id: string, options: RuleOptions): Rul
  * A rule refers to our bus and to its target, so it goes in whichever stack depends on the other. "undecided" is
  * here, unless that stack turns out to use the construct. No deployed rule may move: it would miss events.
  */
-function placeFor(target: EventTarget, receiver: IResource, stacks: Stacks): "here" | "there" | "undecided" {
-  if (stacks.isOwn(receiver) || stacks.isAbroad(receiver) || stacks.isUpstream(receiver)) return "here";
-  if (target !== receiver && namesNoStack(target)) return "here";
+function chooseRuleStack(target: EventTarget, receiver: IResource, stacks: Stacks): "here" | "there" | "undecided" {
+  if (stacks.isInOwnStack(receiver) || stacks.isInOtherAccountOrRegion(receiver) || stacks.isUpstream(receiver))
+    return "here";
+  if (target !== receiver && hasNoStackReferences(target)) return "here";
   if (isFunction(target) || stacks.isDownstream(receiver)) return "there";
   // CDK's target on such a queue names the rule in the queue's policy, so none can have been deployed here.
-  const plainQueue = isQueue(receiver) && declaration(receiver) && !receiver.encryptionMasterKey;
-  return (isQueue(target) || plainQueue) && !stacks.isOlder(receiver) ? "there" : "undecided";
+  const plainQueue = isQueue(receiver) && cfnResourceOf(receiver) && !receiver.encryptionMasterKey;
+  return (isQueue(target) || plainQueue) && !stacks.isInEarlierStack(receiver) ? "there" : "undecided";
 }
 
 /**
  * CDK cannot say what refers to a construct until it is too late to remove one. So this notes whether the caller did
  * anything with the rule but narrow its pattern or add a target, which `replace` can see for itself.
  */
-function watchUse(rule: Rule): { watched: Rule; wasUsed: () => boolean } {
+function trackRuleUse(rule: Rule): { watched: Rule; wasUsed: () => boolean } {
   let used = false;
   const watched = new Proxy(rule, {
     get(_, name) {
@@ -91,12 +99,13 @@ function watchUse(rule: Rule): { watched: Rule; wasUsed: () => boolean } {
       return Reflect.get(rule, name);
     },
   });
-  const awaited = (): boolean => rule.node.root.node.findAll().some(({ node }) => node.dependencies.includes(rule));
-  return { watched, wasUsed: () => used || awaited() };
+  const hasDependents = (): boolean =>
+    rule.node.root.node.findAll().some(({ node }) => node.dependencies.includes(rule));
+  return { watched, wasUsed: () => used || hasDependents() };
 }
 
 /** The caller holds the first rule. It stays if it has targets of their own, or if anything may refer to it. */
-function replace(first: Rule, second: Rule, used: boolean): Rule {
+function replaceRule(first: Rule, second: Rule, used: boolean): Rule {
   const { eventPattern, targets } = first.node.defaultChild as CfnRule;
   (second.node.defaultChild as CfnRule).eventPattern = eventPattern;
   if (used) {
@@ -111,12 +120,13 @@ function replace(first: Rule, second: Rule, used: boolean): Rule {
   return second;
 }
 
-function equip(rule: Rule, fn: IResource | undefined, options: RuleOptions): void {
+function setUpTargetFunction(rule: Rule, fn: IResource | undefined, options: RuleOptions): void {
   const { target, deadLetters, stacks, consumers, grant } = options;
   // AwsApi's function is CDK's own, and serves every such target in the stack.
-  if (!fn || !isFunction(fn) || !fn.role || stacks.isAbroad(fn) || target instanceof AwsApi) return;
-  const holder = Stack.of(fn) === Stack.of(rule) ? consumers.grantable(fn) : consumers.policyFor(fn.role);
+  if (!fn || !isFunction(fn) || !fn.role || stacks.isInOtherAccountOrRegion(fn) || target instanceof AwsApi) return;
+  const holder =
+    Stack.of(fn) === Stack.of(rule) ? consumers.granteeWithoutCycle(fn) : consumers.policyInOwnStackFor(fn.role);
   grant?.(holder);
   const policy = holder instanceof Policy ? holder : undefined;
-  addFailureDestination(fn, { rule, role: fn.role, policy, deadLetters, bare: fn === target });
+  addFailureDestination(fn, { rule, role: fn.role, policy, deadLetters, isDirectTarget: fn === target });
 }

@@ -8,9 +8,9 @@ import { CfnQueue, type IQueue, QueueEncryption } from "aws-cdk-lib/aws-sqs";
 import type { IConstruct } from "constructs";
 import { EVENT_SOURCE } from "../shared/aws/names";
 import { invalidSetting } from "../shared/base/env";
-import { isFunction, resourceOf } from "./consumers";
+import { cfnFunctionOf, isFunction } from "./consumers";
 import type { Stacks } from "./stacks";
-import { declaration, warn } from "./synthesis";
+import { cfnResourceOf, warn } from "./synthesis";
 
 /**
  * A function, a queue, or any EventBridge target. EventBridge retries it for a day, and then puts the event in the
@@ -47,13 +47,13 @@ export function toRuleTarget(target: EventTarget): IRuleTarget {
  * The resource that will get the events. A target names it only once it is bound to a rule, and by then the rule
  * has its place. But each of CDK's holds it in a field, ahead of any other.
  */
-export function receiverOf(target: EventTarget): IResource | undefined {
+export function targetResourceOf(target: EventTarget): IResource | undefined {
   if (isFunction(target) || isQueue(target)) return target;
   return Object.values(target).find((value) => value instanceof Resource);
 }
 
 /** Whether a target and its props hold only what is imported by a fixed name, so that any stack can have its rule. */
-export function namesNoStack(target: EventTarget): boolean {
+export function hasNoStackReferences(target: EventTarget): boolean {
   const isReference = (value: unknown): boolean =>
     typeof value === "string" && Tokenization.reverseString(value).tokens.some(Reference.isReference);
   return Object.values(target)
@@ -63,7 +63,7 @@ export function namesNoStack(target: EventTarget): boolean {
 }
 
 /** The ARNs of all the rules in the account and region. A policy that names no single rule makes no cycle. */
-export function everyRule(scope: IConstruct): string {
+export function anyRuleArn(scope: IConstruct): string {
   return Stack.of(scope).formatArn({ service: "events", resource: "rule", resourceName: "*" });
 }
 
@@ -74,36 +74,41 @@ export function bindTarget(
   { deadLetters, stacks }: { deadLetters: IQueue; stacks: Stacks },
 ): IResource | undefined {
   const inner = toRuleTarget(target);
-  const receiver = receiverOf(target);
-  if (receiver && isDeclared(receiver) && stacks.isAbroad(receiver) && !isBus(receiver)) {
-    forward(rule, inner, receiver);
+  const receiver = targetResourceOf(target);
+  if (receiver && isDeclared(receiver) && stacks.isInOtherAccountOrRegion(receiver) && !isBus(receiver)) {
+    forwardThroughDefaultBus(rule, inner, receiver);
     return receiver;
   }
   // A queue's policy names the rule, which from another stack would be a cycle. ArnEquals takes wildcards.
-  const apart = receiver && isQueue(receiver) && Stack.of(receiver) !== Stack.of(rule);
-  const anyRule = { node: rule.node, env: rule.env, with: rule.with.bind(rule), ruleRef: { ruleArn: everyRule(rule) } };
+  const queueIsInOtherStack = receiver && isQueue(receiver) && Stack.of(receiver) !== Stack.of(rule);
+  const anyRule = {
+    node: rule.node,
+    env: rule.env,
+    with: rule.with.bind(rule),
+    ruleRef: { ruleArn: anyRuleArn(rule) },
+  };
   let resource: IResource | undefined;
 
   rule.addTarget({
     bind(bound, id) {
-      const config = inner.bind(apart ? anyRule : bound, id);
+      const config = inner.bind(queueIsInOtherStack ? anyRule : bound, id);
       resource = config.targetResource instanceof Resource ? config.targetResource : undefined;
       // A bus refuses a retry policy. A target that names no resource may be one, and gets the same by default.
       const takesRetries = resource && !isBus(resource);
       return {
         ...config,
-        ...(resource && inOtherAccount(rule, resource, config, stacks)),
+        ...(resource && crossAccountConfig(rule, resource, config, stacks)),
         deadLetterConfig: config.deadLetterConfig ?? { arn: deadLetters.queueArn },
         retryPolicy: config.retryPolicy ?? (takesRetries ? RETRIES : undefined),
       };
     },
   });
-  if (resource) for (const [id, problem] of problemsOf(resource, stacks)) warn(rule, id, problem);
+  if (resource) for (const [id, problem] of targetWarnings(resource, stacks)) warn(rule, id, problem);
   return resource;
 }
 
 function isDeclared(resource: IResource): boolean {
-  return (isFunction(resource) ? resourceOf(resource) : declaration(resource)) !== undefined;
+  return (isFunction(resource) ? cfnFunctionOf(resource) : cfnResourceOf(resource)) !== undefined;
 }
 
 function isBus(resource: IResource): boolean {
@@ -111,7 +116,7 @@ function isBus(resource: IResource): boolean {
 }
 
 /** CDK forwards to the default bus of the receiver's stack, and copies the rule there. Only that copy has the target. */
-function forward(rule: Rule, target: IRuleTarget, receiver: IResource): void {
+function forwardThroughDefaultBus(rule: Rule, target: IRuleTarget, receiver: IResource): void {
   rule.addTarget({
     bind: (bound, id) => (bound === rule ? { arn: "", targetResource: receiver } : target.bind(bound, id)),
   });
@@ -123,7 +128,7 @@ function forward(rule: Rule, target: IRuleTarget, receiver: IResource): void {
 }
 
 /** EventBridge delivers straight to a function, queue or topic in another account, as a role. CDK does not know it. */
-function inOtherAccount(
+function crossAccountConfig(
   rule: Rule,
   resource: IResource,
   config: RuleTargetConfig,
@@ -131,32 +136,32 @@ function inOtherAccount(
 ): Partial<RuleTargetConfig> {
   const actions = { functionArn: "lambda:InvokeFunction", queueArn: "sqs:SendMessage", topicArn: "sns:Publish" };
   const action = Object.entries(actions).find(([field]) => field in resource)?.[1];
-  if (!action || isDeclared(resource) || !stacks.differs(resource, "account") || stacks.differs(resource, "region"))
+  if (!action || isDeclared(resource) || !stacks.isInOther(resource, "account") || stacks.isInOther(resource, "region"))
     return {};
   const role = config.role ?? new Role(rule, "Sender", { assumedBy: new ServicePrincipal("events.amazonaws.com") });
   Grant.addToPrincipal({ grantee: role, actions: [action], resourceArns: [config.arn] });
   return { role, targetResource: undefined };
 }
 
-function* problemsOf(resource: IResource, stacks: Stacks): Generator<[id: string, problem: string]> {
+function* targetWarnings(resource: IResource, stacks: Stacks): Generator<[id: string, problem: string]> {
   const name = resource.node.path;
   const imported = !isDeclared(resource);
-  const sender = stacks.isAbroad(resource) ? "this rule's role" : "events.amazonaws.com";
+  const sender = stacks.isInOtherAccountOrRegion(resource) ? "this rule's role" : "events.amazonaws.com";
 
   if (imported && isFunction(resource)) {
-    const left = resource.role
+    const consequence = resource.role
       ? "CDK may be unable to change its role or its policy. Check that it can send to auth.deadLetterQueue and read large payloads"
       : "CDK cannot give it a failure destination or access to large payloads. Import it with its role, or set both yourself";
     yield [
       "importedTarget",
-      `${name} is imported, so ${left}. Unless it has sameEnvironment, let ${sender} invoke it.`,
+      `${name} is imported, so ${consequence}. Unless it has sameEnvironment, let ${sender} invoke it.`,
     ];
   }
   if (imported && (isQueue(resource) || "topicArn" in resource)) {
     yield ["importedTarget", `${name} is imported, so CDK cannot set its policy. Let ${sender} send to it.`];
   }
 
-  const declared = declaration(resource);
+  const declared = cfnResourceOf(resource);
   const queue = declared instanceof CfnQueue ? declared : undefined;
   const limit = "topicArn" in resource || "stateMachineArn" in resource ? 256 * 1024 : queue?.maximumMessageSize;
   if (limit && !Token.isUnresolved(limit) && limit < MAX_EVENT_BYTES) {

@@ -7,7 +7,7 @@ import { type FunctionName, timeoutSeconds } from "../shared/config/routes";
 import { FUNCTION_DEFAULTS } from "./app-function";
 import { createLogGroup } from "./log-group";
 import type { ShopifyAuthProps } from "./props";
-import { accept } from "./storage";
+import { acknowledgeNagRule } from "./storage";
 
 /** The same folder from infra/ in a clone and from dist/ in the package. */
 const BUNDLES = join(__dirname, "../dist/functions");
@@ -21,7 +21,7 @@ export function createFunction(parent: Construct, name: FunctionName, props: Sho
   const logGroup = createLogGroup(scope, "Logs", { retention: props.logRetention });
   const role = new Role(scope, "Role", { assumedBy: new ServicePrincipal("lambda.amazonaws.com") });
   logGroup.grantWrite(role);
-  accept(scope, "AwsSolutions-L1", "The runtime is pinned to the one that the bundles are tested on.");
+  acknowledgeNagRule(scope, "AwsSolutions-L1", "The runtime is pinned to the one that the bundles are tested on.");
   return new LambdaFunction(scope, "Function", {
     description: `shopify-auth-cdk: ${name}`,
     code: Code.fromAsset(join(BUNDLES, name)),

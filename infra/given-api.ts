@@ -11,14 +11,14 @@ import {
 } from "aws-cdk-lib/aws-apigatewayv2";
 import type { Construct } from "constructs";
 import { invalidSetting } from "../shared/base/env";
-import { atSynthesis, declaration, findInApp, warn } from "./synthesis";
+import { atSynthesis, cfnResourceOf, findInApp, warn } from "./synthesis";
 
 const DEFAULT_STAGE = "$default";
 
 /** The default stage, or else the only one, among those that this app declares. */
 function findStage(api: IHttpApi): CfnStage | undefined {
   const stages = findInApp(api, CfnStage).filter(({ apiId }) => apiId === api.apiId);
-  const named = stages.length === 1 && declaration(api) ? stages[0] : undefined;
+  const named = stages.length === 1 && cfnResourceOf(api) ? stages[0] : undefined;
   return stages.find(({ stageName }) => stageName === DEFAULT_STAGE) ?? named;
 }
 
@@ -26,7 +26,7 @@ function findStage(api: IHttpApi): CfnStage | undefined {
 export function stageToMap(scope: Construct, api: IHttpApi): { stage: IStage; after?: CfnStage } {
   if (api.defaultStage) return { stage: api.defaultStage };
   const found = findStage(api);
-  if (!found && declaration(api)) {
+  if (!found && cfnResourceOf(api)) {
     throw invalidSetting(
       "The domainName prop",
       "needs an API with a default stage, or with only one. Map it yourself, and give appUrl",
@@ -47,7 +47,7 @@ export function stageToMap(scope: Construct, api: IHttpApi): { stage: IStage; af
 }
 
 export function givenApiUrl(scope: Construct, api: IHttpApi): string {
-  if (api instanceof HttpApi && api.disableExecuteApiEndpoint) return mappedUrl(api);
+  if (api instanceof HttpApi && api.disableExecuteApiEndpoint) return customDomainUrl(api);
   const endpoint = endpointOf(api);
   if (api.defaultStage) return endpoint;
 
@@ -77,7 +77,7 @@ function endpointOf(api: IHttpApi): string {
   }
 }
 
-function mappedUrl(api: HttpApi): string {
+function customDomainUrl(api: HttpApi): string {
   try {
     if (api.defaultStage) return api.defaultStage.domainUrl.replace(/\/$/, "");
   } catch {
@@ -105,7 +105,7 @@ export function checkGivenApi(scope: Construct, api: IHttpApi, ours: string[], o
         "home takes ANY /{proxy+}, which leaves no request for the API's $default route. Choose homeRoutes.",
       );
     }
-    const resource = declaration(api);
+    const resource = cfnResourceOf(api);
     if (ownHome && resource instanceof CfnApi && resource.corsConfiguration) {
       warn(
         scope,

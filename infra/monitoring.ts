@@ -22,7 +22,7 @@ import type { MetricName } from "../shared/aws/names";
 import type { FunctionName } from "../shared/config/routes";
 import type { Stacks } from "./stacks";
 
-interface Watched {
+interface MonitoringOptions {
   readonly metric: (name: MetricName, options?: MetricOptions) => Metric;
   readonly api: IHttpApi;
   readonly functions: Record<FunctionName, IFunction>;
@@ -36,24 +36,27 @@ interface Watched {
 }
 
 /** How late a count may reach CloudWatch. Until it does, its period is empty, and FILL makes that a healthy 0. */
-const LATE = Duration.minutes(10);
+const METRIC_DELAY = Duration.minutes(10);
 const PERIOD = Duration.minutes(5);
 
 /** Fires on this many bad periods, in a window with room for the newest ones to be still empty. */
-function lasting(datapointsToAlarm: number, period = PERIOD): Partial<AlarmProps> {
-  return { datapointsToAlarm, evaluationPeriods: datapointsToAlarm + Math.ceil(LATE.toSeconds() / period.toSeconds()) };
+function breachingFor(datapointsToAlarm: number, period = PERIOD): Partial<AlarmProps> {
+  return {
+    datapointsToAlarm,
+    evaluationPeriods: datapointsToAlarm + Math.ceil(METRIC_DELAY.toSeconds() / period.toSeconds()),
+  };
 }
 
 /** The alarms, and one dashboard. Each alarm's title is also its heading in docs/operating.md. */
 export function createMonitoring(
   scope: Construct,
-  { metric, api, functions, webhooks, deadLetters, topic, hasAppKey, docsUrl, stacks }: Watched,
+  { metric, api, functions, webhooks, deadLetters, topic, hasAppKey, docsUrl, stacks }: MonitoringOptions,
 ): Alarm[] {
-  function alarm(title: string, watched: IMetric, options = lasting(1)): Alarm {
+  function alarm(title: string, alarmMetric: IMetric, options = breachingFor(1)): Alarm {
     const id = title.replace(/ (.)/g, (_, letter: string) => letter.toUpperCase());
     const created = new Alarm(scope, `${id}Alarm`, {
       alarmDescription: `${title}. What to do: ${docsUrl}/operating.md#${title.toLowerCase().replaceAll(" ", "-")}`,
-      metric: watched,
+      metric: alarmMetric,
       threshold: 1,
       evaluationPeriods: 1,
       treatMissingData: TreatMissingData.NOT_BREACHING,
@@ -70,30 +73,35 @@ export function createMonitoring(
     });
 
   // A home in another stack refers to ours, so ours cannot refer to it.
-  const lambdaFailures = stacks.isInside(webhooks) ? [webhooks.metricErrors(), webhooks.metricThrottles()] : [];
+  const lambdaFailures = stacks.isInOwnOrNestedStack(webhooks)
+    ? [webhooks.metricErrors(), webhooks.metricThrottles()]
+    : [];
   const quarter = Duration.minutes(15);
   const halfHour = Duration.minutes(30);
   // One failure is mended by the next retry. These wait for failures that last.
   const alarms = [
-    alarm("Refreshes failing", sum("Failures", metric("RefreshFailed"), metric("SweepShopFailed")), lasting(3)),
+    alarm("Refreshes failing", sum("Failures", metric("RefreshFailed"), metric("SweepShopFailed")), breachingFor(3)),
     alarm("Client secret rejected", metric("ClientSecretRejected")),
-    alarm("Webhooks failing", sum("Failures", metric("WebhookFailed"), ...lambdaFailures), lasting(2)),
+    alarm("Webhooks failing", sum("Failures", metric("WebhookFailed"), ...lambdaFailures), breachingFor(2)),
     alarm("Deliveries waiting", metric("DeliveriesOverdue")),
     alarm("Dead letters", deadLetters.metricApproximateNumberOfMessagesVisible()),
     alarm("Sweep not running", metric("SweepRan", { period: halfHour }), {
       comparisonOperator: ComparisonOperator.LESS_THAN_THRESHOLD,
       treatMissingData: TreatMissingData.BREACHING,
     }),
-    alarm("Sweep behind", metric("SweepBehind", { period: quarter }), lasting(4, quarter)),
+    alarm("Sweep behind", metric("SweepBehind", { period: quarter }), breachingFor(4, quarter)),
     // A count, not a share: webhooks can outnumber pages by far. One merchant who keeps reloading reaches it.
-    alarm("Requests failing", api.metricServerError({ period: halfHour }), { ...lasting(1, halfHour), threshold: 5 }),
+    alarm("Requests failing", api.metricServerError({ period: halfHour }), {
+      ...breachingFor(1, halfHour),
+      threshold: 5,
+    }),
   ];
 
   const graph = (title: string, left: IMetric[]): GraphWidget => new GraphWidget({ title, left, width: 6 });
   const counts = (...names: MetricName[]): IMetric[] => names.map((name) => metric(name));
   const perFunction = (of: (fn: IFunction, label: string) => IMetric): IMetric[] =>
     Object.entries(functions)
-      .filter(([, fn]) => stacks.isInside(fn))
+      .filter(([, fn]) => stacks.isInOwnOrNestedStack(fn))
       .map(([label, fn]) => of(fn, label));
   new Dashboard(scope, "Dashboard", {
     widgets: [

@@ -13,7 +13,7 @@ import type { CfnFunction, IFunction } from "aws-cdk-lib/aws-lambda";
 import type { Construct } from "constructs";
 import { invalidSetting } from "../shared/base/env";
 import type { ShopifyAuthProps } from "./props";
-import { accept, KEEP } from "./storage";
+import { acknowledgeNagRule, RETAIN_EXCEPT_ON_CREATE } from "./storage";
 import { warn } from "./synthesis";
 
 const VPC_ACCESS = "service-role/AWSLambdaVPCAccessExecutionRole";
@@ -38,7 +38,7 @@ export function networkFor(scope: Construct, { fixedAddress, vpc, vpcSubnets }: 
   const subnets = vpc.selectSubnets(vpcSubnets);
   // Until CDK has looked a VPC up, its subnets are placeholders.
   if (!subnets.isPendingLookup) checkSubnets(scope, vpc, subnets);
-  return { vpc, prop: "vpc", attach: attacher(scope, vpc, subnets) };
+  return { vpc, prop: "vpc", attach: attachToSubnets(scope, vpc, subnets) };
 }
 
 function checkSubnets(scope: Construct, vpc: IVpc, { subnets, subnetIds }: SelectedSubnets): void {
@@ -62,7 +62,7 @@ function checkSubnets(scope: Construct, vpc: IVpc, { subnets, subnetIds }: Selec
 function createNetwork(scope: Construct): Network {
   const address = new CfnEIP(scope, "Address", { domain: "vpc" });
   // It is in Shopify's allowlist, and a released address cannot be had back.
-  address.applyRemovalPolicy(KEEP);
+  address.applyRemovalPolicy(RETAIN_EXCEPT_ON_CREATE);
   const vpc = new Vpc(scope, "Vpc", {
     maxAzs: 2,
     natGateways: 1,
@@ -74,11 +74,11 @@ function createNetwork(scope: Construct): Network {
       S3: { service: GatewayVpcEndpointAwsService.S3 },
     },
   });
-  accept(vpc, "AwsSolutions-VPC7", "Nothing in it listens: it carries only the functions' outgoing calls.");
-  return { vpc, prop: "fixedAddress", address: address.ref, attach: attacher(scope, vpc, vpc.selectSubnets()) };
+  acknowledgeNagRule(vpc, "AwsSolutions-VPC7", "Nothing in it listens: it carries only the functions' outgoing calls.");
+  return { vpc, prop: "fixedAddress", address: address.ref, attach: attachToSubnets(scope, vpc, vpc.selectSubnets()) };
 }
 
-function attacher(scope: Construct, vpc: IVpc, selected: SelectedSubnets): Network["attach"] {
+function attachToSubnets(scope: Construct, vpc: IVpc, selected: SelectedSubnets): Network["attach"] {
   const group = new SecurityGroup(scope, "Outgoing", { vpc, description: "Outgoing calls only" });
   return (fn, resource) => {
     if (fn.isBoundToVpc) return isInVpc(fn, resource, vpc, selected);
@@ -88,7 +88,7 @@ function attacher(scope: Construct, vpc: IVpc, selected: SelectedSubnets): Netwo
     if (fn.role) {
       fn.role.addManagedPolicy(ManagedPolicy.fromAwsManagedPolicyName(VPC_ACCESS));
       const finding = `AwsSolutions-IAM4[Policy::arn:<AWS::Partition>:iam::aws:policy/${VPC_ACCESS}]`;
-      accept(fn.role, finding, "Lambda needs it to attach a function to a VPC.");
+      acknowledgeNagRule(fn.role, finding, "Lambda needs it to attach a function to a VPC.");
     }
     return true;
   };

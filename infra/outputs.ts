@@ -8,7 +8,7 @@ import { DEAD_LETTER_OUTPUT, STACK_OUTPUT } from "../shared/aws/names";
 import { type FunctionName, PATHS } from "../shared/config/routes";
 import type { Storage } from "./storage";
 
-interface Published extends Construct {
+interface OutputSources extends Construct {
   readonly appUrl: string;
   readonly functions: Record<FunctionName, IFunction>;
   readonly alarmTopic: ITopic;
@@ -18,7 +18,7 @@ interface Published extends Construct {
 }
 
 /** `apiUrl` is the API's own URL, when the public one is another. */
-export function addOutputs(auth: Published, storage: Storage, apiUrl: string | undefined): void {
+export function addOutputs(auth: OutputSources, storage: Storage, apiUrl: string | undefined): void {
   const outputs = {
     AppUrl: [`${auth.appUrl}/`, "application_url in shopify.app.toml"],
     RedirectUrl: [auth.appUrl + PATHS.callback, "auth.redirect_urls in shopify.app.toml"],

@@ -58,7 +58,7 @@ export function prismaNeeds({ files, externals }: BundleContents): PrismaNeeds {
       (!path.includes("node_modules") && /\baccelerateUrl\s*[:,}]/.test(text)),
   );
   for (const client of clients) {
-    const cause = whyItFails(client, adapters, accelerate);
+    const cause = whyClientFailsInLambda(client, adapters, accelerate);
     if (cause) return failing(cause);
   }
   if (new Set(onDisk.map(({ text }) => text.match(PROVIDER)?.[1])).size > 1) {
@@ -67,7 +67,7 @@ export function prismaNeeds({ files, externals }: BundleContents): PrismaNeeds {
   return needs;
 }
 
-function whyItFails(client: Source, adapters: string[], accelerate: boolean): string | undefined {
+function whyClientFailsInLambda(client: Source, adapters: string[], accelerate: boolean): string | undefined {
   const { path, text } = client;
   // Turso and D1 speak SQLite over the network.
   if (text.match(PROVIDER)?.[1] === "sqlite" && !adapters.some((name) => /adapter-(libsql|d1)/.test(name))) {

@@ -15,12 +15,12 @@ export function resolveSettings(
 ): { settings: Omit<Settings, "appUrl"> & { appUrl?: string }; config: AppConfig | undefined } {
   const file = props.configFile ?? (props.clientId && !existsSync(CONFIG_FILE) ? undefined : CONFIG_FILE);
   const config = file ? readAppConfig(file) : undefined;
-  const stated = config?.settings ?? {};
-  if (!props.clientId && !stated.clientId)
+  const inFile = config?.settings ?? {};
+  if (!props.clientId && !inFile.clientId)
     throw invalidSetting(`client_id in ${file}`, "is not set, nor is the clientId prop");
 
   const entries = SETTING_KEYS.map((key) => {
-    const value = props[key] ?? stated[key];
+    const value = props[key] ?? inFile[key];
     // A token's value is known only at deployment. The URL can come from the API instead.
     if (Token.isUnresolved(value) || (key === "appUrl" && !value)) return [key, value];
     return [key, parseSetting(key, value?.toString(), `The ${key} prop`)];
@@ -46,30 +46,35 @@ export function resolveSettings(
 }
 
 /** CDK takes an imported resource from anywhere, but AWS does not. */
-export function checkPlaces(scope: Construct, props: ShopifyAuthProps, stacks: Stacks): void {
+export function checkAccountsAndRegions(scope: Construct, props: ShopifyAuthProps, stacks: Stacks): void {
   const { eventBus, alarmTopic, tokensTable, keyRing } = props;
   for (const [name, given, arn] of [
     ["tokensTable", tokensTable, tokensTable?.tableArn],
     ["keyRing", keyRing, keyRing?.secretArn],
   ] as const) {
     // A table that is imported by its ARN has the `env` of its stack.
-    if (given && arn && (stacks.isAbroad(given) || stacks.isAbroad({ env: placeIn(arn, given.env) }))) {
+    if (
+      given &&
+      arn &&
+      (stacks.isInOtherAccountOrRegion(given) ||
+        stacks.isInOtherAccountOrRegion({ env: environmentInArn(arn, given.env) }))
+    ) {
       throw invalidSetting(`The ${name} prop`, "must be in the stack's own account and region");
     }
   }
-  if (eventBus && stacks.isAbroad(eventBus)) {
+  if (eventBus && stacks.isInOtherAccountOrRegion(eventBus)) {
     warn(
       scope,
       "eventBus",
       "The eventBus prop is in another account or region, where the on… methods cannot put rules. Leave it out, and give that bus to them as a target.",
     );
   }
-  if (alarmTopic && (alarmTopic.fifo || stacks.differs(alarmTopic, "region"))) {
+  if (alarmTopic && (alarmTopic.fifo || stacks.isInOther(alarmTopic, "region"))) {
     warn(scope, "alarmTopic", "The alarmTopic prop must be a standard topic in this region, or no alarm reaches it.");
   }
 }
 
-function placeIn(arn: string, otherwise: ResourceEnvironment): ResourceEnvironment {
+function environmentInArn(arn: string, otherwise: ResourceEnvironment): ResourceEnvironment {
   const [, region, account] = arn.match(/^arn:[\w-]+:\w+:([\w-]+):(\d+):/) ?? [];
   return region && account ? { region, account } : otherwise;
 }

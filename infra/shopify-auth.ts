@@ -20,12 +20,11 @@ import { FUNCTIONS, type FunctionName } from "../shared/config/routes";
 import { parseSetting } from "../shared/config/settings";
 import { isEventsTopic } from "../shared/config/topics";
 import { LIFE_CYCLE_TOPICS, PRIVACY_TOPICS } from "../shared/shopify/webhook";
-import { permissions, type RoleName } from "./access";
 import { alarmTopicFor } from "./alarm-topic";
 import { addRoutes, createApi } from "./api";
 import { appKeyFor } from "./app-key";
 import { checkCdnProps, createCdn } from "./cdn";
-import { acceptEveryPayload, Consumers, resourceOf, type Use } from "./consumers";
+import { acknowledgePayloadWildcard, type ConsumerNeeds, Consumers, cfnFunctionOf } from "./consumers";
 import { addRule, createDeadLetterQueue, type RuleOptions } from "./event-rules";
 import type { EventTarget } from "./event-targets";
 import { createFunction } from "./functions";
@@ -33,8 +32,9 @@ import { checkLibraries } from "./libraries";
 import { createMonitoring } from "./monitoring";
 import { networkFor } from "./network";
 import { addOutputs } from "./outputs";
+import { policyStatementsFor, type RoleName } from "./permissions";
 import type { ShopifyAuthProps } from "./props";
-import { checkBusName, checkPlaces, resolveSettings } from "./settings";
+import { checkAccountsAndRegions, checkBusName, resolveSettings } from "./settings";
 import { Stacks } from "./stacks";
 import { createStorage, type Storage } from "./storage";
 import { warn } from "./synthesis";
@@ -85,11 +85,20 @@ export class ShopifyAuth extends Construct {
     this.vpc = network?.vpc;
     this.outgoingAddress = network?.address;
     const { domainName, eventBus, alarmTopic, tokensTable, keyRing, vpc } = props;
-    const given = [props.api, domainName, eventBus, alarmTopic, tokensTable, keyRing, vpc, props.cdn?.certificate];
-    this.stacks = new Stacks(this, [...given, typeof props.appKey === "object" ? props.appKey : undefined]);
+    const givenResources = [
+      props.api,
+      domainName,
+      eventBus,
+      alarmTopic,
+      tokensTable,
+      keyRing,
+      vpc,
+      props.cdn?.certificate,
+    ];
+    this.stacks = new Stacks(this, [...givenResources, typeof props.appKey === "object" ? props.appKey : undefined]);
     this.appKey = appKeyFor(this, props, this.stacks);
     this.consumers = new Consumers(this, this.stacks, network);
-    checkPlaces(this, props, this.stacks);
+    checkAccountsAndRegions(this, props, this.stacks);
     if (!eventBus) checkBusName(this);
     checkLibraries(this, ".");
     this.topics = new Set(settings.webhookTopics);
@@ -116,13 +125,13 @@ export class ShopifyAuth extends Construct {
     };
     const functions = FUNCTIONS.map((name) => {
       const fn = (name === "home" && props.home) || createFunction(this, name, props);
-      const ours = fn !== props.home;
-      this.equip(fn, ours ? name : "ownHome", { tokens: true, library: true, ours });
+      const isBuiltIn = fn !== props.home;
+      this.connectAndAllow(fn, isBuiltIn ? name : "ownHome", { getsTokens: true, runsLibrary: true, isBuiltIn });
       return [name, fn];
     });
     this.functions = Object.fromEntries(functions);
     // A new build's pages must not be served before its files.
-    if (cdn) resourceOf(this.functions.home)?.node.addDependency(cdn.distribution);
+    if (cdn) cfnFunctionOf(this.functions.home)?.node.addDependency(cdn.distribution);
     addRoutes(this, api, this.functions, props, this.stacks);
 
     new Rule(this, "Sweep", {
@@ -148,7 +157,7 @@ export class ShopifyAuth extends Construct {
 
   /** Lets `grantee` use the runtime library, for every shop. A function also gets its environment and address. */
   grantAdminApi(grantee: LambdaFunction | IGrantable): void {
-    this.equip(grantee, "home", { tokens: true, library: true });
+    this.connectAndAllow(grantee, "home", { getsTokens: true, runsLibrary: true });
   }
 
   /**
@@ -156,43 +165,43 @@ export class ShopifyAuth extends Construct {
    * needs to handle an uninstall, a redact or a scope update. It is for an app that runs on a server of its own.
    */
   grantWebhooks(grantee: LambdaFunction | IGrantable): void {
-    this.equip(grantee, "ownHome", { tokens: true, library: true });
+    this.connectAndAllow(grantee, "ownHome", { getsTokens: true, runsLibrary: true });
   }
 
   /** Lets `grantee` invoke the `token` function, whose name a function finds in SHOPIFY_AUTH_TOKEN_FUNCTION. */
   grantInvokeToken(grantee: LambdaFunction | IGrantable): Grant {
     const { functionName, functionArn } = this.functions.token;
-    this.consumers.connect(grantee, { [ENV.tokenFunction]: functionName }, { tokens: true, library: false });
-    return this.allow(grantee, "lambda:InvokeFunction", functionArn);
+    this.consumers.connect(grantee, { [ENV.tokenFunction]: functionName }, { getsTokens: true, runsLibrary: false });
+    return this.allowAction(grantee, "lambda:InvokeFunction", functionArn);
   }
 
   /** Lets `grantee` call `installedShops()`. That scans the tokens table, so it is for jobs, not for requests. */
   grantListShops(grantee: LambdaFunction | IGrantable): Grant {
-    this.consumers.connect(grantee, this.environment, { tokens: false, library: true });
+    this.consumers.connect(grantee, this.environment, { getsTokens: false, runsLibrary: true });
     const { tableArn, encryptionKey } = this.storage.tokens;
-    if (encryptionKey) this.allow(grantee, "kms:Decrypt", encryptionKey.keyArn);
-    return this.allow(grantee, "dynamodb:Scan", tableArn);
+    if (encryptionKey) this.allowAction(grantee, "kms:Decrypt", encryptionKey.keyArn);
+    return this.allowAction(grantee, "dynamodb:Scan", tableArn);
   }
 
   /** Lets `grantee` read the payloads that were too large for an event. `onWebhook` does this for a function. */
   grantReadPayloads(grantee: IGrantable): Grant {
-    acceptEveryPayload(this.consumers.grantable(grantee), this.storage.payloads);
-    return this.allow(grantee, "s3:GetObject", this.storage.payloads.arnForObjects("*"));
+    acknowledgePayloadWildcard(this.consumers.granteeWithoutCycle(grantee), this.storage.payloads);
+    return this.allowAction(grantee, "s3:GetObject", this.storage.payloads.arnForObjects("*"));
   }
 
   /** For each install and reinstall, but not for a mere change of scopes. */
   onInstalled(target: EventTarget): Rule {
-    return this.on(["app/installed"], target);
+    return this.addEventRule(["app/installed"], target);
   }
 
   /** For each uninstall that no newer install has overtaken. */
   onUninstalled(target: EventTarget): Rule {
-    return this.on(["app/uninstalled"], target, { detail: { superseded: [{ exists: false }] } });
+    return this.addEventRule(["app/uninstalled"], target, { detail: { superseded: [{ exists: false }] } });
   }
 
   /** When Shopify no longer accepts a shop's grant, and no uninstall has said why. */
   onReauthorizationRequired(target: EventTarget): Rule {
-    return this.on(["app/reauthorization_required"], target);
+    return this.addEventRule(["app/reauthorization_required"], target);
   }
 
   /**
@@ -209,7 +218,7 @@ export class ShopifyAuth extends Construct {
       const reason = whyNotPublished(topic, this.webhookSetup());
       if (reason) warn(this, "unpublishedTopic", `onWebhook will never get ${topic}. ${reason}`);
     }
-    return this.on(topics, target, { grant: (fn) => this.grantReadPayloads(fn) });
+    return this.addEventRule(topics, target, { grant: (fn) => this.grantReadPayloads(fn) });
   }
 
   /**
@@ -234,20 +243,24 @@ export class ShopifyAuth extends Construct {
     return this.metric("WebhookFailed", options);
   }
 
-  private equip(grantee: IGrantable, role: RoleName, use: Use): void {
-    this.consumers.connect(grantee, this.environment, use);
-    const holder = this.consumers.grantable(grantee);
-    for (const statement of permissions(role, this.storage, this.eventBus, this.appKey)) {
+  private connectAndAllow(grantee: IGrantable, role: RoleName, needs: ConsumerNeeds): void {
+    this.consumers.connect(grantee, this.environment, needs);
+    const holder = this.consumers.granteeWithoutCycle(grantee);
+    for (const statement of policyStatementsFor(role, this.storage, this.eventBus, this.appKey)) {
       holder.grantPrincipal.addToPrincipalPolicy(statement);
-      if (statement.actions.includes("s3:PutObject")) acceptEveryPayload(holder, this.storage.payloads);
+      if (statement.actions.includes("s3:PutObject")) acknowledgePayloadWildcard(holder, this.storage.payloads);
     }
   }
 
-  private allow(grantee: IGrantable, action: string, arn: string): Grant {
-    return Grant.addToPrincipal({ grantee: this.consumers.grantable(grantee), actions: [action], resourceArns: [arn] });
+  private allowAction(grantee: IGrantable, action: string, arn: string): Grant {
+    return Grant.addToPrincipal({
+      grantee: this.consumers.granteeWithoutCycle(grantee),
+      actions: [action],
+      resourceArns: [arn],
+    });
   }
 
-  private on(
+  private addEventRule(
     detailType: string[],
     target: EventTarget,
     more: { detail?: object; grant?: RuleOptions["grant"] } = {},

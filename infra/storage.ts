@@ -8,7 +8,7 @@ import { DUE_INDEX, NONCES_TABLE, TOKENS_TABLE, TTL_ATTRIBUTE } from "../shared/
 import type { ShopifyAuthProps } from "./props";
 
 /** `RetainExceptOnCreate`: it outlives the stack, but a first deploy that fails takes it away again. */
-export const KEEP = RemovalPolicy.RETAIN_ON_UPDATE_OR_DELETE;
+export const RETAIN_EXCEPT_ON_CREATE = RemovalPolicy.RETAIN_ON_UPDATE_OR_DELETE;
 
 const ON_DEMAND = { billingMode: BillingMode.PAY_PER_REQUEST, timeToLiveAttribute: TTL_ATTRIBUTE };
 
@@ -39,23 +39,31 @@ export function createStorage(scope: Construct, props: ShopifyAuthProps): Storag
     partitionKey: { name: NONCES_TABLE.partitionKey, type: AttributeType.STRING },
     removalPolicy: RemovalPolicy.DESTROY,
   });
-  accept(nonces, "AwsSolutions-DDB3", "Its items live a day at most, and a restore would revive used nonces.");
+  acknowledgeNagRule(
+    nonces,
+    "AwsSolutions-DDB3",
+    "Its items live a day at most, and a restore would revive used nonces.",
+  );
 
   // CDK's Secret always generates a value, and a placeholder would verify signatures. This one starts empty.
   const clientSecret = new CfnSecret(scope, "ClientSecret", { description: "The Shopify app's client secret" });
-  accept(clientSecret, "AwsSolutions-SMG4", "Only Shopify's dashboard can issue a new one. See `secret rotate`.");
+  acknowledgeNagRule(
+    clientSecret,
+    "AwsSolutions-SMG4",
+    "Only Shopify's dashboard can issue a new one. See `secret rotate`.",
+  );
 
-  const keyRing = props.keyRing ? referenceTo(props.keyRing) : createKeyRing(scope);
+  const keyRing = props.keyRing ? secretReference(props.keyRing) : createKeyRing(scope);
 
   const payloads = new Bucket(scope, "Payloads", {
     blockPublicAccess: BlockPublicAccess.BLOCK_ALL,
     encryption: BucketEncryption.S3_MANAGED,
     enforceSSL: true,
-    removalPolicy: KEEP,
+    removalPolicy: RETAIN_EXCEPT_ON_CREATE,
     // As long as a dead letter that names one of them is kept.
     lifecycleRules: [{ expiration: Duration.days(14) }],
   });
-  accept(payloads, "AwsSolutions-S1", "Access logs would keep shops' names after they have been erased.");
+  acknowledgeNagRule(payloads, "AwsSolutions-S1", "Access logs would keep shops' names after they have been erased.");
 
   return { tokens, nonces, clientSecretArn: clientSecret.ref, keyRing, payloads };
 }
@@ -89,12 +97,12 @@ function createKeyRing(scope: Construct): SecretReference {
       excludePunctuation: true,
     },
   });
-  keyRing.applyRemovalPolicy(KEEP);
-  accept(keyRing, "AwsSolutions-SMG4", "A new key has to be followed by re-sealing. See `key rotate`.");
+  keyRing.applyRemovalPolicy(RETAIN_EXCEPT_ON_CREATE);
+  acknowledgeNagRule(keyRing, "AwsSolutions-SMG4", "A new key has to be followed by re-sealing. See `key rotate`.");
   return { id: keyRing.ref, policyArn: keyRing.ref };
 }
 
-function referenceTo({ secretFullArn, secretArn, secretName, encryptionKey }: ISecret): SecretReference {
+function secretReference({ secretFullArn, secretArn, secretName, encryptionKey }: ISecret): SecretReference {
   if (secretFullArn) return { id: secretFullArn, policyArn: secretFullArn, encryptionKey };
   // Secrets Manager adds six characters to a name. It misreads the partial ARN of a name that ends like "-tokens".
   const id = secretArn.endsWith(`:secret:${secretName}`) ? secretName : secretArn;
@@ -102,6 +110,6 @@ function referenceTo({ secretFullArn, secretArn, secretName, encryptionKey }: IS
 }
 
 /** Records why a rule of cdk-nag's AwsSolutions pack does not apply. */
-export function accept(construct: Construct, id: string, reason: string): void {
+export function acknowledgeNagRule(construct: Construct, id: string, reason: string): void {
   Validations.of(construct).acknowledge({ id, reason });
 }

@@ -24,6 +24,6 @@ export function findInApp<T extends IConstruct>(scope: IConstruct, type: new (..
 }
 
 /** The CloudFormation resource behind a construct. An imported one has none. */
-export function declaration({ node }: IConstruct): CfnResource | undefined {
+export function cfnResourceOf({ node }: IConstruct): CfnResource | undefined {
   return node.defaultChild instanceof CfnResource ? node.defaultChild : undefined;
 }

@@ -11,12 +11,12 @@ import { ENV } from "../../shared/base/env";
 import { timeoutSeconds } from "../../shared/config/routes";
 import { html, page } from "../../shared/web/page";
 import { CliError } from "../common/command";
-import { type LiveFile, LoadError } from "./live-file";
+import { LoadError, type ReloadingFile } from "./reloading-file";
 
 /** Lambda's longest, since the handler's own timeout is known only to its stack. */
 const EVENT_SECONDS = 900;
 
-export async function runSetup(file: LiveFile): Promise<void> {
+export async function runSetup(file: ReloadingFile): Promise<void> {
   const began = performance.now();
   try {
     const { thread } = await file.current();
@@ -32,7 +32,7 @@ export async function runSetup(file: LiveFile): Promise<void> {
   file.logs.line({ what: `Ran ${file.name}`, began });
 }
 
-export async function answerWith(home: LiveFile, event: unknown): Promise<unknown> {
+export async function invokeHome(home: ReloadingFile, event: unknown): Promise<unknown> {
   try {
     const { thread } = await home.current();
     return await thread.run({ handle: event, name: "home" }, timeoutSeconds("home"));
@@ -52,12 +52,12 @@ function loadErrorPage({ message }: LoadError): HttpResult {
 }
 
 /** The name under which `redrive` finds an event handler again, also after a restart. */
-export function functionName({ name }: LiveFile): string {
+export function functionName({ name }: ReloadingFile): string {
   return `${name.replace(/[^\w-]+/g, "-").slice(-50)}-${digest(resolve(name)).slice(0, 6)}`;
 }
 
 /** Never rejects: on AWS, too, a handler's failure is not the publisher's. */
-export async function handleEvent(file: LiveFile, event: BusEvent, stack: LocalStack): Promise<void> {
+export async function handleEvent(file: ReloadingFile, event: BusEvent, stack: LocalStack): Promise<void> {
   const line = { what: `${file.name} on ${event["detail-type"]}`, shop: event.detail?.shop, began: performance.now() };
   try {
     const { thread } = await file.current();
@@ -73,7 +73,7 @@ export async function handleEvent(file: LiveFile, event: BusEvent, stack: LocalS
 }
 
 /** What Lambda sends to a function's failure destination. */
-function invocationRecord(file: LiveFile, event: BusEvent): string {
+function invocationRecord(file: ReloadingFile, event: BusEvent): string {
   return JSON.stringify({
     version: "1.0",
     timestamp: new Date().toISOString(),
@@ -89,7 +89,7 @@ function invocationRecord(file: LiveFile, event: BusEvent): string {
 }
 
 /** Makes the simulator's stubs those of the file. While the file is broken, so are the stubs that it had. */
-export async function syncStubs(file: LiveFile, stubs: Map<string | RegExp, GraphqlStub>): Promise<void> {
+export async function syncStubs(file: ReloadingFile, stubs: Map<string | RegExp, GraphqlStub>): Promise<void> {
   const loaded = await file.current().catch(() => undefined);
   if (!loaded) return;
   stubs.clear();

@@ -23,7 +23,7 @@ export function appEnv({ env: world, aws }: LocalStack, out: Output): Environmen
 const LATER_ENV_FILES = [".env.local", ".env.development", ".env.development.local"];
 
 /** Leaves it to a command's own loader to set what a later file replaces, or what refers to another variable. */
-export function forCommand(env: Environment): Environment {
+export function envForCommand(env: Environment): Environment {
   const later: Environment = Object.assign({}, ...LATER_ENV_FILES.map(readEnvFile));
   // A blank value may be a withheld one, which the loader must not fill in.
   const fromFile = Object.entries(readEnvFile(".env")).filter(([name]) => env[name] && process.env[name] === undefined);

@@ -9,7 +9,7 @@ export type Sources = Map<string, string>;
 
 const SOURCE = /\.([cm]?[jt]sx?|json)$/;
 
-export function stampOf(path: string): string {
+export function fileStamp(path: string): string {
   try {
     const { mtimeMs, ctimeMs, size, ino } = statSync(path);
     return `${mtimeMs} ${ctimeMs} ${size} ${ino}`;
@@ -20,7 +20,7 @@ export function stampOf(path: string): string {
 
 /** Compiles `entry` and the project's files that it imports to `{name}.mjs` or `{name}.cjs`. Packages stay where they are. */
 export async function bundle(entry: string, name: string, sources: Sources): Promise<string> {
-  for (const path of [entry, "package.json", "tsconfig.json"]) sources.set(path, stampOf(path));
+  for (const path of [entry, "package.json", "tsconfig.json"]) sources.set(path, fileStamp(path));
   const asModule = isModule(entry);
   const outfile = `${name}.${asModule ? "mjs" : "cjs"}`;
   const require = `import { createRequire as __makeRequire } from "node:module"; const require = __makeRequire(${JSON.stringify(entry)});`;
@@ -38,7 +38,7 @@ export async function bundle(entry: string, name: string, sources: Sources): Pro
       conditions: [],
       sourcemap: "inline",
       logLevel: "silent",
-      plugins: [leavePackages(asModule), readSources(sources)],
+      plugins: [externalPackages(asModule), readSources(sources)],
     });
     return outfile;
   } catch (error) {
@@ -58,7 +58,7 @@ function isModule(entry: string): boolean {
 }
 
 /** The bundle lies outside the project, so it names each package by its full path. */
-function leavePackages(asModule: boolean): Plugin {
+function externalPackages(asModule: boolean): Plugin {
   return {
     name: "leave-packages",
     setup(plugin) {
@@ -80,21 +80,25 @@ function readSources(sources: Sources): Plugin {
     name: "read-sources",
     setup(plugin) {
       plugin.onLoad({ filter: /./, namespace: "file" }, async ({ path }) => {
-        sources.set(path, stampOf(path));
+        sources.set(path, fileStamp(path));
         if (!SOURCE.test(path)) return undefined;
         const bytes = readFileSync(path);
         const contents = new TextDecoder(detectEncoding(bytes)).decode(bytes);
         const loader = extname(path).replace(/^\.[cm]?/, "") as Loader;
         if (loader === "json" || !/import\.meta|__dirname|__filename/.test(contents)) return { contents, loader };
         // If it does not compile, the build says where.
-        return withOwnPlace(path, contents, loader).catch(() => ({ contents, loader }));
+        return withSourceLocation(path, contents, loader).catch(() => ({ contents, loader }));
       });
     },
   };
 }
 
 /** A file that asks where it lies is told its own place, and not the bundle's. */
-async function withOwnPlace(path: string, text: string, loader: Loader): Promise<{ contents: string; loader: Loader }> {
+async function withSourceLocation(
+  path: string,
+  text: string,
+  loader: Loader,
+): Promise<{ contents: string; loader: Loader }> {
   const [file, folder, url] = [path, dirname(path), pathToFileURL(path).href];
   const define = {
     __filename: JSON.stringify(file),

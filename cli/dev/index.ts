@@ -1,6 +1,6 @@
 import { isEventsTopic } from "../../shared/config/topics";
 import { CliError, type Command, EXIT, type Invocation } from "../common/command";
-import type { Plan } from "./plan";
+import type { DevFlags } from "./flags";
 
 export const dev: Command = {
   name: "dev",
@@ -46,14 +46,14 @@ That is Lambda's Invoke API, which --local uses too. It refuses web pages and tu
     const stopped = new Promise<void>((resolve) => {
       for (const signal of ["SIGINT", "SIGTERM", "SIGHUP"]) process.on(signal, () => resolve());
     });
-    const plan = readPlan(invocation);
+    const devFlags = parseDevFlags(invocation);
     // The other commands have no use for the local world or the compiler.
-    const { run } = await import("./run");
-    return run(plan, invocation.out, stopped);
+    const { runLocalWorld } = await import("./run");
+    return runLocalWorld(devFlags, invocation.out, stopped);
   },
 };
 
-function readPlan({ flags, rest }: Invocation): Plan {
+function parseDevFlags({ flags, rest }: Invocation): DevFlags {
   const { home, setup, stubs, schema, config } = flags as Record<string, string | undefined>;
   if (home && rest.length > 0) throw new CliError("Give either --home FILE or -- COMMAND.", EXIT.usage);
   const homeHandlesWebhooks = flags["home-handles-webhooks"] === true;

@@ -30,7 +30,7 @@ interface Line extends Partial<LogRecord> {
 }
 
 /** The parts of a page. A dev server sends hundreds, which would bury the rest. */
-const PAGE_PARTS = ["script", "style", "image", "font"];
+const SUBRESOURCES = ["script", "style", "image", "font"];
 
 /** What a run prints: a line for each request, event and refresh. With --json, the functions' own JSON instead. */
 export class Logs {
@@ -57,23 +57,24 @@ export class Logs {
   }
 
   /** Logs each request that `respond` answers. The query is left out: it holds codes and session tokens. */
-  requests(respond: Responder, quietParts: boolean): Responder {
+  requests(respond: Responder, skipSubresources: boolean): Responder {
     return async (request) => {
       const began = performance.now();
       const noted: Partial<LogRecord> = {};
       const response = await this.#request.run(noted, respond, request);
       const status = response?.status ?? 0;
-      if (quietParts && status < 400 && PAGE_PARTS.includes(request.headers["sec-fetch-dest"] ?? "")) return response;
+      if (skipSubresources && status < 400 && SUBRESOURCES.includes(request.headers["sec-fetch-dest"] ?? ""))
+        return response;
       const what = `${request.method} ${request.path} ${status}`;
       // The wrapper says "ok" of any answer that the app's handler returned.
       if (status >= 500 && noted.outcome === "ok") Object.assign(noted, { outcome: "failed" });
-      this.line({ ...noted, what, shop: noted.shop ?? claimedShop(request), began });
+      this.line({ ...noted, what, shop: noted.shop ?? unverifiedShop(request), began });
       return response;
     };
   }
 
   /** Replaces what the function said of the request that is being answered. */
-  overrule(outcome: string): void {
+  overrideOutcome(outcome: string): void {
     Object.assign(this.#request.getStore() ?? {}, { outcome, reason: undefined });
   }
 
@@ -135,7 +136,7 @@ function parse(text: string): JsonObject | undefined {
 }
 
 /** For the log only: nothing here is verified. */
-function claimedShop({ headers, rawQuery }: LocalRequest): string | undefined {
+function unverifiedShop({ headers, rawQuery }: LocalRequest): string | undefined {
   const claims = parse(Buffer.from(headers.authorization?.split(".")[1] ?? "", "base64url").toString());
   const named = claims?.dest ?? headers["x-shopify-shop-domain"] ?? new URLSearchParams(rawQuery).get("shop");
   return typeof named === "string" ? asShop(named.replace("https://", "")) : undefined;

@@ -7,45 +7,46 @@ import type { Environment } from "../../shared/base/env";
 import { errorKind } from "../../shared/base/errors";
 import { MINUTE } from "../../shared/base/time";
 import { CliError, EXIT, type Output } from "../common/command";
-import { answerWith, functionName, handleEvent, runSetup, syncStubs } from "./app-code";
+import { functionName, handleEvent, invokeHome, runSetup, syncStubs } from "./app-code";
 import { type AppCommand, startCommand } from "./app-command";
-import { appEnv, forCommand } from "./app-env";
-import { greeting, warnings } from "./greeting";
-import { LiveFile } from "./live-file";
+import { appEnv, envForCommand } from "./app-env";
+import type { DevFlags } from "./flags";
 import { Logs } from "./logs";
-import type { Plan } from "./plan";
-import { acceptingSamples } from "./samples";
+import { ReloadingFile } from "./reloading-file";
+import { acceptSampleWebhooks } from "./sample-webhooks";
 import { chooseSchema } from "./schema";
+import { startupMessage, startupWarnings } from "./startup-messages";
 import { openStore } from "./store";
 
 /** As the stack schedules it. */
 const SWEEP_EVERY = 5 * MINUTE;
 
 /** Runs the local world until `stopped`, or until the app's command ends. */
-export async function run(plan: Plan, out: Output, stopped: Promise<void>): Promise<never> {
-  const given = readRunnerOptions(plan.config);
-  const options = { ...given, schema: chooseSchema(plan.schema, given, out) };
-  checkPlan(plan, options);
+export async function runLocalWorld(flags: DevFlags, out: Output, stopped: Promise<void>): Promise<never> {
+  const given = readRunnerOptions(flags.config);
+  const options = { ...given, schema: chooseSchema(flags.schema, given, out) };
+  checkFlags(flags, options);
   const logs = new Logs(out);
   // Filled once the stack has set its variables, and before any of the app's code loads.
   const env: Environment = {};
-  const home = plan.home === undefined ? undefined : new LiveFile(plan.home, "handler", env, logs);
+  const home = flags.home === undefined ? undefined : new ReloadingFile(flags.home, "handler", env, logs);
   // One script can then serve both `npm run dev` and `shopify app dev`.
-  if (plan.stubs && options.shopify)
-    out.note(`${plan.stubs} is not used: SHOPIFY_API_KEY is set, so there is no simulator.`);
-  if (plan.appKey && options.shopify) {
+  if (flags.stubs && options.shopify)
+    out.note(`${flags.stubs} is not used: SHOPIFY_API_KEY is set, so there is no simulator.`);
+  if (flags.appKey && options.shopify) {
     out.note("--app-key is not used: SHOPIFY_API_KEY is set, so there is no simulator.");
   }
-  const stubs = plan.stubs === undefined || options.shopify ? undefined : new LiveFile(plan.stubs, "table", env, logs);
-  const handlers = new Map(plan.on.map(({ file }) => [file, new LiveFile(file, "handler", env, logs)]));
-  const setup = plan.setup === undefined ? undefined : new LiveFile(plan.setup, "function", env, logs);
+  const stubs =
+    flags.stubs === undefined || options.shopify ? undefined : new ReloadingFile(flags.stubs, "table", env, logs);
+  const handlers = new Map(flags.on.map(({ file }) => [file, new ReloadingFile(file, "handler", env, logs)]));
+  const setup = flags.setup === undefined ? undefined : new ReloadingFile(flags.setup, "function", env, logs);
   const files = [home, stubs, ...handlers.values()];
   // The gateway listens already while the set-up runs, and the app's code has to wait for that.
   let setUp = Promise.resolve();
-  const appPort = plan.command.length > 0 ? await freePort() : undefined;
-  const store = plan.keep ? await openStore(options) : undefined;
+  const appPort = flags.command.length > 0 ? await freePort() : undefined;
+  const store = flags.keep ? await openStore(options) : undefined;
 
-  const deliverTo = (file: LiveFile) => (event: BusEvent) =>
+  const deliverTo = (file: ReloadingFile) => (event: BusEvent) =>
     void setUp.then(
       () => handleEvent(file, event, stack),
       () => {},
@@ -55,19 +56,19 @@ export async function run(plan: Plan, out: Output, stopped: Promise<void>): Prom
     ...options,
     store,
     appPort,
-    appKey: plan.appKey && !options.shopify,
-    homeHandlesWebhooks: plan.homeHandlesWebhooks,
-    handlers: home && { home: (event) => setUp.then(() => answerWith(home, event)) },
+    appKey: flags.appKey && !options.shopify,
+    homeHandlesWebhooks: flags.homeHandlesWebhooks,
+    handlers: home && { home: (event) => setUp.then(() => invokeHome(home, event)) },
     eventHandlers: new Map([...handlers.values()].map((file) => [functionName(file), deliverTo(file)])),
     around: (respond) =>
       logs.requests(
-        acceptingSamples(respond, () => logs.overrule("a sample from Shopify CLI, ignored")),
+        acceptSampleWebhooks(respond, () => logs.overrideOutcome("a sample from Shopify CLI, ignored")),
         appPort !== undefined,
       ),
     onEvent(event) {
       logs.event(event);
       for (const [name, file] of handlers) {
-        const wanted = plan.on.some((on) => on.file === name && ["*", event["detail-type"]].includes(on.topic));
+        const wanted = flags.on.some((on) => on.file === name && ["*", event["detail-type"]].includes(on.topic));
         if (wanted) deliverTo(file)(event);
       }
     },
@@ -90,9 +91,9 @@ export async function run(plan: Plan, out: Output, stopped: Promise<void>): Prom
     const { simulated } = stack;
     if (stubs && simulated)
       stack.faults.add({ operation: "graphql" }, { before: () => syncStubs(stubs, simulated.stubs) });
-    if (appPort) command = await startCommand(plan.command, appPort, forCommand(env), logs);
+    if (appPort) command = await startCommand(flags.command, appPort, envForCommand(env), logs);
     const { url, appUrl, simulator } = stack;
-    for (const warning of warnings(options, plan)) out.note(warning);
+    for (const warning of startupWarnings(options, flags)) out.note(warning);
     out.result(
       {
         url,
@@ -102,7 +103,7 @@ export async function run(plan: Plan, out: Output, stopped: Promise<void>): Prom
         config: options.configFile,
         schema: options.schema,
       },
-      greeting(stack, options, store, appPort),
+      startupMessage(stack, options, store, appPort),
     );
 
     // The sweep logs its own failure. A kept store may hold work that fell due while nothing ran.
@@ -111,7 +112,7 @@ export async function run(plan: Plan, out: Output, stopped: Promise<void>): Prom
     if (store) sweep();
 
     const code = await Promise.race([stopped, ...(command ? [command.exited] : [])]);
-    if (code !== undefined) out.note(`${plan.command[0]} ended with exit code ${code}.`);
+    if (code !== undefined) out.note(`${flags.command[0]} ended with exit code ${code}.`);
     exitCode = code ?? EXIT.ok;
   } finally {
     for (const file of [setup, ...files]) file?.stop();
@@ -123,7 +124,7 @@ export async function run(plan: Plan, out: Output, stopped: Promise<void>): Prom
   process.exit(exitCode);
 }
 
-function checkPlan({ on }: Plan, { eventBridgeUrl }: RunnerOptions): void {
+function checkFlags({ on }: DevFlags, { eventBridgeUrl }: RunnerOptions): void {
   if (on.length > 0 && eventBridgeUrl) {
     throw new CliError("--on cannot see events that go to AWS_ENDPOINT_URL_EVENTBRIDGE. Unset it.", EXIT.usage);
   }

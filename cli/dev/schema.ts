@@ -9,12 +9,16 @@ const SKIPPED_FOLDER = /(^|\/)(\.[^/]*|build|dist|cdk\.out)$/;
 const MAX_DEPTH = 5;
 
 /** The simulator's schema: the one that --schema names, or else the project's only one. */
-export function chooseSchema(wanted: string | undefined, { shopify }: RunnerOptions, out: Output): string | undefined {
+export function chooseSchema(
+  schemaFlag: string | undefined,
+  { shopify }: RunnerOptions,
+  out: Output,
+): string | undefined {
   if (shopify) {
-    if (wanted) out.note(`${wanted} is not used: SHOPIFY_API_KEY is set, so there is no simulator.`);
+    if (schemaFlag) out.note(`${schemaFlag} is not used: SHOPIFY_API_KEY is set, so there is no simulator.`);
     return undefined;
   }
-  if (wanted !== undefined) return wanted;
+  if (schemaFlag !== undefined) return schemaFlag;
   const skips = (folder: string): boolean => SKIPPED_FOLDER.test(folder) || folder.split("/").length > MAX_DEPTH;
   const found = listFiles(".", skips).filter((path) => CODEGEN_FILE.test(path));
   if (found.length > 1)

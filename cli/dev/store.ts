@@ -9,13 +9,13 @@ import type { Store } from "../../dev/store";
 import { errorKind } from "../../shared/base/errors";
 import { CliError } from "../common/command";
 
-export interface KeptStore extends Store {
+export interface DiskStore extends Store {
   readonly folder: string;
   close(): Promise<void>;
 }
 
 /** Opens the store of this project, client id and endpoint, for this process alone. */
-export async function openStore({ settings, shopify, dynamoDbUrl }: Omit<StackOptions, "onEvent">): Promise<KeptStore> {
+export async function openStore({ settings, shopify, dynamoDbUrl }: Omit<StackOptions, "onEvent">): Promise<DiskStore> {
   const project = realpathSync(".");
   const endpoint = shopify ? (shopify.endpointUrl ?? "shopify") : "simulator";
   const id = createHash("sha256").update(JSON.stringify([project, settings.clientId, endpoint, dynamoDbUrl]));
@@ -31,8 +31,8 @@ export async function openStore({ settings, shopify, dynamoDbUrl }: Omit<StackOp
       `The store ${folder} cannot be made (${errorKind(error)}). Set XDG_STATE_HOME to another folder.`,
     );
   }
-  const way = relative(project, realpathSync(folder));
-  if (shopify && way.split(sep)[0] !== ".." && !isAbsolute(way)) {
+  const relativePath = relative(project, realpathSync(folder));
+  if (shopify && relativePath.split(sep)[0] !== ".." && !isAbsolute(relativePath)) {
     throw new CliError(
       `The store ${folder} would hold real tokens inside the project, which a dev server may serve. Set XDG_STATE_HOME to a folder outside it.`,
     );

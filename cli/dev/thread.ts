@@ -63,9 +63,9 @@ const LOAD_SECONDS = 60;
  */
 export class Thread {
   readonly #worker: Worker;
-  readonly #waiting = new Map<number, (reply: Reply) => void>();
+  readonly #pendingCalls = new Map<number, (reply: Reply) => void>();
   #calls = 0;
-  #retired = false;
+  #endsWhenIdle = false;
   #ended: string | undefined;
 
   constructor(
@@ -75,7 +75,7 @@ export class Thread {
     this.#worker = new Worker(PROGRAM, { eval: true, env, execArgv: [], stdout: true, stderr: true });
     logs.relay(this.#worker, "thread");
     this.#worker
-      .on("message", (reply: Reply) => this.#waiting.get(reply.id)?.(reply))
+      .on("message", (reply: Reply) => this.#pendingCalls.get(reply.id)?.(reply))
       .on("error", (error: Error | undefined) => this.#crash(String(error?.stack ?? error)))
       .on("exit", (code) => this.#crash(`The code ended its own process, with exit code ${code}.`));
   }
@@ -93,31 +93,31 @@ export class Thread {
     const id = this.#calls++;
     const timer = setTimeout(() => this.#end(`The code timed out after ${seconds} seconds.`), seconds * 1000);
     const { json, failure, records } = await new Promise<Reply>((resolve) => {
-      this.#waiting.set(id, resolve);
+      this.#pendingCalls.set(id, resolve);
       this.#worker.postMessage({ id, task, seconds });
     });
     clearTimeout(timer);
-    this.#waiting.delete(id);
-    if (this.#retired) this.retire();
+    this.#pendingCalls.delete(id);
+    if (this.#endsWhenIdle) this.endWhenIdle();
     for (const record of records) this.logs.record(record);
     if (failure !== undefined) throw new Error(withoutOurFrames(failure));
     return json && JSON.parse(json);
   }
 
   /** Ends the thread once its calls are over, and what it printed has had time to arrive. */
-  retire(): void {
-    this.#retired = true;
-    setTimeout(() => this.#waiting.size === 0 && this.#end("The code was replaced."), 200).unref();
+  endWhenIdle(): void {
+    this.#endsWhenIdle = true;
+    setTimeout(() => this.#pendingCalls.size === 0 && this.#end("The code was replaced."), 200).unref();
   }
 
   #crash(failure: string): void {
-    if (!this.#ended && this.#waiting.size === 0) this.logs.problem(withoutOurFrames(failure));
+    if (!this.#ended && this.#pendingCalls.size === 0) this.logs.problem(withoutOurFrames(failure));
     this.#end(failure);
   }
 
   #end(failure: string): void {
     this.#ended ??= failure;
-    for (const [id, resolve] of this.#waiting) resolve({ id, failure: this.#ended, records: [] });
+    for (const [id, resolve] of this.#pendingCalls) resolve({ id, failure: this.#ended, records: [] });
     void this.#worker.terminate();
   }
 }

@@ -1,8 +1,16 @@
 import { randomUUID } from "node:crypto";
 import { json, type LocalRequest, type LocalResponse } from "../server";
 import { answerGraphql } from "./graphql";
-import { addProduct, allows, type SimulatedShop, STATUS_OF_STATE, type State, scopesOf, type Token } from "./state";
-import { spend } from "./throttle";
+import {
+  addProduct,
+  includesScope,
+  type SimulatedShop,
+  STATUS_OF_STATE,
+  type State,
+  scopesOf,
+  type Token,
+} from "./state";
+import { takeFromBucket } from "./throttle";
 
 /** /admin/api/{version}/{resource}.json */
 export async function answerAdminApi(
@@ -17,7 +25,7 @@ export async function answerAdminApi(
 
 async function answer(state: State, shop: SimulatedShop, path: string, request: LocalRequest): Promise<LocalResponse> {
   const token = state.accessTokens.get(request.headers["x-shopify-access-token"] ?? "");
-  if (!state.isLive(token, shop)) return json(401, { errors: "[API] Invalid API key or access token" });
+  if (!state.isValidToken(token, shop)) return json(401, { errors: "[API] Invalid API key or access token" });
   const unavailable = STATUS_OF_STATE[shop.state];
   if (unavailable) return json(unavailable, { errors: "Unavailable Shop" });
   if (token.expiresAt === undefined && token.secret !== undefined && state.behaviour.refuseNonExpiringTokens) {
@@ -27,8 +35,8 @@ async function answer(state: State, shop: SimulatedShop, path: string, request: 
   if (resource === "graphql" && request.method === "POST") return answerGraphql(state, token, request.body.toString());
 
   const { perSecond } = state.behaviour.restBucket;
-  const { paid, available } = spend(shop.buckets.rest, state.behaviour.restBucket, 1);
-  if (!paid) {
+  const { allowed, available } = takeFromBucket(shop.buckets.rest, state.behaviour.restBucket, 1);
+  if (!allowed) {
     return json(
       429,
       { errors: "Exceeded the call limit." },
@@ -42,7 +50,7 @@ async function answer(state: State, shop: SimulatedShop, path: string, request: 
 
 function products(token: Token, id: string | undefined, url: string, request: LocalRequest): LocalResponse {
   const scope = request.method === "GET" ? "read_products" : "write_products";
-  if (!allows(scopesOf(token), scope)) {
+  if (!includesScope(scopesOf(token), scope)) {
     return json(403, { errors: `[API] This action requires merchant approval for ${scope} scope.` });
   }
   const all = token.install.shop.products;

@@ -1,5 +1,5 @@
 import type { LocalResponse } from "../server";
-import { layout, text } from "./pages";
+import { escapeHtml, layout } from "./pages";
 import { handleOf, type SimulatedShop, STAFF, type StaffName, type State } from "./state";
 
 interface View {
@@ -18,13 +18,13 @@ const TOPICS = ["orders/create", "products/update", "customers/data_request", "c
 
 export function adminPage({ app }: State, shop: SimulatedShop, view: View): LocalResponse {
   const store = `/admin.shopify.com/store/${handleOf(shop.domain)}`;
-  const card = (content: string): string => `<div class="card"><h1>${text(app.name)}</h1>${content}</div>`;
+  const card = (content: string): string => `<div class="card"><h1>${escapeHtml(app.name)}</h1>${content}</div>`;
 
   let main = card(
     `<p>The app is not installed.</p><a class="button primary" href="/install?shop=${shop.domain}">Install</a>`,
   );
   if (shop.install && app.embedded) {
-    main = `${frameScript(new URL(app.url).origin, store, shop.domain)}<iframe title="${text(app.name)}" src="${text(view.launchUrl)}"></iframe>`;
+    main = `${frameScript(new URL(app.url).origin, store, shop.domain)}<iframe title="${escapeHtml(app.name)}" src="${escapeHtml(view.launchUrl)}"></iframe>`;
   } else if (shop.install) {
     main = card(`<p>The app runs outside the admin.</p><a class="button primary" href="${store}/open">Open app</a>`);
   }
@@ -32,15 +32,15 @@ export function adminPage({ app }: State, shop: SimulatedShop, view: View): Loca
   return layout(
     200,
     `${shop.name} admin`,
-    `<div class="admin"><nav>${controls(store, shop, [...topics], view)}</nav>
-<main><p role="status">${text(view.notice)}</p>${main}</main></div>`,
+    `<div class="admin"><nav>${controlForms(store, shop, [...topics], view)}</nav>
+<main><p role="status">${escapeHtml(view.notice)}</p>${main}</main></div>`,
     shop,
   );
 }
 
-function controls(store: string, shop: SimulatedShop, topics: string[], { staff, place }: View): string {
+function controlForms(store: string, shop: SimulatedShop, topics: string[], { staff, place }: View): string {
   const form = (action: string, content: string, style = ""): string =>
-    `<form class="${style}" method="post" action="${store}/${action}"><input type="hidden" name="place" value="${text(place)}">${content}</form>`;
+    `<form class="${style}" method="post" action="${store}/${action}"><input type="hidden" name="place" value="${escapeHtml(place)}">${content}</form>`;
   const people = Object.entries(STAFF).map(
     ([name, { role }]) =>
       `<button formaction="${store}/staff?staff=${name}"${name === staff ? " aria-current=true" : ""}>${role}</button>`,
@@ -50,7 +50,7 @@ function controls(store: string, shop: SimulatedShop, topics: string[], { staff,
     ([state, verb]) => `<button name="state" value="${state}">${verb}</button>`,
   );
   const webhook = `<div class="row"><input name="topic" value="orders/create" list="topics" aria-label="Topic" required><button>Send</button></div>
-<datalist id="topics">${topics.map((topic) => `<option value="${text(topic)}">`).join("")}</datalist>
+<datalist id="topics">${topics.map((topic) => `<option value="${escapeHtml(topic)}">`).join("")}</datalist>
 <details><summary>With your own payload</summary><textarea name="payload" rows="4" aria-label="Payload" placeholder="JSON"></textarea></details>`;
   const install = `<button>Expire the token</button><button class="danger" formaction="${store}/uninstall">Uninstall</button>`;
   return `<h2>Signed in as</h2>${form("staff", people.join(""), "people")}

@@ -1,10 +1,10 @@
 import { json, type LocalRequest, type LocalResponse } from "../server";
 import { adminPage } from "./admin-page";
-import { CONTROLS, type Use } from "./controls";
-import { adminUrl, launchUrl, redirect, signedIn } from "./merchant";
+import { CONTROLS, type ControlRequest } from "./controls";
+import { adminUrl, launchUrl, redirect, signedInStaff } from "./merchant";
 import { messagePage } from "./pages";
 import { type Params, signSessionToken } from "./signing";
-import { allows, type SimulatedShop, STAFF, type StaffName, type State } from "./state";
+import { includesScope, type SimulatedShop, STAFF, type StaffName, type State } from "./state";
 import { grantScopes } from "./webhooks";
 
 const ADMIN_PARAMS = ["embedded", "hmac", "host", "id_token", "locale", "session", "shop", "signature", "timestamp"];
@@ -16,9 +16,9 @@ export async function answerAdmin(
   path: string,
   request: LocalRequest,
 ): Promise<LocalResponse> {
-  const staff = signedIn(request);
+  const staff = signedInStaff(request);
   const control = request.method === "POST" && CONTROLS.get(path);
-  if (control) return signIn(staff, await answerControl(state, shop, control, request));
+  if (control) return withStaffCookie(staff, await answerControl(state, shop, control, request));
   if (request.method === "POST" && path === "/session-token") {
     return shop.install ? { status: 200, body: signSessionToken(state, shop.domain, STAFF[staff]) } : { status: 403 };
   }
@@ -45,7 +45,7 @@ export async function answerAdmin(
     launchUrl: launchUrl(state, shop, { inFrame: true, staff, ...link }),
     place: `${link.path}?${query}`,
   };
-  return signIn(staff, adminPage(state, shop, view));
+  return withStaffCookie(staff, adminPage(state, shop, view));
 }
 
 /** App Bridge's `shopify.scopes`. The merchant agrees to every optional scope that the app has declared. */
@@ -56,10 +56,10 @@ async function changeScopes(
 ): Promise<LocalResponse> {
   const { scopes: required, optionalScopes: optional } = state.app;
   const had = shop.install?.scopes ?? [];
-  const kept = had.filter((scope) => !revoke.includes(scope) || !allows(optional, scope));
-  const added = request.every((scope) => allows(optional, scope)) ? request : [];
+  const kept = had.filter((scope) => !revoke.includes(scope) || !includesScope(optional, scope));
+  const added = request.every((scope) => includesScope(optional, scope)) ? request : [];
   const { scopes } = await grantScopes(state, shop, [
-    ...required.filter((scope) => allows(had, scope)),
+    ...required.filter((scope) => includesScope(had, scope)),
     ...kept,
     ...added,
   ]);
@@ -70,19 +70,19 @@ async function changeScopes(
 async function answerControl(
   state: State,
   shop: SimulatedShop,
-  control: (use: Use) => Promise<string>,
+  control: (use: ControlRequest) => Promise<string>,
   request: LocalRequest,
 ): Promise<LocalResponse> {
   const form = new URLSearchParams(request.body.toString());
   const place = new URL(`http://app/${(form.get("place") ?? "").replace(/^\//, "")}`);
-  const staff = signedIn(request);
+  const staff = signedInStaff(request);
   const link = { inFrame: state.app.embedded, staff, path: place.pathname, params: appParams(place.searchParams) };
   const urls = { adminUrl: adminUrl(state, shop), launchUrl: launchUrl(state, shop, link) };
   state.notices.set(shop.domain, await control({ state, shop, staff, form, ...urls }));
   return redirect(urls.adminUrl + place.pathname.replace(/^\/$/, "") + place.search);
 }
 
-function signIn(staff: StaffName, response: LocalResponse): LocalResponse {
+function withStaffCookie(staff: StaffName, response: LocalResponse): LocalResponse {
   return { ...response, headers: { ...response.headers, "set-cookie": `staff=${staff}; Path=/; SameSite=Lax` } };
 }
 

@@ -1,6 +1,6 @@
 // What Shopify signs for callers other than staff and the app proxy.
 import { randomUUID } from "node:crypto";
-import { mac, signingSecret, signSessionToken } from "./signing";
+import { hmacSha256, signingSecret, signSessionToken } from "./signing";
 import { type SimulatedShop, STAFF, type State } from "./state";
 import type { Delivery } from "./webhooks";
 
@@ -48,7 +48,7 @@ export function signPost(
   secret = signingSecret(state),
 ): Delivery {
   const body = typeof payload === "string" || Buffer.isBuffer(payload) ? payload : JSON.stringify(payload);
-  const signature = mac(secret, body).toString("base64");
+  const signature = hmacSha256(secret, body).toString("base64");
   return {
     headers: {
       "content-type": "application/json",

@@ -1,10 +1,10 @@
 // An app's charges, and the page on which a merchant approves one.
 import type { LocalRequest, LocalResponse } from "../server";
 import { adminUrl, redirect } from "./merchant";
-import { layout, messagePage, text } from "./pages";
+import { escapeHtml, layout, messagePage } from "./pages";
 import type { Charge, SimulatedShop, State } from "./state";
 
-export function waitingCharges({ install }: SimulatedShop): Charge[] {
+export function pendingCharges({ install }: SimulatedShop): Charge[] {
   return install?.charges?.filter(({ status, newCap }) => status === "PENDING" || newCap) ?? [];
 }
 
@@ -26,11 +26,11 @@ export function decideCharge({ install }: SimulatedShop, charge: Charge, approve
 
 /** /admin/charges/{number}/confirm */
 export function answerCharge(state: State, shop: SimulatedShop, number: string, request: LocalRequest): LocalResponse {
-  const charge = waitingCharges(shop).find(({ id }) => id.endsWith(`/${number}`));
+  const charge = pendingCharges(shop).find(({ id }) => id.endsWith(`/${number}`));
   if (!charge) return messagePage(404, "Not found", "No such charge is waiting for approval.");
   if (request.method !== "POST") {
-    const content = `<form class="card" method="post"><h1>Approve ${text(charge.name)}?</h1>
-<p class="note">${text(state.app.name)} asks for this charge. Nobody pays anything here.</p>
+    const content = `<form class="card" method="post"><h1>Approve ${escapeHtml(charge.name)}?</h1>
+<p class="note">${escapeHtml(state.app.name)} asks for this charge. Nobody pays anything here.</p>
 <div class="row"><button name="decision" value="deny">Decline</button><button class="primary" name="decision" value="approve">Approve</button></div></form>`;
     return layout(200, "Approve a charge", content, shop);
   }

@@ -4,7 +4,7 @@ import { type Answer, postWebhook } from "./deliveries";
 import { type SimulatedShop, STAFF, STATUS_OF_STATE, type StaffName, type State } from "./state";
 import { isSubscribed, makeDelivery, uninstall } from "./webhooks";
 
-export interface Use {
+export interface ControlRequest {
   readonly state: State;
   readonly shop: SimulatedShop;
   readonly staff: StaffName;
@@ -19,15 +19,15 @@ const USER_AGENT =
   "Mozilla/5.0 (X11; Linux x86_64) AppleWebKit/537.36 (KHTML, like Gecko) Chrome/140.0.0.0 Safari/537.36";
 
 /** By the path that each posts to. */
-export const CONTROLS = new Map<string, (use: Use) => Promise<string>>([
+export const CONTROLS = new Map<string, (request: ControlRequest) => Promise<string>>([
   ["/webhook", sendWebhook],
   ["/uninstall", uninstallApp],
   ["/expire", expireTokens],
   ["/state", changeState],
-  ["/staff", async (use) => `Signed in as ${STAFF[use.staff].role}. ${await openApp(use)}`],
+  ["/staff", async (request) => `Signed in as ${STAFF[request.staff].role}. ${await openApp(request)}`],
 ]);
 
-async function sendWebhook({ state, shop, form }: Use): Promise<string> {
+async function sendWebhook({ state, shop, form }: ControlRequest): Promise<string> {
   const topic = form.get("topic")?.trim() ?? "";
   if (!/^[\w./]+$/.test(topic)) return "Nothing was sent. Give a topic, such as orders/create.";
   // Sent as typed, so that a long id keeps its digits.
@@ -37,33 +37,33 @@ async function sendWebhook({ state, shop, form }: Use): Promise<string> {
   } catch (error) {
     return `Nothing was sent. The payload is not JSON: ${(error as Error).message}`;
   }
-  return `${topic} got ${inWords(await postWebhook(state, makeDelivery(state, shop, topic, { payload })))}`;
+  return `${topic} got ${describeAnswer(await postWebhook(state, makeDelivery(state, shop, topic, { payload })))}`;
 }
 
-async function uninstallApp({ state, shop }: Use): Promise<string> {
+async function uninstallApp({ state, shop }: ControlRequest): Promise<string> {
   if (!shop.install) return "The app is not installed.";
   const subscribed = isSubscribed(state, shop.install, "APP_UNINSTALLED");
   await uninstall(state, shop, false);
   if (!subscribed) return "The app had not subscribed to app/uninstalled.";
-  return `app/uninstalled got ${inWords(await postWebhook(state, makeDelivery(state, shop, "app/uninstalled")))}`;
+  return `app/uninstalled got ${describeAnswer(await postWebhook(state, makeDelivery(state, shop, "app/uninstalled")))}`;
 }
 
-async function expireTokens(use: Use): Promise<string> {
-  const { state, shop } = use;
-  const live = () => [...state.accessTokens.values()].filter((token) => state.isLive(token, shop));
-  for (const token of live()) token.expiresAt = Date.now();
-  const answer = await openApp(use);
-  return `The access token has expired. ${answer} ${live().length > 0 ? "It got a new token." : "It has no new token yet."}`;
+async function expireTokens(request: ControlRequest): Promise<string> {
+  const { state, shop } = request;
+  const validTokens = () => [...state.accessTokens.values()].filter((token) => state.isValidToken(token, shop));
+  for (const token of validTokens()) token.expiresAt = Date.now();
+  const answer = await openApp(request);
+  return `The access token has expired. ${answer} ${validTokens().length > 0 ? "It got a new token." : "It has no new token yet."}`;
 }
 
-async function changeState(use: Use): Promise<string> {
-  const wanted = use.form.get("state") ?? "";
-  if (Object.hasOwn(STATUS_OF_STATE, wanted)) use.shop.state = wanted as SimulatedShop["state"];
-  return `The shop is ${use.shop.state}. ${await openApp(use)}`;
+async function changeState(request: ControlRequest): Promise<string> {
+  const wanted = request.form.get("state") ?? "";
+  if (Object.hasOwn(STATUS_OF_STATE, wanted)) request.shop.state = wanted as SimulatedShop["state"];
+  return `The shop is ${request.shop.state}. ${await openApp(request)}`;
 }
 
 /** Shopify tells an app nothing of these changes. It meets them when someone opens it. */
-async function openApp({ state, shop, staff, adminUrl, launchUrl }: Use): Promise<string> {
+async function openApp({ state, shop, staff, adminUrl, launchUrl }: ControlRequest): Promise<string> {
   if (!shop.install) return "The app is not installed.";
   const { url } = state.app;
   const gateway = new URL(state.webhookUrl).origin;
@@ -76,21 +76,23 @@ async function openApp({ state, shop, staff, adminUrl, launchUrl }: Use): Promis
     for (let hops = 0; hops < 10 && [url, state.url].some((own) => page.location?.startsWith(own)); hops++) {
       page = await browser.request(page.location as string, init);
     }
-    return page.url.startsWith(state.url) ? "The app sent the user to Shopify." : `The app answered ${inWords(page)}`;
+    return page.url.startsWith(state.url)
+      ? "The app sent the user to Shopify."
+      : `The app answered ${describeAnswer(page)}`;
   } catch {
     return "The app gave no answer.";
   }
 }
 
 /** The status, and a page's heading or the start of any other body. */
-function inWords({ status, body }: Answer): string {
+function describeAnswer({ status, body }: Answer): string {
   if (status === 0) return "no answer within five seconds.";
   const heading = body.match(/<h1[^>]*>([^<]+)/i) ?? body.match(/<title[^>]*>([^<]+)/i);
-  const words = (/^\s*</.test(body) ? unescaped(heading?.[1] ?? "") : body).trim();
+  const words = (/^\s*</.test(body) ? unescapeHtml(heading?.[1] ?? "") : body).trim();
   return words ? `${status}: “${words.slice(0, 200)}”.` : `${status}.`;
 }
 
-function unescaped(markup: string): string {
+function unescapeHtml(markup: string): string {
   const marks: Record<string, string> = { amp: "&", lt: "<", gt: ">", quot: '"', "#39": "'", "#x27": "'" };
   return markup.replace(/&(#?\w+);/g, (whole, name: string) =>
     Object.hasOwn(marks, name) ? (marks[name] as string) : whole,

@@ -1,7 +1,7 @@
 import type { Faults } from "../faults";
 import { type Listening, serve } from "../server";
 import { type CustomerTokenOptions, flowAction, signCustomerToken, signPost } from "./callers";
-import { decideCharge, waitingCharges } from "./charges";
+import { decideCharge, pendingCharges } from "./charges";
 import { adminUrl, type LaunchOptions, launchUrl } from "./merchant";
 import { route } from "./router";
 import { type Params, signingSecret, signProxyQuery, signQuery, signSessionToken } from "./signing";
@@ -106,7 +106,7 @@ export async function startSimulator(
       }),
     approve: async (shop, scopes = app.scopes) => void (await grantScopes(state, state.shop(shop), scopes)),
     approveCharge(shop) {
-      const charge = waitingCharges(state.shop(shop)).at(-1);
+      const charge = pendingCharges(state.shop(shop)).at(-1);
       if (!charge) throw new Error(`The app has requested no charge of ${shop} that waits for approval.`);
       decideCharge(state.shop(shop), charge, true);
     },
@@ -120,7 +120,7 @@ export async function startSimulator(
       const { access, refresh } = issuePair(state, installed(shop), secret as string);
       return { accessToken: access.value, refreshToken: refresh.value };
     },
-    accepts: (shop, accessToken) => state.isLive(state.accessTokens.get(accessToken), state.shop(shop)),
+    accepts: (shop, accessToken) => state.isValidToken(state.accessTokens.get(accessToken), state.shop(shop)),
     answerGraphql: (pattern, stub) => void state.stubs.set(pattern, typeof stub === "function" ? stub : () => stub),
   };
 }

@@ -2,14 +2,14 @@ import type { LocalRequest, LocalResponse } from "../server";
 import { consentPage, listingPage, messagePage, oauthErrorPage } from "./pages";
 import { hostParameter, type Params, signQuery, signSessionToken } from "./signing";
 import {
-  allows,
   handleOf,
+  includesScope,
+  randomToken,
   SHOP_DOMAIN,
   type SimulatedShop,
   STAFF,
   type StaffName,
   type State,
-  secretText,
 } from "./state";
 import { grantScopes } from "./webhooks";
 
@@ -31,7 +31,7 @@ export function launchUrl(state: State, { domain }: SimulatedShop, options: Laun
     embedded: "1",
     id_token: signSessionToken(state, domain, STAFF[staff]),
     locale: "en",
-    session: secretText(""),
+    session: randomToken(""),
   };
   return `${state.app.url}${path}?${signQuery(state, { shop: domain, host: hostParameter(domain), ...framed, ...params })}`;
 }
@@ -67,23 +67,25 @@ export async function answerAuthorize(
 
   // Under managed installation a shop can only grant what the app's released version declares.
   const declared = [...state.app.scopes, ...state.app.optionalScopes];
-  const asked = listOf(query.get("scope")).filter((scope) => state.app.legacyInstallFlow || allows(declared, scope));
-  const decision = decide(shop, asked, request);
+  const asked = parseScopes(query.get("scope")).filter(
+    (scope) => state.app.legacyInstallFlow || includesScope(declared, scope),
+  );
+  const decision = consentDecision(shop, asked, request);
   if (!decision) return consentPage(state, shop, asked);
-  const back = (params: Params): LocalResponse => {
+  const redirectToApp = (params: Params): LocalResponse => {
     const echoed = query.has("state") && { state: query.get("state") as string };
     return redirect(
       `${redirectUri}?${signQuery(state, { ...params, ...echoed, shop: shop.domain, host: hostParameter(shop.domain) })}`,
     );
   };
-  if (decision === "deny") return back({ error: "access_denied" });
+  if (decision === "deny") return redirectToApp({ error: "access_denied" });
 
   const kept = state.app.legacyInstallFlow ? [] : grantedOptionalScopes(state, shop);
   const install = await grantScopes(state, shop, [...asked, ...kept]);
-  const code = secretText("");
-  const staff = query.get("grant_options[]") === "per-user" ? STAFF[signedIn(request)] : undefined;
+  const code = randomToken("");
+  const staff = query.get("grant_options[]") === "per-user" ? STAFF[signedInStaff(request)] : undefined;
   state.codes.set(code, { install, staff, expiresAt: Date.now() + CODE_LIFETIME });
-  return back({ code });
+  return redirectToApp({ code });
 }
 
 /** /admin/oauth/install: Shopify-managed installation, which sends no callback. */
@@ -93,13 +95,13 @@ export async function answerManagedInstall(
   request: LocalRequest,
 ): Promise<LocalResponse> {
   const query = new URLSearchParams(request.rawQuery);
-  const optional = listOf(query.get("optional_scopes"));
+  const optional = parseScopes(query.get("optional_scopes"));
   if (query.get("client_id") !== state.app.clientId) return unknownApp();
-  if (!optional.every((scope) => allows(state.app.optionalScopes, scope))) {
+  if (!optional.every((scope) => includesScope(state.app.optionalScopes, scope))) {
     return oauthErrorPage("invalid_scope", "The app has not declared this optional scope");
   }
   const asked = [...new Set([...state.app.scopes, ...grantedOptionalScopes(state, shop), ...optional])];
-  const decision = decide(shop, asked, request);
+  const decision = consentDecision(shop, asked, request);
   if (!decision) return consentPage(state, shop, asked);
   if (decision === "approve") await grantScopes(state, shop, asked);
   return redirect(state.app.embedded || !shop.install ? adminUrl(state, shop) : launchUrl(state, shop));
@@ -110,25 +112,25 @@ export function redirect(location: string): LocalResponse {
 }
 
 /** Shopify skips the consent page when the app already has all that it asks for. */
-function decide(
+function consentDecision(
   { install }: SimulatedShop,
   asked: string[],
   { method, body }: LocalRequest,
 ): "approve" | "deny" | undefined {
   if (method === "POST") return new URLSearchParams(body.toString()).get("decision") === "approve" ? "approve" : "deny";
-  return install && asked.every((scope) => allows(install.scopes, scope)) ? "approve" : undefined;
+  return install && asked.every((scope) => includesScope(install.scopes, scope)) ? "approve" : undefined;
 }
 
 function grantedOptionalScopes({ app }: State, { install }: SimulatedShop): string[] {
   return install?.scopes.filter((scope) => app.optionalScopes.includes(scope)) ?? [];
 }
 
-export function signedIn({ rawQuery, headers }: LocalRequest): StaffName {
+export function signedInStaff({ rawQuery, headers }: LocalRequest): StaffName {
   const names = [new URLSearchParams(rawQuery).get("staff"), headers.cookie?.match(/\bstaff=(\w+)/)?.[1]];
   return names.find((name): name is StaffName => Object.hasOwn(STAFF, name ?? "")) ?? "owner";
 }
 
-function listOf(text: string | null): string[] {
+function parseScopes(text: string | null): string[] {
   return (text ?? "").split(",").filter(Boolean);
 }
 

@@ -30,20 +30,20 @@ main { flex: 1; display: flex; flex-direction: column; min-width: 0 }
 [role=status]:empty { display: none }
 iframe { flex: 1; border: 0 }`;
 
-export function text(value: string): string {
+export function escapeHtml(value: string): string {
   return value.replace(/[&<>"']/g, (mark) => `&#${mark.charCodeAt(0)};`);
 }
 
 export function layout(status: number, title: string, content: string, shop?: SimulatedShop): LocalResponse {
   const body = `<!doctype html>
 <html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">
-<link rel="icon" href="data:,"><title>${text(title)}</title><style>${STYLE}</style></head>
-<body><header><a href="/">Simulated Shopify</a><span>${text(shop?.name ?? "")}</span></header>${content}</body></html>`;
+<link rel="icon" href="data:,"><title>${escapeHtml(title)}</title><style>${STYLE}</style></head>
+<body><header><a href="/">Simulated Shopify</a><span>${escapeHtml(shop?.name ?? "")}</span></header>${content}</body></html>`;
   return { status, headers: { "content-type": "text/html; charset=utf-8", "x-frame-options": "DENY" }, body };
 }
 
 export function messagePage(status: number, title: string, detail: string): LocalResponse {
-  return layout(status, title, `<div class="card"><h1>${text(title)}</h1><p>${text(detail)}</p></div>`);
+  return layout(status, title, `<div class="card"><h1>${escapeHtml(title)}</h1><p>${escapeHtml(detail)}</p></div>`);
 }
 
 export function oauthErrorPage(code: string, detail: string): LocalResponse {
@@ -55,9 +55,9 @@ export function listingPage({ app }: State, domain: string): LocalResponse {
   return layout(
     200,
     app.name,
-    `<form class="card" action="/install"><h1>${text(app.name)}</h1>
+    `<form class="card" action="/install"><h1>${escapeHtml(app.name)}</h1>
 <p class="note">This stands in for Shopify, on your machine. Any shop name works.</p>
-<label>Shop <input name="shop" value="${text(domain)}" required></label>
+<label>Shop <input name="shop" value="${escapeHtml(domain)}" required></label>
 <p><button class="primary">Install</button> ${other}</p></form>`,
   );
 }
@@ -68,14 +68,14 @@ export function consentPage({ app }: State, shop: SimulatedShop, scopes: string[
       .replace(/^read_/, "View ")
       .replace(/^write_/, "View and edit ")
       .replaceAll("_", " ");
-    return `<li>${text(words)} <code>${text(scope)}</code></li>`;
+    return `<li>${escapeHtml(words)} <code>${escapeHtml(scope)}</code></li>`;
   });
   const verb = shop.install ? "Update" : "Install";
   return layout(
     200,
     `${verb} ${app.name}`,
-    `<form class="card" method="post"><h1>${verb} ${text(app.name)}</h1>
-<p>The app asks for this access to <b>${text(shop.name)}</b>:</p><ul>${items.join("") || "<li>None of your data</li>"}</ul>
+    `<form class="card" method="post"><h1>${verb} ${escapeHtml(app.name)}</h1>
+<p>The app asks for this access to <b>${escapeHtml(shop.name)}</b>:</p><ul>${items.join("") || "<li>None of your data</li>"}</ul>
 <p><button class="primary" name="decision" value="approve">Approve</button>
 <button name="decision" value="deny">Cancel</button></p></form>`,
     shop,

@@ -7,7 +7,7 @@ import { answerCharge } from "./charges";
 import { adminUrl, answerAuthorize, answerListing, answerManagedInstall, redirect } from "./merchant";
 import { messagePage } from "./pages";
 import { SHOP_DOMAIN, type State } from "./state";
-import { answerTokenRequest, grantName, readForm } from "./token-endpoint";
+import { answerTokenRequest, operationName, readForm } from "./token-endpoint";
 
 /** Serves `https://HOST/PATH` as `/HOST/PATH`. */
 export async function route(state: State, faults: Faults, request: LocalRequest): Promise<LocalResponse | undefined> {
@@ -39,7 +39,7 @@ async function answer(state: State, faults: Faults, request: LocalRequest): Prom
   } as const;
   if (path === "/admin/oauth/access_token" && request.method === "POST") {
     const form = readForm(request);
-    return faults.pass({ ...call, operation: grantName(form) }, async () => answerTokenRequest(state, shop, form));
+    return faults.pass({ ...call, operation: operationName(form) }, async () => answerTokenRequest(state, shop, form));
   }
   if (path.startsWith("/admin/api/")) {
     const operation = path.endsWith("/graphql.json") ? "graphql" : "rest";

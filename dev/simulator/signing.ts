@@ -4,9 +4,9 @@ import { handleOf, type Staff, type State } from "./state";
 
 export type Params = Record<string, string | string[]>;
 
-const seconds = (): number => Math.floor(Date.now() / 1000);
+const nowInSeconds = (): number => Math.floor(Date.now() / 1000);
 
-export function mac(secret: string, message: string | Buffer): Buffer {
+export function hmacSha256(secret: string, message: string | Buffer): Buffer {
   return createHmac("sha256", secret).update(message).digest();
 }
 
@@ -20,27 +20,27 @@ export function hostParameter(domain: string): string {
 
 /** Adds `timestamp` and `hmac`. A key with a list ends in `[]`. */
 export function signQuery(state: State, params: Params, secret = signingSecret(state)): URLSearchParams {
-  const all: Params = { timestamp: String(seconds()), ...params };
-  const lines = inOrder(state, all, (key, value) => {
+  const all: Params = { timestamp: String(nowInSeconds()), ...params };
+  const lines = sortedPairs(state, all, (key, value) => {
     if (state.behaviour.signingForm === "encoded") return `${formEncode(key)}=${formEncode(String(value))}`;
     const text = typeof value === "string" ? value : `["${value.join('", "')}"]`;
     const name = key.replace(/\[\]$/, "").replaceAll("%", "%25").replaceAll("=", "%3D");
     return `${name}=${text.replaceAll("%", "%25")}`.replaceAll("&", "%26");
   });
-  return toQuery({ ...all, hmac: mac(secret, lines.join("&")).toString("hex") });
+  return toQuery({ ...all, hmac: hmacSha256(secret, lines.join("&")).toString("hex") });
 }
 
 export function signProxyQuery(state: State, params: Params): URLSearchParams {
-  const all: Params = { timestamp: String(seconds()), ...params };
-  const message = inOrder(state, all, (key, value) => `${key}=${value}`).join("");
-  return toQuery({ ...all, signature: mac(signingSecret(state), message).toString("hex") });
+  const all: Params = { timestamp: String(nowInSeconds()), ...params };
+  const message = sortedPairs(state, all, (key, value) => `${key}=${value}`).join("");
+  return toQuery({ ...all, signature: hmacSha256(signingSecret(state), message).toString("hex") });
 }
 
 /**
  * Shopify's documented Ruby and its Python library sort the finished pairs, by their bytes. Its JavaScript library,
  * which the encoded form stands for, sorts the keys by locale.
  */
-function inOrder(state: State, params: Params, write: (key: string, value: string | string[]) => string): string[] {
+function sortedPairs(state: State, params: Params, write: (key: string, value: string | string[]) => string): string[] {
   const entries = Object.entries(params);
   if (state.behaviour.signingForm === "encoded") {
     return entries.sort(([a], [b]) => a.localeCompare(b, "en")).map(([key, value]) => write(key, value));
@@ -58,7 +58,7 @@ export function signSessionToken(
   claims: object = {},
   secret = signingSecret(state),
 ): string {
-  const now = seconds();
+  const now = nowInSeconds();
   const payload = {
     iss: `https://${domain}/admin`,
     dest: `https://${domain}`,
@@ -74,15 +74,15 @@ export function signSessionToken(
   const signed = [{ alg: "HS256", typ: "JWT" }, payload]
     .map((part) => Buffer.from(JSON.stringify(part)).toString("base64url"))
     .join(".");
-  return `${signed}.${mac(secret, signed).toString("base64url")}`;
+  return `${signed}.${hmacSha256(secret, signed).toString("base64url")}`;
 }
 
 /** The user id in a live session token for this app and shop. */
 export function readSessionToken({ app }: State, domain: string, token: string): string | undefined {
   const jwt = splitJwt(token);
-  if (!jwt || !app.secrets.some((secret) => mac(secret, jwt.signed).equals(jwt.signature))) return undefined;
+  if (!jwt || !app.secrets.some((secret) => hmacSha256(secret, jwt.signed).equals(jwt.signature))) return undefined;
   const { aud, dest, exp, sub } = jwt.claims;
-  return aud === app.clientId && dest === `https://${domain}` && exp > seconds() ? sub : undefined;
+  return aud === app.clientId && dest === `https://${domain}` && exp > nowInSeconds() ? sub : undefined;
 }
 
 export function acceptAssertion(state: State, domain: string, token: string): boolean {
@@ -95,7 +95,7 @@ export function acceptAssertion(state: State, domain: string, token: string): bo
     iss === state.app.clientId &&
     sub === iss &&
     aud === `https://${domain}/admin/oauth/access_token` &&
-    exp > seconds() &&
+    exp > nowInSeconds() &&
     exp - iat <= 300 &&
     typeof jti === "string" &&
     !state.usedAssertions.has(jti);

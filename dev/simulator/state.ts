@@ -133,11 +133,11 @@ export type GraphqlStub = (request: { shop: string; variables: Record<string, un
 
 export const SHOP_DOMAIN = /^[a-z0-9][a-z0-9-]*\.myshopify\.com$/;
 
-export function secretText(prefix: string): string {
+export function randomToken(prefix: string): string {
   return prefix + randomBytes(16).toString("hex");
 }
 
-export type Memory = Pick<State, "shops" | "accessTokens" | "codes">;
+export type SavedState = Pick<State, "shops" | "accessTokens" | "codes">;
 
 export class State {
   readonly behaviour: Behaviour = {
@@ -156,7 +156,7 @@ export class State {
   /** @internal The Admin API's whole schema, if the user has given it. */
   schema?: GraphQLSchema;
   /** The operations of which the log has said that they got placeholders. */
-  readonly madeUpOperations = new Set<string>();
+  readonly operationsWithPlaceholders = new Set<string>();
   /** By shop, what a control has to say. The admin's next page shows it. */
   readonly notices = new Map<string, string>();
   /** The simulator's own URL, once it listens. */
@@ -171,11 +171,11 @@ export class State {
   ) {}
 
   /** What outlasts a run. The app's registration does not: it follows the settings. */
-  get memory(): Memory {
+  get snapshot(): SavedState {
     return { shops: this.shops, accessTokens: this.accessTokens, codes: this.codes };
   }
 
-  recall({ shops, accessTokens, codes }: Memory): void {
+  restore({ shops, accessTokens, codes }: SavedState): void {
     for (const [domain, shop] of shops) this.shops.set(domain, shop);
     for (const [value, token] of accessTokens) this.accessTokens.set(value, token);
     for (const [value, code] of codes) this.codes.set(value, code);
@@ -202,12 +202,12 @@ export class State {
 
   issueAccessToken(install: Install, secret: string | undefined, seconds: number | undefined, staff?: Staff): Token {
     const expiresAt = seconds === undefined ? undefined : Date.now() + seconds * 1000;
-    const token = { value: secretText(staff ? "shpua_" : "shpat_"), install, secret, staff, expiresAt };
+    const token = { value: randomToken(staff ? "shpua_" : "shpat_"), install, secret, staff, expiresAt };
     this.accessTokens.set(token.value, token);
     return token;
   }
 
-  isLive(token: Token | undefined, shop: SimulatedShop): token is Token {
+  isValidToken(token: Token | undefined, shop: SimulatedShop): token is Token {
     if (!token || token.install !== shop.install) return false;
     if (token.secret !== undefined && !this.app.secrets.includes(token.secret)) return false;
     return token.expiresAt === undefined || token.expiresAt > Date.now();
@@ -218,12 +218,12 @@ export function handleOf(domain: string): string {
   return domain.slice(0, domain.indexOf("."));
 }
 
-export function allows(granted: string[], scope: string): boolean {
+export function includesScope(granted: string[], scope: string): boolean {
   return granted.includes(scope) || granted.includes(scope.replace("read_", "write_"));
 }
 
 /** Shopify leaves out a read scope that a write scope implies. */
-export function withoutImplied(scopes: string[]): string[] {
+export function withoutImpliedScopes(scopes: string[]): string[] {
   return [...new Set(scopes)].filter(
     (scope) => !scope.includes("read_") || !scopes.includes(scope.replace("read_", "write_")),
   );

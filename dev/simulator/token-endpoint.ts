@@ -4,13 +4,13 @@ import { acceptAssertion, readSessionToken } from "./signing";
 import {
   type Install,
   type Pair,
+  randomToken,
   type SimulatedShop,
   STAFF,
   STATUS_OF_STATE,
   type Staff,
   type State,
   scopesOf,
-  secretText,
   type Token,
 } from "./state";
 
@@ -30,7 +30,7 @@ export function readForm({ headers, body }: LocalRequest): Form {
   }
 }
 
-export function grantName({ grant_type, subject_token_type }: Form): string {
+export function operationName({ grant_type, subject_token_type }: Form): string {
   if (grant_type === EXCHANGE) return subject_token_type === OFFLINE ? "migrate" : "exchange";
   return grant_type === "refresh_token" ? "refresh" : grant_type === "client_credentials" ? grant_type : "code";
 }
@@ -39,35 +39,37 @@ export function grantName({ grant_type, subject_token_type }: Form): string {
 export function answerTokenRequest(state: State, shop: SimulatedShop, form: Form): LocalResponse {
   const unavailable = STATUS_OF_STATE[shop.state];
   if (unavailable) return json(unavailable, { errors: "Unavailable Shop" });
-  if (form.client_assertion) return applicationOnly(state, shop, form);
+  if (form.client_assertion) return answerClientAssertion(state, shop, form);
   const secret = form.client_secret ?? "";
   if (form.client_id !== state.app.clientId || !state.app.secrets.includes(secret)) {
-    return refuse(400, "invalid_client", "The client credentials are wrong.");
+    return oauthError(400, "invalid_client", "The client credentials are wrong.");
   }
-  const grants: Record<string, typeof byCode> = {
-    code: byCode,
-    refresh,
-    exchange,
-    migrate,
-    client_credentials: ownShop,
+  const grants: Record<string, typeof answerCodeGrant> = {
+    code: answerCodeGrant,
+    refresh: answerRefresh,
+    exchange: answerTokenExchange,
+    migrate: answerMigration,
+    client_credentials: answerClientCredentials,
   };
-  return (grants[grantName(form)] as typeof byCode)(state, shop, form, secret);
+  return (grants[operationName(form)] as typeof answerCodeGrant)(state, shop, form, secret);
 }
 
-function byCode(state: State, shop: SimulatedShop, form: Form, secret: string): LocalResponse {
+function answerCodeGrant(state: State, shop: SimulatedShop, form: Form, secret: string): LocalResponse {
   const code = state.codes.get(form.code ?? "");
   if (!code || code.install !== shop.install || code.expiresAt <= Date.now()) {
     return oauthErrorPage("invalid_request", "The authorization code was not found or was already used");
   }
   state.codes.delete(form.code as string);
-  return code.staff ? online(state, code.install, secret, code.staff) : offline(state, code.install, secret, form);
+  return code.staff
+    ? issueOnlineToken(state, code.install, secret, code.staff)
+    : issueOfflineToken(state, code.install, secret, form);
 }
 
-function refresh(state: State, shop: SimulatedShop, form: Form, secret: string): LocalResponse {
+function answerRefresh(state: State, shop: SimulatedShop, form: Form, secret: string): LocalResponse {
   const chain = shop.install?.chain;
   const used = [chain?.pair.refresh, chain?.parent].find((token) => token?.value === form.refresh_token);
-  if (!chain || !state.isLive(used, shop)) {
-    return refuse(401, "invalid_request", "This request requires an active refresh_token");
+  if (!chain || !state.isValidToken(used, shop)) {
+    return oauthError(401, "invalid_request", "This request requires an active refresh_token");
   }
   // The worst case that Shopify allows: a repeat makes a new pair, and only the last pair works.
   if (used === chain.parent) state.accessTokens.delete(chain.pair.access.value);
@@ -75,21 +77,21 @@ function refresh(state: State, shop: SimulatedShop, form: Form, secret: string):
   return pairAnswer(issuePair(state, used.install, secret, used));
 }
 
-function exchange(state: State, shop: SimulatedShop, form: Form, secret: string): LocalResponse {
+function answerTokenExchange(state: State, shop: SimulatedShop, form: Form, secret: string): LocalResponse {
   const userId = readSessionToken(state, shop.domain, form.subject_token ?? "");
   const staff = Object.values<Staff>(STAFF).find(({ id }) => id === userId);
   if (!staff || form.subject_token_type !== "urn:ietf:params:oauth:token-type:id_token") {
-    return refuse(400, "invalid_subject_token", "The subject token is not valid.");
+    return oauthError(400, "invalid_subject_token", "The subject token is not valid.");
   }
-  if (!shop.install) return refuse(400, "app_not_installed", "The application is not installed on this shop.");
-  if (form.requested_token_type === ONLINE) return online(state, shop.install, secret, staff);
-  if (form.requested_token_type === OFFLINE) return offline(state, shop.install, secret, form);
-  return refuse(400, "invalid_requested_token_type", "The requested token type is not known.");
+  if (!shop.install) return oauthError(400, "app_not_installed", "The application is not installed on this shop.");
+  if (form.requested_token_type === ONLINE) return issueOnlineToken(state, shop.install, secret, staff);
+  if (form.requested_token_type === OFFLINE) return issueOfflineToken(state, shop.install, secret, form);
+  return oauthError(400, "invalid_requested_token_type", "The requested token type is not known.");
 }
 
-function migrate(state: State, shop: SimulatedShop, form: Form, secret: string): LocalResponse {
+function answerMigration(state: State, shop: SimulatedShop, form: Form, secret: string): LocalResponse {
   if (form.expiring !== "1" || form.requested_token_type !== OFFLINE) {
-    return refuse(400, "invalid_request", "A migration asks for an expiring offline token.");
+    return oauthError(400, "invalid_request", "A migration asks for an expiring offline token.");
   }
   const { migration, chain } = shop.install ?? {};
   // A repeat gets the same pair for seven days, unless that pair has been refreshed or replaced.
@@ -103,8 +105,8 @@ function migrate(state: State, shop: SimulatedShop, form: Form, secret: string):
     return pairAnswer(migration.pair);
   }
   const old = state.accessTokens.get(form.subject_token ?? "");
-  if (!state.isLive(old, shop) || old.expiresAt !== undefined) {
-    return refuse(400, "invalid_subject_token", "The subject token is not a live non-expiring token.");
+  if (!state.isValidToken(old, shop) || old.expiresAt !== undefined) {
+    return oauthError(400, "invalid_subject_token", "The subject token is not a live non-expiring token.");
   }
   state.accessTokens.delete(old.value);
   const pair = issuePair(state, old.install, secret);
@@ -112,30 +114,30 @@ function migrate(state: State, shop: SimulatedShop, form: Form, secret: string):
   return pairAnswer(pair);
 }
 
-function ownShop(state: State, shop: SimulatedShop, _form: Form, secret: string): LocalResponse {
+function answerClientCredentials(state: State, shop: SimulatedShop, _form: Form, secret: string): LocalResponse {
   if (!shop.install || !shop.ownOrganization) {
     return oauthErrorPage("shop_not_permitted", "Client credentials cannot be performed on this shop.");
   }
   return json(200, accessFields(state.issueAccessToken(shop.install, secret, 86_399)));
 }
 
-function applicationOnly(state: State, shop: SimulatedShop, form: Form): LocalResponse {
+function answerClientAssertion(state: State, shop: SimulatedShop, form: Form): LocalResponse {
   const wellFormed =
     form.grant_type === "client_credentials" &&
     form.client_id === state.app.clientId &&
     form.client_assertion_type === "urn:ietf:params:oauth:client-assertion-type:jwt-bearer";
   if (!shop.install || !wellFormed || !acceptAssertion(state, shop.domain, form.client_assertion as string)) {
-    return refuse(401, "invalid_client", "The client assertion is not valid.");
+    return oauthError(401, "invalid_client", "The client assertion is not valid.");
   }
   return json(200, accessFields(state.issueAccessToken(shop.install, undefined, 3600)));
 }
 
-function offline(state: State, install: Install, secret: string, { expiring }: Form): LocalResponse {
+function issueOfflineToken(state: State, install: Install, secret: string, { expiring }: Form): LocalResponse {
   if (expiring === "1") return pairAnswer(issuePair(state, install, secret));
   return json(200, accessFields(state.issueAccessToken(install, secret, undefined)));
 }
 
-function online(state: State, install: Install, secret: string, staff: Staff): LocalResponse {
+function issueOnlineToken(state: State, install: Install, secret: string, staff: Staff): LocalResponse {
   const token = state.issueAccessToken(install, secret, 86_399, staff);
   const [first_name, last_name] = staff.role.split(" ");
   return json(200, {
@@ -159,7 +161,7 @@ export function issuePair(state: State, install: Install, secret: string, parent
   const { accessTokenSeconds, refreshTokenSeconds } = state.behaviour;
   const pair = {
     access: state.issueAccessToken(install, secret, accessTokenSeconds),
-    refresh: { value: secretText("shprt_"), install, secret, expiresAt: Date.now() + refreshTokenSeconds * 1000 },
+    refresh: { value: randomToken("shprt_"), install, secret, expiresAt: Date.now() + refreshTokenSeconds * 1000 },
   };
   install.chain = { pair, parent };
   return pair;
@@ -181,6 +183,6 @@ function secondsLeft({ expiresAt }: Token): number | undefined {
   return expiresAt && Math.round((expiresAt - Date.now()) / 1000);
 }
 
-function refuse(status: number, error: string, error_description: string): LocalResponse {
+function oauthError(status: number, error: string, error_description: string): LocalResponse {
   return json(status, { error, error_description });
 }

@@ -1,8 +1,8 @@
 import { randomUUID } from "node:crypto";
 import { postWebhook } from "./deliveries";
 import { samplePayload } from "./sample-payloads";
-import { mac, signingSecret } from "./signing";
-import { type Install, type SimulatedShop, type State, withoutImplied } from "./state";
+import { hmacSha256, signingSecret } from "./signing";
+import { type Install, type SimulatedShop, type State, withoutImpliedScopes } from "./state";
 
 /** A signed delivery. Keep it to send it late, or twice. */
 export interface Delivery {
@@ -37,7 +37,7 @@ export function makeDelivery(state: State, shop: SimulatedShop, topic: string, o
       ? payload
       : JSON.stringify(withShopDomain(shop, topic, payload));
   const fields = {
-    "hmac-sha256": mac(options.secret ?? signingSecret(state), body).toString("base64"),
+    "hmac-sha256": hmacSha256(options.secret ?? signingSecret(state), body).toString("base64"),
     topic,
     "shop-domain": shop.domain,
     "api-version": state.app.apiVersion,
@@ -66,7 +66,7 @@ export async function deliver(state: State, delivery: Delivery): Promise<number>
 
 /** Installs the app with these scopes, or changes the scopes of the install that there is. */
 export async function grantScopes(state: State, shop: SimulatedShop, wanted: string[]): Promise<Install> {
-  const scopes = withoutImplied(wanted);
+  const scopes = withoutImpliedScopes(wanted);
   const previous = shop.install?.scopes;
   const install = shop.install ?? { shop, scopes, subscriptions: [] };
   shop.install = Object.assign(install, { scopes });

@@ -1,6 +1,6 @@
-import { allows, type State, type Token } from "../state";
+import { includesScope, type State, type Token } from "../state";
 import { grantScopes } from "../webhooks";
-import { connection, gid, type Paging, refused } from "./results";
+import { connection, gid, type Paging, userError } from "./results";
 
 /** The shop, the app, and its installation. */
 export function appResolvers(state: State, { install }: Token): object {
@@ -27,11 +27,13 @@ export function appResolvers(state: State, { install }: Token): object {
     app,
     currentAppInstallation: installation,
     async appRevokeAccessScopes({ scopes }: { scopes: string[] }) {
-      const kept = scopes.find((scope) => allows(state.app.scopes, scope) || !allows(state.app.optionalScopes, scope));
-      if (kept) return refused("scopes", `Only optional scopes can be revoked, and ${kept} is not one.`);
+      const kept = scopes.find(
+        (scope) => includesScope(state.app.scopes, scope) || !includesScope(state.app.optionalScopes, scope),
+      );
+      if (kept) return userError("scopes", `Only optional scopes can be revoked, and ${kept} is not one.`);
       const revoked = install.scopes.filter((scope) => scopes.includes(scope));
       // A required read scope is not listed while an optional write scope implies it.
-      const implied = state.app.scopes.filter((scope) => allows(revoked, scope));
+      const implied = state.app.scopes.filter((scope) => includesScope(revoked, scope));
       await grantScopes(state, shop, [...install.scopes.filter((scope) => !revoked.includes(scope)), ...implied]);
       return { revoked: handles(revoked), userErrors: [] };
     },

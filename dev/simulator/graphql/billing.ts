@@ -1,6 +1,6 @@
 // What the billing helpers of Shopify's libraries send. No time passes for a charge: nothing renews or expires.
 import type { Charge, LineItem, Money, Token } from "../state";
-import { gid, refused } from "./results";
+import { gid, userError } from "./results";
 
 interface Recurring {
   readonly price: Money;
@@ -43,7 +43,7 @@ export function billingResolvers({ install }: Token): object {
         plan: { pricingDetails: pricingOf(plan) },
       }));
       if (lineItems.length === 0 || lineItems.some(({ plan }) => !plan.pricingDetails)) {
-        return refused("lineItems", "Each line item needs recurring or usage pricing");
+        return userError("lineItems", "Each line item needs recurring or usage pricing");
       }
       const more = { lineItems, trialDays: input.trialDays ?? 0, currentPeriodEnd: null };
       const appSubscription = add("AppSubscription", input, more);
@@ -55,18 +55,18 @@ export function billingResolvers({ install }: Token): object {
     },
     appSubscriptionCancel({ id }: { id: string }) {
       const found = all.find((charge) => charge.id === id && charge.lineItems && charge.status === "ACTIVE");
-      if (!found) return refused("id", "There is no such active subscription");
+      if (!found) return userError("id", "There is no such active subscription");
       return { appSubscription: Object.assign(found, { status: "CANCELLED" }), userErrors: [] };
     },
     appSubscriptionLineItemUpdate({ id, cappedAmount }: { id: string; cappedAmount: Money }) {
       const found = usageItem(id);
-      if (!found) return refused("id", "There is no such active line item with usage pricing");
+      if (!found) return userError("id", "There is no such active line item with usage pricing");
       found.charge.newCap = { item: found.item, cappedAmount: money(cappedAmount) };
       return { appSubscription: found.charge, confirmationUrl: confirmationUrl(found.charge), userErrors: [] };
     },
     appUsageRecordCreate(input: { subscriptionLineItemId: string; price: Money; idempotencyKey?: string }) {
       const found = usageItem(input.subscriptionLineItemId);
-      if (!found) return refused("subscriptionLineItemId", "There is no such active line item with usage pricing");
+      if (!found) return userError("subscriptionLineItemId", "There is no such active line item with usage pricing");
       const { item, cap, used } = found;
       const { idempotencyKey = null } = input;
       item.records ??= [];
@@ -74,7 +74,7 @@ export function billingResolvers({ install }: Token): object {
       if (!record) {
         const balance = money({ ...used, amount: Number(used.amount) + Number(input.price.amount) });
         if (Number(balance.amount) > Number(cap.amount))
-          return refused("price", "Total price exceeds balance remaining");
+          return userError("price", "Total price exceeds balance remaining");
         item.plan.pricingDetails.balanceUsed = balance;
         const id = gid("AppUsageRecord", item.records.length + 1);
         record = { ...input, id, idempotencyKey, price: money(input.price) };

@@ -13,13 +13,13 @@ import {
 } from "graphql";
 import { json, type LocalResponse } from "../../server";
 import type { State, Token } from "../state";
-import { spend } from "../throttle";
+import { takeFromBucket } from "../throttle";
 import { appResolvers } from "./app";
 import { billingResolvers } from "./billing";
 import { OWN_SCHEMA } from "./own-schema";
 import { resolveField, resolveType } from "./placeholders";
 import { productResolvers } from "./products";
-import { coded } from "./results";
+import { errorWithCode } from "./results";
 import { subscriptionResolvers } from "./subscriptions";
 
 const MAX_QUERY_COST = 1000;
@@ -53,51 +53,55 @@ export async function answerGraphql(state: State, token: Token, body: string): P
   const requestedQueryCost = costOf(operation);
   if (requestedQueryCost > Math.min(MAX_QUERY_COST, bucket.size)) {
     return json(200, {
-      errors: [coded(`Query cost is ${requestedQueryCost}, which is over the limit.`, "MAX_COST_EXCEEDED")],
+      errors: [errorWithCode(`Query cost is ${requestedQueryCost}, which is over the limit.`, "MAX_COST_EXCEEDED")],
     });
   }
-  const { paid, available } = spend(token.install.shop.buckets.graphql, bucket, requestedQueryCost);
+  const { allowed, available } = takeFromBucket(token.install.shop.buckets.graphql, bucket, requestedQueryCost);
   const throttleStatus = {
     maximumAvailable: bucket.size,
     currentlyAvailable: Math.floor(available),
     restoreRate: bucket.perSecond,
   };
   const extensions = {
-    cost: { requestedQueryCost, actualQueryCost: paid ? requestedQueryCost : null, throttleStatus },
+    cost: { requestedQueryCost, actualQueryCost: allowed ? requestedQueryCost : null, throttleStatus },
   };
-  if (!paid) return json(200, { errors: [coded("Throttled", "THROTTLED")], extensions });
+  if (!allowed) return json(200, { errors: [errorWithCode("Throttled", "THROTTLED")], extensions });
   return json(200, { ...(await resultOf(state, token, operation)), extensions });
 }
 
 async function resultOf(state: State, token: Token, operation: Operation): Promise<object> {
-  const errors = state.schema ? errorsIn(operation, state.schema) : [];
+  const errors = state.schema ? validationErrors(operation, state.schema) : [];
   // Introspection leaves out deprecated inputs unless it is asked for them, and Shopify's libraries still send some.
-  const isOwn = errors.length > 0 && errors.every(unknownIn) && errorsIn(operation, OWN_SCHEMA).length === 0;
-  if (errors.length > 0 && !isOwn) return { errors };
+  const fitsOwnSchema =
+    errors.length > 0 && errors.every(missingFromSchema) && validationErrors(operation, OWN_SCHEMA).length === 0;
+  if (errors.length > 0 && !fitsOwnSchema) return { errors };
 
   const { query, variables } = operation;
   for (const [pattern, stub] of state.stubs) {
     const wanted = typeof pattern === "string" ? query.includes(pattern) : pattern.test(query);
     if (wanted) return { data: await stub({ shop: token.install.shop.domain, variables }) };
   }
-  if (state.schema && !isOwn) return run(state, token, operation, state.schema);
+  if (state.schema && !fitsOwnSchema) return executeOperation(state, token, operation, state.schema);
 
-  const ownErrors = errorsIn(operation, OWN_SCHEMA);
-  if (ownErrors.length === 0) return run(state, token, operation, OWN_SCHEMA);
-  const unknown = [...new Set(ownErrors.flatMap((error) => unknownIn(error) ?? []))];
+  const ownErrors = validationErrors(operation, OWN_SCHEMA);
+  if (ownErrors.length === 0) return executeOperation(state, token, operation, OWN_SCHEMA);
+  const unknown = [...new Set(ownErrors.flatMap((error) => missingFromSchema(error) ?? []))];
   if (unknown.length === 0) return { errors: ownErrors };
   const message = `The simulator does not know ${unknown.slice(0, 2).join(", or ")}. Give it a stub (--stubs, or answerGraphql in a test) or Shopify's schema (--schema, or startWorld's schema).`;
   return { errors: [{ message }] };
 }
 
-function errorsIn({ document, operationName, variables }: Operation, schema: GraphQLSchema): readonly GraphQLError[] {
+function validationErrors(
+  { document, operationName, variables }: Operation,
+  schema: GraphQLSchema,
+): readonly GraphQLError[] {
   const errors = validate(schema, document);
   if (errors.length > 0) return errors;
   const definitions = getOperationAST(document, operationName)?.variableDefinitions ?? [];
   return getVariableValues(schema, definitions, variables).errors ?? [];
 }
 
-function unknownIn({ message }: GraphQLError): string | undefined {
+function missingFromSchema({ message }: GraphQLError): string | undefined {
   for (const [pattern, words] of NOT_IN_SCHEMA) {
     const found = message.match(pattern)?.[0];
     if (found) return found.replace(pattern, words);
@@ -105,7 +109,12 @@ function unknownIn({ message }: GraphQLError): string | undefined {
   return undefined;
 }
 
-async function run(state: State, token: Token, operation: Operation, schema: GraphQLSchema): Promise<object> {
+async function executeOperation(
+  state: State,
+  token: Token,
+  operation: Operation,
+  schema: GraphQLSchema,
+): Promise<object> {
   const { document, operationName, query } = operation;
   const madeUp = new Set<string>();
   const result = await execute({
@@ -127,8 +136,8 @@ async function run(state: State, token: Token, operation: Operation, schema: Gra
   const name = nameOf(operation);
   // An operation with no name is told apart by its text, less the values that an app may have written into it.
   const key = name + query.replace(/"(?:[^"\\]|\\.)*"|\d+|\s+/g, "");
-  if (madeUp.size > 0 && !state.madeUpOperations.has(key)) {
-    state.madeUpOperations.add(key);
+  if (madeUp.size > 0 && !state.operationsWithPlaceholders.has(key)) {
+    state.operationsWithPlaceholders.add(key);
     const fields = [...madeUp].slice(0, 5).join(", ") + (madeUp.size > 5 ? " and more" : "");
     console.warn(`The simulator made up its answer to ${name}: placeholders for ${fields}. A stub gives your own.`);
   }

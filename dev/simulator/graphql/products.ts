@@ -1,7 +1,7 @@
 // Products and what else the "Generate a product" button of Shopify's templates touches.
 import { SAMPLE_PRODUCT, SAMPLE_TIME } from "../sample-payloads";
 import { addProduct, type ProductDetails, type SimulatedShop, type State, type Token } from "../state";
-import { connection, gid, need, type Paging, refused } from "./results";
+import { connection, gid, type Paging, requireScope, userError } from "./results";
 
 type Product = SimulatedShop["products"][number];
 type ProductInput = Partial<ProductDetails> & { title?: string };
@@ -22,35 +22,35 @@ export function productResolvers(state: State, token: Token): object {
 
   return {
     products(paging: Paging) {
-      need(token, "read_products", "products");
+      requireScope(token, "read_products", "products");
       return connection(
         shop.products.map((product) => productNode(shop, product)),
         paging,
       );
     },
     product({ id }: { id: string }) {
-      need(token, "read_products", "product");
+      requireScope(token, "read_products", "product");
       const product = find(id);
       return product ? productNode(shop, product) : orPlaceholders(null);
     },
     orders(paging: Paging) {
-      need(token, "read_orders", "orders");
+      requireScope(token, "read_orders", "orders");
       return connection([{ id: gid("Order", 1), name: "#1001" }], paging);
     },
     productCreate({ product, input }: { product?: ProductInput; input?: ProductInput }) {
-      need(token, "write_products", "productCreate");
+      requireScope(token, "write_products", "productCreate");
       const { title, ...details } = product ?? input ?? {};
-      if (!title?.trim()) return refused("title", "Title can't be blank");
+      if (!title?.trim()) return userError("title", "Title can't be blank");
       const added = addProduct(shop, title);
       Object.assign(detailsOf(shop, added), { createdAt: new Date(Date.now()).toISOString() }, details);
       return { product: productNode(shop, added), userErrors: [] };
     },
     productVariantsBulkUpdate({ productId, variants }: { productId: string; variants: VariantInput[] }) {
-      need(token, "write_products", "productVariantsBulkUpdate");
+      requireScope(token, "write_products", "productVariantsBulkUpdate");
       const product = find(productId);
-      if (!product) return orPlaceholders(refused("productId", "Product does not exist"));
+      if (!product) return orPlaceholders(userError("productId", "Product does not exist"));
       if (variants.some(({ id }) => id !== gid("ProductVariant", product.id))) {
-        return refused("variants", "Product variant does not exist");
+        return userError("variants", "Product variant does not exist");
       }
       const details = detailsOf(shop, product);
       for (const change of variants) details.variant = { ...details.variant, ...change };

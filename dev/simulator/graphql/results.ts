@@ -1,6 +1,6 @@
 // The shapes that the Admin API's answers share.
 import { GraphQLError } from "graphql";
-import { allows, scopesOf, type Token } from "../state";
+import { includesScope, scopesOf, type Token } from "../state";
 
 export interface Paging {
   readonly first?: number | null;
@@ -31,15 +31,15 @@ export function connection(all: object[], { first, last, after, before, reverse 
 }
 
 /** A mutation's payload when it has changed nothing. */
-export function refused(field: string, message: string): object {
+export function userError(field: string, message: string): object {
   return { userErrors: [{ field: [field], message }] };
 }
 
-export function need(token: Token, scope: string, field: string): void {
-  if (allows(scopesOf(token), scope)) return;
-  throw coded(`Access denied for ${field} field. Required access: \`${scope}\` access scope.`, "ACCESS_DENIED");
+export function requireScope(token: Token, scope: string, field: string): void {
+  if (includesScope(scopesOf(token), scope)) return;
+  throw errorWithCode(`Access denied for ${field} field. Required access: \`${scope}\` access scope.`, "ACCESS_DENIED");
 }
 
-export function coded(message: string, code: string): GraphQLError {
+export function errorWithCode(message: string, code: string): GraphQLError {
   return new GraphQLError(message, { extensions: { code } });
 }

@@ -1,5 +1,5 @@
-import { allows, type Subscription, type Token } from "../state";
-import { connection, gid, type Paging, refused } from "./results";
+import { includesScope, type Subscription, type Token } from "../state";
+import { connection, gid, type Paging, userError } from "./results";
 
 type Address = Partial<Record<"uri" | "callbackUrl" | "arn" | "pubSubProject" | "pubSubTopic", string>>;
 type Input = Address & Pick<Subscription, "format" | "includeFields" | "metafieldNamespaces">;
@@ -8,30 +8,30 @@ type Input = Address & Pick<Subscription, "format" | "includeFields" | "metafiel
 export function subscriptionResolvers({ install: { scopes, subscriptions } }: Token): object {
   function create({ topic, webhookSubscription }: { topic: string; webhookSubscription: Input }): object {
     const resource = topic.match(/^(ORDERS|PRODUCTS|CUSTOMERS)_/)?.[1]?.toLowerCase();
-    if (!/^[A-Z_]+$/.test(topic) || (resource && !allows(scopes, `read_${resource}`))) {
-      return refused("topic", "You cannot create a webhook subscription with the specified topic");
+    if (!/^[A-Z_]+$/.test(topic) || (resource && !includesScope(scopes, `read_${resource}`))) {
+      return userError("topic", "You cannot create a webhook subscription with the specified topic");
     }
-    const { uri, ...options } = read(webhookSubscription);
-    if (!uri) return refused("webhookSubscription", "Address can't be blank");
+    const { uri, ...options } = parseInput(webhookSubscription);
+    if (!uri) return userError("webhookSubscription", "Address can't be blank");
     if (subscriptions.some((old) => old.topic === topic && old.uri === uri)) {
-      return refused("webhookSubscription", "Address for this topic has already been taken");
+      return userError("webhookSubscription", "Address for this topic has already been taken");
     }
     const last = Number(subscriptions.at(-1)?.id.split("/").at(-1) ?? 0);
     const subscription = { id: gid("WebhookSubscription", last + 1), topic, uri, ...options };
     subscriptions.push(subscription);
-    return { webhookSubscription: node(subscription), userErrors: [] };
+    return { webhookSubscription: subscriptionNode(subscription), userErrors: [] };
   }
 
   function update({ id, webhookSubscription }: { id: string; webhookSubscription: Input }): object {
     const found = subscriptions.find((one) => one.id === id);
-    if (!found) return refused("id", "Webhook subscription does not exist");
-    const { uri = found.uri, ...options } = read(webhookSubscription);
-    return { webhookSubscription: node(Object.assign(found, { uri }, options)), userErrors: [] };
+    if (!found) return userError("id", "Webhook subscription does not exist");
+    const { uri = found.uri, ...options } = parseInput(webhookSubscription);
+    return { webhookSubscription: subscriptionNode(Object.assign(found, { uri }, options)), userErrors: [] };
   }
 
   return {
     webhookSubscriptions: ({ topics, ...paging }: Paging & { topics?: string[] }) =>
-      connection(subscriptions.filter(({ topic }) => topics?.includes(topic) ?? true).map(node), paging),
+      connection(subscriptions.filter(({ topic }) => topics?.includes(topic) ?? true).map(subscriptionNode), paging),
     webhookSubscriptionCreate: create,
     eventBridgeWebhookSubscriptionCreate: create,
     pubSubWebhookSubscriptionCreate: create,
@@ -40,21 +40,21 @@ export function subscriptionResolvers({ install: { scopes, subscriptions } }: To
     pubSubWebhookSubscriptionUpdate: update,
     webhookSubscriptionDelete({ id }: { id: string }) {
       const index = subscriptions.findIndex((one) => one.id === id);
-      if (index < 0) return refused("id", "Webhook subscription does not exist");
+      if (index < 0) return userError("id", "Webhook subscription does not exist");
       subscriptions.splice(index, 1);
       return { deletedWebhookSubscriptionId: id, userErrors: [] };
     },
   };
 }
 
-function read({ uri, callbackUrl, arn, pubSubProject, pubSubTopic, ...options }: Input): Partial<Subscription> {
+function parseInput({ uri, callbackUrl, arn, pubSubProject, pubSubTopic, ...options }: Input): Partial<Subscription> {
   return {
     ...options,
     uri: uri ?? callbackUrl ?? arn ?? (pubSubProject && `pubsub://${pubSubProject}:${pubSubTopic}`),
   };
 }
 
-function node(subscription: Subscription): object {
+function subscriptionNode(subscription: Subscription): object {
   const { uri } = subscription;
   const defaults = { format: "JSON", includeFields: [], metafieldNamespaces: [] };
   return { ...defaults, ...subscription, callbackUrl: uri, endpoint: endpointOf(uri) };

@@ -1,6 +1,6 @@
 import { createHmac } from "node:crypto";
 import { expect, test } from "vitest";
-import { SIMULATED } from "../../../dev/simulate";
+import { SIMULATED } from "../../../dev/start-simulator";
 import { scratch } from "../../support/cli";
 import { appFolder, runner } from "../../support/runner";
 import { SHOP } from "../../support/world";

@@ -7,13 +7,13 @@ import { findLibraryWarnings } from "../../shared/config/installed-libraries";
 import { whyNotPublished } from "../../shared/config/published-topics";
 import { isEventsTopic } from "../../shared/config/topics";
 import { LIFE_CYCLE_TOPICS, PRIVACY_TOPICS } from "../../shared/shopify/webhook";
-import type { Plan } from "./plan";
-import type { KeptStore } from "./store";
+import type { DevFlags } from "./flags";
+import type { DiskStore } from "./store";
 
-export function greeting(
+export function startupMessage(
   { url, appUrl, simulator, appKey }: LocalStack,
   { dynamoDbUrl, configFile, schema }: RunnerOptions,
-  store: KeptStore | undefined,
+  store: DiskStore | undefined,
   appPort: number | undefined,
 ): string {
   const kept = dynamoDbUrl ? "Tokens are in your own DynamoDB. The rest is" : "Shops and tokens are";
@@ -29,7 +29,7 @@ export function greeting(
 }
 
 /** What is likely to be a mistake, but does not stop the run. */
-export function warnings(options: RunnerOptions, { on, homeHandlesWebhooks }: Plan): string[] {
+export function startupWarnings(options: RunnerOptions, { on, homeHandlesWebhooks }: DevFlags): string[] {
   const { config, configFile, settings, shopify, credentialsInEnvFile } = options;
   const found = findLibraryWarnings(".");
   if (credentialsInEnvFile && shopify && !shopify.endpointUrl) {

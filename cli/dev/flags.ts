@@ -1,5 +1,5 @@
 /** What the command line asks for. */
-export interface Plan {
+export interface DevFlags {
   readonly home: string | undefined;
   readonly command: string[];
   readonly homeHandlesWebhooks: boolean;

@@ -5,14 +5,14 @@ import { setting } from "../shared/config/settings";
 import type { Faults } from "./faults";
 import { readSchema } from "./schema-file";
 import { type Simulator, startSimulator } from "./simulator";
-import type { Memory, SimulatedApp, State } from "./simulator/state";
+import type { SavedState, SimulatedApp, State } from "./simulator/state";
 import type { Store } from "./store";
 import { webhookPaths } from "./webhook-paths";
 
 export const SIMULATED = { clientId: "simulated-client-id", secret: "shpss_simulated-client-secret" };
 
 /** Starts a simulator that knows the app as its settings describe it, and the shops that the store has kept. */
-export async function simulate(
+export async function startSimulatorForApp(
   gatewayUrl: string,
   faults: Faults,
   { config, store, schema }: { readonly config?: AppConfig; readonly store?: Store; readonly schema?: string },
@@ -22,11 +22,11 @@ export async function simulate(
     simulated = state;
     if (schema !== undefined) state.schema = readSchema(schema);
     if (!store) return;
-    state.recall(store.read<Memory>("simulator") ?? state.memory);
-    state.save = () => store.write("simulator", state.memory);
+    state.restore(store.read<SavedState>("simulator") ?? state.snapshot);
+    state.save = () => store.write("simulator", state.snapshot);
   }
   const start = (port?: number): Promise<Simulator> =>
-    startSimulator(registration(config), gatewayUrl + PATHS.webhooks, faults, { port, prepare });
+    startSimulator(appRegistration(config), gatewayUrl + PATHS.webhooks, faults, { port, prepare });
 
   const port = store?.read<number>("simulator-port");
   const simulator = await start(port).catch((error: unknown) => {
@@ -38,7 +38,7 @@ export async function simulate(
   return { simulator, simulated };
 }
 
-function registration(config: AppConfig | undefined): SimulatedApp {
+function appRegistration(config: AppConfig | undefined): SimulatedApp {
   return {
     name: config?.name ?? "Example app",
     clientId: setting("clientId"),

@@ -4,18 +4,18 @@ import { json, type LocalRequest, type Responder } from "../../dev/server";
  * Shopify CLI sends sample webhooks about a shop that does not exist. They are signed, and then rightly refused
  * for naming no shop or two, which the CLI would report as a failed delivery.
  */
-export function acceptingSamples(respond: Responder, onSample: () => void): Responder {
+export function acceptSampleWebhooks(respond: Responder, onSample: () => void): Responder {
   return async (request) => {
     const response = await respond(request);
     // A wrong signature gets 401, and stays a fault.
-    if (response?.status !== 400 || !isSample(request)) return response;
+    if (response?.status !== 400 || !isSampleWebhook(request)) return response;
     response.stream?.destroy();
     onSample();
     return json(200, { outcome: "sample" });
   };
 }
 
-function isSample({ headers, body }: LocalRequest): boolean {
+function isSampleWebhook({ headers, body }: LocalRequest): boolean {
   if (!headers["x-shopify-hmac-sha256"]) return false;
   const inHeader = headers["x-shopify-shop-domain"];
   const inBody = body.toString().match(/"(?:shop|myshopify)_domain"\s*:\s*"([^"]+)"/)?.[1];

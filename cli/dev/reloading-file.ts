@@ -3,7 +3,7 @@ import { tmpdir } from "node:os";
 import { join, resolve } from "node:path";
 import type { Environment } from "../../shared/base/env";
 import { CliError } from "../common/command";
-import { bundle, type Sources, stampOf } from "./bundle";
+import { bundle, fileStamp, type Sources } from "./bundle";
 import type { Logs } from "./logs";
 import { type Exports, Thread } from "./thread";
 
@@ -22,12 +22,12 @@ interface Version {
 }
 
 /** How often to look for a save. A request looks for itself, so this only shows errors early and hides the wait. */
-const LOOK_MS = 250;
+const POLL_MS = 250;
 
 /** One of the app's files, as it was last saved. */
-export class LiveFile {
+export class ReloadingFile {
   #version: Version | undefined;
-  #shown: string | undefined;
+  #lastError: string | undefined;
 
   constructor(
     readonly name: string,
@@ -43,7 +43,7 @@ export class LiveFile {
     await this.current().catch((error: LoadError) => {
       if (error.cause instanceof CliError) throw new CliError(`Is ${this.name} the right file?`);
     });
-    setInterval(() => this.#changed() && this.current().catch(() => {}), LOOK_MS).unref();
+    setInterval(() => this.#changed() && this.current().catch(() => {}), POLL_MS).unref();
   }
 
   current(): Promise<Loaded> {
@@ -56,10 +56,10 @@ export class LiveFile {
     this.#version = version;
     version.loaded.catch(() => {
       version.failed = true;
-      thread.retire();
+      thread.endWhenIdle();
     });
     old?.loaded.then(
-      () => old.thread.retire(),
+      () => old.thread.endWhenIdle(),
       () => {},
     );
     return version.loaded;
@@ -67,11 +67,11 @@ export class LiveFile {
 
   /** Its thread would keep the process alive. */
   stop(): void {
-    this.#version?.thread.retire();
+    this.#version?.thread.endWhenIdle();
   }
 
   #changed(): boolean {
-    return [...(this.#version?.sources ?? [])].some(([path, stamp]) => stampOf(path) !== stamp);
+    return [...(this.#version?.sources ?? [])].some(([path, stamp]) => fileStamp(path) !== stamp);
   }
 
   async #load(sources: Sources, thread: Thread, again: boolean): Promise<Loaded> {
@@ -83,13 +83,13 @@ export class LiveFile {
         throw new CliError("It does not export a function named handler.");
       if (this.needs === "table" && exports.keys.length === 0) throw new CliError("Its default export holds no stubs.");
       if (this.needs === "function" && !exports.isFunction) throw new CliError("Its default export is not a function.");
-      this.#shown = undefined;
+      this.#lastError = undefined;
       if (again) this.logs.line({ what: `Reloaded ${this.name}`, began });
       return { ...exports, thread };
     } catch (error) {
       const message = `${this.name} cannot be loaded.\n${(error as Error).message}`;
-      if (message !== this.#shown) this.logs.problem(message);
-      this.#shown = message;
+      if (message !== this.#lastError) this.logs.problem(message);
+      this.#lastError = message;
       throw new LoadError(message, { cause: error });
     } finally {
       rmSync(folder, { recursive: true, force: true });

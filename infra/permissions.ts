@@ -10,7 +10,7 @@ import type { Storage } from "./storage";
 export type RoleName = FunctionName | "ownHome";
 
 /** What each function's role allows: the calls that its code makes, and no others. */
-export function permissions(
+export function policyStatementsFor(
   name: RoleName,
   storage: Storage,
   bus: IEventBus,
@@ -24,7 +24,7 @@ export function permissions(
   const keyArns = [tokens, keyRing].flatMap(({ encryptionKey }) => encryptionKey?.keyArn ?? []);
 
   // Whoever hands out a token may have to renew it, and to announce that it is dead.
-  const grants = (...more: string[]): PolicyStatement[] => [
+  const tokenAccess = (...more: string[]): PolicyStatement[] => [
     dynamo(tokens.tableArn, "GetItem", "PutItem", ...more),
     allow([clientSecretArn, keyRing.policyArn], "secretsmanager:GetSecretValue"),
     // A given table or key ring may be encrypted under a key of the operator's.
@@ -38,8 +38,8 @@ export function permissions(
 
   // Whoever settles an uninstall or a redact. A Query needs the shop's name, so it lists no shops, and the only
   // objects that can be read are sealed.
-  const lifeCycle = (): PolicyStatement[] => [
-    ...grants("DeleteItem", "Query"),
+  const lifeCycleAccess = (): PolicyStatement[] => [
+    ...tokenAccess("DeleteItem", "Query"),
     dynamo(nonces.tableArn, "GetItem", "PutItem", "DeleteItem"),
     allow([payloads.arnForObjects("*")], "s3:PutObject", "s3:DeleteObject"),
     allow([payloads.arnForObjects(`${WAITING_FOLDER}/*`)], "s3:GetObject"),
@@ -51,15 +51,15 @@ export function permissions(
     case "install":
       return [dynamo(nonces.tableArn, "PutItem"), allow([clientSecretArn], "secretsmanager:GetSecretValue")];
     case "callback":
-      return [...grants("DeleteItem"), dynamo(nonces.tableArn, "PutItem", "UpdateItem")];
+      return [...tokenAccess("DeleteItem"), dynamo(nonces.tableArn, "PutItem", "UpdateItem")];
     case "home":
-      return [...grants("DeleteItem"), ...sign];
+      return [...tokenAccess("DeleteItem"), ...sign];
     case "token":
-      return [...grants(), ...sign];
+      return [...tokenAccess(), ...sign];
     case "refresh":
-      return [...lifeCycle(), dynamo(`${tokens.tableArn}/index/${DUE_INDEX.name}`, "Query")];
+      return [...lifeCycleAccess(), dynamo(`${tokens.tableArn}/index/${DUE_INDEX.name}`, "Query")];
     case "webhooks":
     case "ownHome":
-      return lifeCycle();
+      return lifeCycleAccess();
   }
 }
