@@ -1,14 +1,22 @@
 import { DeleteCommand } from "@aws-sdk/lib-dynamodb";
+import { hasAppKey } from "../shared/aws/app-key";
 import { db, ignoreConditionFailure } from "../shared/aws/dynamodb";
 import { deletePayloads } from "../shared/aws/payload-bucket";
 import { tokensTable } from "../shared/aws/shop-items";
 import { FORMAT_VERSION } from "../shared/aws/tables";
 import { sleepBeforeRetry, withTimeLimit } from "../shared/base/deadline";
-import { checkToken } from "../shared/life-cycle/token-check";
+import { checkToken, isCheckCurrent, type TokenCheck } from "../shared/life-cycle/token-check";
 import { parseTypedShop, type Shop } from "../shared/shopify/shop";
 import { isLeased, LEASE_WAIT_MS, type Lease, tryLease } from "../shared/tokens/lease";
 import { deleteOnlineTokens } from "../shared/tokens/online-token";
-import { blankRecord, busyError, isRevoked, SHOP_ITEM, type ShopRecord } from "../shared/tokens/shop-record";
+import {
+  blankRecord,
+  busyError,
+  isConnected,
+  isRevoked,
+  SHOP_ITEM,
+  type ShopRecord,
+} from "../shared/tokens/shop-record";
 import { CliError, type Command, EXIT } from "./common/command";
 import { confirm } from "./common/prompt";
 import { readRecordOfAnyFormat } from "./common/scan";
@@ -23,8 +31,8 @@ export const forget: Command = {
     force: { help: "Delete a token that Shopify has not clearly revoked, or an item that cannot be read" },
   },
   connects: true,
-  details: `Without --force, it deletes a token only once Shopify has said that it is revoked. --force does not uninstall the app:
-your jobs cannot reach the shop until the merchant next opens it.
+  details: `Without --force, it deletes a token only once Shopify has said that it is revoked, and has refused the app key if
+there is one. --force does not uninstall the app: your jobs cannot reach the shop until the merchant next opens it.
 
 It drops the shop's unpublished events, but keeps a pending uninstall or redact. With the token gone, the next sweep
 confirms and publishes that, so your app may erase a shop that is still installed. Logs, backups and the dead-letter
@@ -68,20 +76,32 @@ It needs s3:ListBucket and s3:DeleteObject on the payload bucket.`,
   },
 };
 
-function needsForce({ v, grant }: ShopRecord): boolean {
-  return v !== FORMAT_VERSION || (grant !== undefined && !isRevoked(grant));
+function needsForce(record: ShopRecord): boolean {
+  const { v, grant: token } = record;
+  return v !== FORMAT_VERSION || (token !== undefined && (!isRevoked(token) || isConnected(record)));
 }
 
-/** Throws unless there is no token, or Shopify has revoked it. */
+/** Throws unless there is no token, or Shopify has revoked it and also refuses the app key, if there is one. */
 async function checkWithShopify(shop: Shop): Promise<void> {
-  const seen = await readRecordOfAnyFormat(shop);
-  if (!seen || !needsForce(seen)) return;
-  if (seen.v !== FORMAT_VERSION) throw refusal(shop, "its item has a format that this version does not read");
-  const { answer, reason } = await checkToken(seen, LEASE_WAIT_MS);
-  const now = await readRecordOfAnyFormat(shop);
-  if (!now || !needsForce(now)) return;
-  if (answer === "works") throw refusal(shop, "its token works, so the app is still installed");
-  throw refusal(shop, `Shopify has not clearly said that its token is revoked (${reason})`);
+  for (let check: TokenCheck | undefined; ; ) {
+    const record = await readRecordOfAnyFormat(shop);
+    if (record && record.v !== FORMAT_VERSION)
+      throw refusal(shop, "its item has a format that this version does not read");
+    if (!record?.grant || (isRevoked(record.grant) && !hasAppKey())) return;
+    if (!check || !isCheckCurrent(check, record.grant)) {
+      check = await checkToken(record, LEASE_WAIT_MS);
+    } else if (check.answer === "key_refused") {
+      return;
+    } else if (check.answer === "works") {
+      throw refusal(
+        shop,
+        `${record.grant.dead ? "the app key gets a token" : "its token works"}, so the app is still installed`,
+      );
+    } else {
+      const question = check.usedAppKey ? "whether the app key works" : "that its token is revoked";
+      throw refusal(shop, `Shopify has not clearly said ${question} (${check.reason})`);
+    }
+  }
 }
 
 /** One write takes the lease and deletes the token and unpublished events, on condition that the item is as it was judged. */

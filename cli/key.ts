@@ -51,13 +51,13 @@ async function reseal(shop: Shop): Promise<boolean> {
   const users: UserItem[] = [];
   for await (const page of itemsWithPrefix<UserItem>(shop, USER_PREFIX)) users.push(...page.filter(isOld));
   const seen = await readRecord(shop);
-  if (!isOld(seen.grant) && users.length === 0) return false;
+  if (!isOld(seen.grant) && !isOld(seen.grant?.appKey?.token) && users.length === 0) return false;
   // An item that cannot be opened is reported before anything is written to it.
   if (seen.grant) await decryptTokens(seen, seen.grant);
 
   const lease = await takeLease(seen);
   const { record } = lease;
-  const sealed = await lease.attempt(async () => {
+  const fields = await lease.attempt(async () => {
     for (const key of users) {
       const user = await getItem<UserItem>(key);
       if (user)
@@ -67,8 +67,15 @@ async function reseal(shop: Shop): Promise<boolean> {
           sealed: encryptForItem(ring, user, await decryptForItem(user, user.sealed)),
         });
     }
-    return record.grant && encryptForItem(ring, record, await decryptTokens(record, record.grant));
+    if (!record.grant) return {};
+    const reencrypt = async (token: { sealed: string }): Promise<string> =>
+      encryptForItem(ring, record, await decryptTokens(record, token));
+    const appOnly = record.grant.appKey?.token;
+    return {
+      sealed: await reencrypt(record.grant),
+      ...(appOnly && { appKey: { token: { ...appOnly, sealed: await reencrypt(appOnly) } } }),
+    };
   });
-  if (!(await lease.commit((now) => (sealed ? withTokenFields(now, { sealed }) : now)))) throw busyError(shop);
+  if (!(await lease.commit((now) => withTokenFields(now, fields)))) throw busyError(shop);
   return true;
 }

@@ -14,6 +14,7 @@ import { importSessions } from "./import";
 import { init } from "./init";
 import { keyRotate } from "./key";
 import { keyPublic } from "./key-public";
+import { keyReconnect } from "./key-reconnect";
 import { migrate } from "./migrate";
 import { redrive } from "./redrive";
 import { secretRotate, secretSet } from "./secret";
@@ -26,6 +27,7 @@ const COMMANDS = [
   secretRotate,
   keyRotate,
   keyPublic,
+  keyReconnect,
   doctor,
   env,
   shops,

@@ -1,7 +1,13 @@
 import { tokensTable } from "../../shared/aws/shop-items";
 import { iso } from "../../shared/base/time";
 import { DELETION_PREFIX, type PendingDeletion } from "../../shared/life-cycle/pending-deletion";
-import { decryptTokens, SHOP_ITEM, type ShopRecord, type StoredToken } from "../../shared/tokens/shop-record";
+import {
+  decryptTokens,
+  isOnAppKey,
+  SHOP_ITEM,
+  type ShopRecord,
+  type StoredToken,
+} from "../../shared/tokens/shop-record";
 import { CliError, type Command, counted, EXIT } from "../common/command";
 import { scan } from "../common/scan";
 import { describeWaiting, toWaiting } from "../common/waiting";
@@ -49,6 +55,10 @@ It lists these on standard error, and then exits 3. The JSON has their counts, a
       const { problem } = await stateOf(record);
       if (problem) return void list(shop, "unreadable", `Left out. ${problem}`);
       if (!grant) return undefined;
+      if (isOnAppKey(grant)) {
+        const reason = "Left out. It is connected only through the app key, and has no token of its own to take along.";
+        return void list(shop, "dead", reason);
+      }
       if (grant.dead) {
         const fix = grant.deadReason === "non_expiring" ? ' "shopify-auth migrate" may still save it.' : "";
         return void list(shop, "dead", `Left out. Shopify no longer accepts its token.${fix}`);

@@ -1,4 +1,5 @@
 // `shops SHOP`. It reads only that shop's items, and does not call Shopify.
+import { hasAppKey } from "../../shared/aws/app-key";
 import { iso } from "../../shared/base/time";
 import type { Shop } from "../../shared/shopify/shop";
 import type { StoredToken } from "../../shared/tokens/shop-record";
@@ -22,7 +23,7 @@ export async function showShop(shop: Shop, out: Output): Promise<number> {
   }
   const { state, problem } = record ? await stateOf(record) : { state: "not_installed" as const, problem: undefined };
   const grant = state === "unreadable" ? undefined : record?.grant;
-  const lastFailure = problem ? { code: "unreadable_item", message: problem } : failureOf(grant);
+  const lastFailure = problem ? { code: "unreadable_item", message: problem } : failureOf(grant, state);
   const time = (ms: number | undefined): string | null => (ms ? iso(ms) : null);
   const result = {
     shop,
@@ -55,11 +56,15 @@ export async function showShop(shop: Shop, out: Output): Promise<number> {
   return EXIT.ok;
 }
 
-function failureOf(grant: StoredToken | undefined): Failure | undefined {
-  if (grant?.dead) {
+function failureOf(grant: StoredToken | undefined, state: State): Failure | undefined {
+  if (grant?.dead && (state === "reauthorization_required" || !grant.renewal?.failure)) {
     const why = { revoked: "has revoked the token", non_expiring: "refuses the token because it does not expire" };
     const message = `Shopify ${grant.deadReason ? why[grant.deadReason] : "no longer accepts the token"}.`;
-    return { code: "reauthorization_required", message };
+    const refusedAt = grant.appKey?.refusedAt;
+    return {
+      code: "reauthorization_required",
+      message: refusedAt ? `${message} It refused the app key at ${iso(refusedAt)}.` : message,
+    };
   }
   if (grant?.renewal?.failure) {
     const { code, message, status, requestId } = grant.renewal.failure;
@@ -90,18 +95,22 @@ function nextStep(shop: Shop, state: State, grant: StoredToken | undefined): str
   switch (state) {
     case "connected":
       return `An expired access token is refreshed on its next use. To ask Shopify now, run: shopify-auth graphql ${shop} "{ shop { name } }". If that works, look for the shop in the app's log.`;
+    case "app_key":
+      return "Nothing. Background work uses the app key, and the shop gets a token of its own when the merchant next opens the app.";
     case "non_expiring":
       return `${migrate} before Shopify refuses non-expiring tokens.`;
     case "shop_unavailable":
       return "The shop is frozen, locked or closed, which only its merchant can settle with Shopify. Its token is kept.";
     case "refresh_failing":
+      if (grant?.dead)
+        return `The shop's own token no longer works, and the app key has had no answer. Run "shopify-auth doctor --shop ${shop}".`;
       return grant?.renewal?.failure?.code === "shopify_unavailable"
         ? "Check Shopify's status page, and the NAT gateway if there is one. The token is kept, and the sweep tries again."
         : 'Check the client secret, and see "Refreshes failing" in docs/operating.md. The token is kept, and the sweep tries again.';
     case "reauthorization_required":
       return grant?.deadReason === "non_expiring"
         ? `${migrate}, or have the merchant open the app.`
-        : "Have the merchant open the app, or install it again if it was uninstalled.";
+        : `${hasAppKey() ? `Run "shopify-auth key reconnect ${shop}". If Shopify refuses the key, have` : "Have"} the merchant open the app, or install it again if it was uninstalled.`;
     case "unreadable":
       return `Deploy the release that wrote the item, or restore the key ring's previous version. If the key is lost, run "shopify-auth forget ${shop} --force", and have the merchant open the app.`;
     case "not_installed":

@@ -1,9 +1,10 @@
 import { FORMAT_VERSION } from "../../shared/aws/tables";
 import { hasCode } from "../../shared/base/errors";
-import { decryptTokens, type ShopRecord } from "../../shared/tokens/shop-record";
+import { decryptTokens, isConnected, isOnAppKey, type ShopRecord } from "../../shared/tokens/shop-record";
 
 export type State =
   | "connected"
+  | "app_key"
   | "non_expiring"
   | "refresh_failing"
   | "shop_unavailable"
@@ -23,8 +24,10 @@ export async function stateOf(record: ShopRecord): Promise<{ state: State; probl
     throw error;
   }
   const failure = grant.renewal?.failure;
-  if (grant.dead) return { state: "reauthorization_required" };
+  if (!isConnected(record)) return { state: "reauthorization_required" };
   if (failure) return { state: failure.code === "shop_unavailable" ? failure.code : "refresh_failing" };
+  // Shopify has not answered the app key yet.
+  if (grant.dead) return { state: isOnAppKey(grant) ? "app_key" : "refresh_failing" };
   return { state: grant.expiresAt === undefined ? "non_expiring" : "connected" };
 }
 

@@ -1,3 +1,6 @@
+import { hasAppKey } from "../../shared/aws/app-key";
+import { countInShard } from "../../shared/aws/shop-items";
+import { DUE_INDEX } from "../../shared/aws/tables";
 import { addLogFields, countMetric, type InvocationContext, runInvocation } from "../../shared/aws/telemetry";
 import { type SweepResult, sweep } from "../../shared/life-cycle/sweep";
 
@@ -11,6 +14,7 @@ export function handler(_event?: unknown, context?: InvocationContext): Promise<
     countMetric("SweepShopFailed", result.failed);
     countMetric("DeliveriesWaiting", waiting);
     countMetric("DeliveriesOverdue", overdue);
+    if (hasAppKey()) countMetric("AppKeyShops", await countInShard(DUE_INDEX.appKeyShard));
     return result;
   });
 }

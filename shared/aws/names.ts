@@ -18,6 +18,7 @@ export type MetricName =
   | "WebhookFailed"
   | "DeliveriesWaiting"
   | "DeliveriesOverdue"
+  | "AppKeyShops"
   | "SweepRan"
   | "SweepBehind"
   | "SweepShopFailed";

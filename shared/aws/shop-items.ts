@@ -88,6 +88,14 @@ export async function* dueItems(shard: number, time: number): AsyncGenerator<Ite
   });
 }
 
+/** How many items one shard of the index holds. */
+export async function countInShard(shard: number): Promise<number> {
+  const keys = { KeyConditionExpression: "dueShard = :shard", ExpressionAttributeValues: { ":shard": shard } };
+  let count = 0;
+  for await (const page of queryPages({ IndexName: DUE_INDEX.name, Limit: undefined, ...keys })) count += page.length;
+  return count;
+}
+
 /** A whole table, for jobs and the CLI. No request waits for it. */
 export async function* scanItems<T>(scan: ScanCommand["input"]): AsyncGenerator<T> {
   const read = (ExclusiveStartKey: Cursor): Promise<Page> =>

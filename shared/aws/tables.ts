@@ -15,6 +15,8 @@ export const DUE_INDEX = {
   sortKey: "dueAt",
   shards: 16,
   departureShard: 16,
+  /** Shops that use the app key and have no work ahead. The sweep only counts them. */
+  appKeyShard: 17,
 } as const;
 
 /** The folder of the payload bucket that holds the bodies too large for a waiting delivery's item. */

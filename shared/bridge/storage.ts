@@ -7,7 +7,7 @@ import { SECOND } from "../base/time";
 import { asShop, type Shop } from "../shopify/shop";
 import { getBackgroundToken } from "../tokens/offline";
 import { readOnlineToken } from "../tokens/online-token";
-import { readRecordAndKeys } from "../tokens/shop-record";
+import { isConnected, readRecordAndKeys } from "../tokens/shop-record";
 import { decryptAccessToken } from "../tokens/working-token";
 import { createOfflineSession, createOnlineSession, findTokenProvider } from "./sessions";
 
@@ -43,7 +43,7 @@ export async function loadOfflineSessionWithTimeLimit(shop: Shop): Promise<Sessi
   } catch (error) {
     if (!(error instanceof ShopifyAuthError) || hasCode(error, "invalid_setting")) throw error;
     const record = await readRecordAndKeys(shop);
-    if (!record.grant || record.grant.dead) return undefined;
+    if (!record.grant || !isConnected(record)) return undefined;
     const session = createOfflineSession(await decryptAccessToken(record, record.grant));
     warn("The token was not refreshed, so the first Admin call will try again.", error, shop);
     return session;

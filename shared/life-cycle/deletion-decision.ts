@@ -5,15 +5,18 @@ import type { DeletionTopic, PendingDeletion } from "./pending-deletion";
 
 /**
  * `away` is frozen, locked or closed. `non_expiring` is the 403 that names non-expiring tokens, which an installed app
- * gets too. `unasked` is a failure of ours, which says nothing about Shopify.
+ * gets too. `unasked` is a failure of ours, which says nothing about Shopify. `key_refused` is the refusal of the
+ * app key for a shop whose token is revoked.
  */
-export type TokenAnswer = "works" | "away" | "non_expiring" | "unclear" | "unasked";
+export type TokenAnswer = "works" | "away" | "non_expiring" | "unclear" | "unasked" | "key_refused";
 
 export interface Situation {
   readonly deletion: PendingDeletion;
   /** The grant as it is stored now, and what Shopify has just said about that one. */
   readonly token: StoredToken | undefined;
   readonly answer: TokenAnswer | undefined;
+  /** With an app key, a revoked token alone does not show that the app is uninstalled. */
+  readonly hasAppKey?: boolean;
   readonly now: number;
 }
 
@@ -31,13 +34,13 @@ const WHEN_IT_WORKS: Record<DeletionTopic, Record<Age, Rule>> = {
   "shop/redact": { new: "supersede", hour: "supersede", day: "supersede" },
 };
 
-const OTHERWISE: Record<Exclude<TokenAnswer, "works" | "non_expiring">, Record<Age, Rule>> = {
+const OTHERWISE: Record<Exclude<TokenAnswer, "works" | "non_expiring" | "key_refused">, Record<Age, Rule>> = {
   away: { new: "believe or wait", hour: "believe or wait", day: "believe or supersede" },
   unclear: { new: "wait", hour: "wait", day: "believe or supersede" },
   unasked: { new: "wait", hour: "wait", day: "wait" },
 };
 
-export function decideDeletion({ deletion, token, answer, now }: Situation): Decision {
+export function decideDeletion({ deletion, token, answer, hasAppKey, now }: Situation): Decision {
   if (!token) return "confirm";
   if (Date.parse(deletion.triggeredAt) < token.installedAt) return "supersede";
   // A newer grant that was requested before the delivery arrived may be the very one that the uninstall killed.
@@ -46,7 +49,7 @@ export function decideDeletion({ deletion, token, answer, now }: Situation): Dec
   if (newer && token.issuedAt >= deletion.receivedAt) return "supersede";
   const opened = wasOpenedSince(deletion, token);
   const waitADay = now - deletion.receivedAt >= DAY ? "supersede" : "wait";
-  if (isRevoked(token)) return opened ? waitADay : "confirm";
+  if (answer === "key_refused" || (isRevoked(token) && !hasAppKey)) return opened ? waitADay : "confirm";
   if (!answer) return "ask";
   if (answer === "non_expiring") return waitADay;
   if (newer && answer === "works") return "supersede";

@@ -1,3 +1,4 @@
+import { hasAppKey } from "../aws/app-key";
 import { type Published, publishOncePerDelivery, readPublished } from "../aws/deliveries";
 import { deletePayloads } from "../aws/payload-bucket";
 import { warn } from "../aws/telemetry";
@@ -11,6 +12,7 @@ import { deleteOnlineTokens } from "../tokens/online-token";
 import { publishPendingEvents } from "../tokens/pending-work";
 import {
   busyError,
+  isOnAppKey,
   isRevoked,
   newPendingEvent,
   pendingInstallEvents,
@@ -29,7 +31,7 @@ import {
   removePendingDeletion,
   savePendingDeletion,
 } from "./pending-deletion";
-import { checkToken, type TokenCheck } from "./token-check";
+import { checkToken, isCheckCurrent, type TokenCheck } from "./token-check";
 
 /** Kept back from asking and from waiting for the lease, to act on the outcome. */
 const ACT_MS = 1400;
@@ -52,13 +54,14 @@ export async function resolvePendingDeletions(shop: Shop, own?: string): Promise
     if (own && batch.length === BATCH && !batch.some((one) => deliveryKeyOf(one) === own)) return resolved;
     const pending = await dropPublished(batch, resolved);
     const { grant: token } = record;
-    const known = tokenCheck?.tokenId === token?.id ? tokenCheck : undefined;
+    const known = tokenCheck && isCheckCurrent(tokenCheck, token) ? tokenCheck : undefined;
     const decisions = pending.map((deletion) =>
-      decideDeletion({ deletion, token, answer: known?.answer, now: Date.now() }),
+      decideDeletion({ deletion, token, answer: known?.answer, hasAppKey: hasAppKey(), now: Date.now() }),
     );
     const superseded = pending.filter((_, index) => decisions[index] === "supersede");
 
     if (superseded.length > 0) {
+      if (known?.usedAppKey && known.answer === "works") await publishUnopenedInstall(record, superseded);
       await supersedeDeletions(record, superseded, resolved);
     } else if (decisions.includes("confirm")) {
       // One write takes the lease and deletes the grant, on condition that the item is as it was judged.
@@ -73,7 +76,9 @@ export async function resolvePendingDeletions(shop: Shop, own?: string): Promise
     } else {
       // Only a launch makes a delivery wait with no question to Shopify.
       const why =
-        known && token && !isRevoked(token) ? known : ({ answer: "unasked", reason: "opened_since" } as const);
+        known && token && (known.usedAppKey ? known.answer !== "key_refused" : !isRevoked(token))
+          ? known
+          : ({ answer: "unasked", reason: "opened_since" } as const);
       if (pending.length > 0) await keepPending(record, pending, why);
       return resolved;
     }
@@ -132,6 +137,24 @@ async function publishAsNewInstall(seen: ShopRecord, needed: (record: ShopRecord
   if (updated) await publishPendingEvents(updated);
 }
 
+/**
+ * The token is revoked and yet the app key works, so the shop has installed the app again and not opened it. When it
+ * did is not known, only that it was after these webhooks were triggered.
+ */
+async function publishUnopenedInstall(seen: ShopRecord, deletions: PendingDeletion[]): Promise<void> {
+  const times = deletions.map(({ triggeredAt, receivedAt }) => Math.min(Date.parse(triggeredAt), receivedAt));
+  const updated = await updateRecord(seen, (record) => {
+    const { grant: token, events } = record;
+    if (!token || token.id !== seen.grant?.id || !isOnAppKey(token)) return undefined;
+    const installedAt = Math.max(token.installedAt, ...times);
+    return withTokenFields(
+      { ...record, events: events.length > 0 ? events : [newPendingEvent("app/installed")] },
+      { installId: randomHex(), installedAt, subscribedTo: undefined },
+    );
+  });
+  if (updated) await publishPendingEvents(updated);
+}
+
 async function publishDeletion(
   deletion: PendingDeletion,
   superseded: boolean,
@@ -152,7 +175,7 @@ async function publishDeletion(
 async function keepPending(
   seen: ShopRecord,
   deletions: PendingDeletion[],
-  tokenCheck: Omit<TokenCheck, "tokenId">,
+  tokenCheck: Pick<TokenCheck, "answer" | "reason">,
 ): Promise<void> {
   const isClear = tokenCheck.answer === "works" || tokenCheck.answer === "non_expiring";
   const fields = { reason: tokenCheck.reason, ...(isClear && { workedAt: Date.now() }) };

@@ -6,9 +6,9 @@ import { timeLeft, withTimeLimit } from "../base/deadline";
 import { hasCode } from "../base/errors";
 import { SECOND } from "../base/time";
 import { parseShop, type Shop } from "../shopify/shop";
+import { getOwnOrAppOnlyToken } from "../tokens/app-key-fallback";
 import { finishPendingWork } from "../tokens/pending-work";
 import { readRecord, refreshDueAt } from "../tokens/shop-record";
-import { forceRefresh } from "../tokens/working-token";
 import { isOverdue } from "./deletion-decision";
 import { readPendingDeletions } from "./pending-deletion";
 import { resolvePendingDeletions } from "./resolve-deletions";
@@ -111,9 +111,9 @@ async function sweepShop(name: string, result: SweepResult): Promise<void> {
   // The index lags, so the item itself says what is to be done.
   let record = await readRecord(shop);
   let failure: unknown;
-  if (refreshDueAt(record.grant) <= Date.now()) {
+  if (refreshDueAt(record) <= Date.now()) {
     try {
-      record = (await forceRefresh(record)).record;
+      record = (await getOwnOrAppOnlyToken(record, { kind: "refreshed" })).record;
       result.renewed++;
     } catch (error) {
       if (hasCode(error, "shop_unavailable")) result.unavailable++;

@@ -1,9 +1,18 @@
+import { hasAppKey } from "../aws/app-key";
 import { withTimeLimit } from "../base/deadline";
-import { hasCode, ShopifyAuthError } from "../base/errors";
+import { type ErrorCode, hasCode, ShopifyAuthError } from "../base/errors";
 import { setting } from "../config/settings";
 import { tryToken } from "../shopify/try-token";
+import { getOwnOrAppOnlyToken } from "../tokens/app-key-fallback";
 import { confirmRejection } from "../tokens/rejected-token";
-import { decryptTokens, readRecord, type ShopRecord, type StoredToken } from "../tokens/shop-record";
+import {
+  decryptTokens,
+  isOnAppKey,
+  isRevoked,
+  readRecord,
+  type ShopRecord,
+  type StoredToken,
+} from "../tokens/shop-record";
 import { storedTokenWorks } from "../tokens/stored-admin";
 import { forceRefresh } from "../tokens/working-token";
 import type { TokenAnswer } from "./deletion-decision";
@@ -13,6 +22,8 @@ export interface TokenCheck {
   readonly tokenId: string | undefined;
   readonly answer: TokenAnswer;
   readonly reason: string;
+  /** The token was revoked already, so the answer is the one that the app key got. */
+  readonly usedAppKey: boolean;
 }
 
 const REASONS = { works: "grant_works", non_expiring: "non_expiring_token", unasked: "busy" };
@@ -23,16 +34,45 @@ const REASONS = { works: "grant_works", non_expiring: "non_expiring_token", unas
  */
 export async function checkToken(record: ShopRecord, budgetMs: number): Promise<TokenCheck> {
   const tokenId = record.grant?.id;
+  if (needsAppKey(record.grant))
+    return { tokenId, usedAppKey: true, ...(await withTimeLimit(budgetMs, () => checkWithAppKey(record))) };
   try {
     const answer = await withTimeLimit(budgetMs, () =>
       record.grant?.dead ? recheckRejectedToken(record, record.grant) : checkUsableToken(record),
     );
-    return { tokenId, answer, reason: REASONS[answer] };
+    return { tokenId, usedAppKey: false, answer, reason: REASONS[answer] };
   } catch (error) {
     if (!(error instanceof ShopifyAuthError)) throw error;
     const ours = hasCode(error, "aws_unavailable", "reauthorization_required", "not_installed");
     const answer = hasCode(error, "shop_unavailable") ? "away" : "unclear";
-    return { tokenId, answer: ours ? "unasked" : answer, reason: error.code };
+    return { tokenId, usedAppKey: false, answer: ours ? "unasked" : answer, reason: error.code };
+  }
+}
+
+/** Whether `check` still says something about the stored token. If not, Shopify has to be asked again. */
+export function isCheckCurrent(check: TokenCheck, token: StoredToken | undefined): boolean {
+  const keyWorkedSince = check.answer === "key_refused" && isOnAppKey(token);
+  return check.tokenId === token?.id && check.usedAppKey === needsAppKey(token) && !keyWorkedSince;
+}
+
+function needsAppKey(token: StoredToken | undefined): boolean {
+  return token !== undefined && isRevoked(token) && hasAppKey();
+}
+
+/** It asks for a new token each time, since an uninstall revokes the stored one. A failure of KMS is `unclear` too. */
+async function checkWithAppKey(record: ShopRecord): Promise<Pick<TokenCheck, "answer" | "reason">> {
+  try {
+    await getOwnOrAppOnlyToken(record, { kind: "refreshed" });
+    return { answer: "works", reason: "app_key_works" };
+  } catch (error) {
+    if (!(error instanceof ShopifyAuthError)) throw error;
+    const answers: Partial<Record<ErrorCode, TokenAnswer>> = {
+      reauthorization_required: "key_refused",
+      shop_unavailable: "away",
+      not_installed: "unasked",
+      busy: "unasked",
+    };
+    return { answer: answers[error.code] ?? "unclear", reason: error.code };
   }
 }
 
@@ -46,6 +86,7 @@ async function checkUsableToken(record: ShopRecord): Promise<keyof typeof REASON
 async function recheckRejectedToken(record: ShopRecord, token: StoredToken): Promise<keyof typeof REASONS> {
   const { accessToken } = await decryptTokens(record, token);
   const answer = await tryToken(record.shop, setting("apiVersion"), accessToken);
+  if (answer === "non_expiring" && hasAppKey() && (await checkWithAppKey(record)).answer === "works") return "works";
   if (answer !== "revoked") return answer;
   await confirmRejection(record, accessToken);
   return "unasked";

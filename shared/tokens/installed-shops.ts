@@ -2,7 +2,7 @@ import { scanItems, tokensTable } from "../aws/shop-items";
 import { FORMAT_VERSION } from "../aws/tables";
 import { warn } from "../aws/telemetry";
 import { iso } from "../base/time";
-import { SHOP_ITEM, type StoredToken } from "./shop-record";
+import { isConnected, SHOP_ITEM, type ShopRecord } from "./shop-record";
 
 export interface InstalledShop {
   readonly shop: string;
@@ -11,26 +11,22 @@ export interface InstalledShop {
   readonly installedAt: string | null;
 }
 
-interface Listed {
-  readonly shop: string;
-  readonly v: number;
-  readonly grant?: Pick<StoredToken, "scopes" | "installedAt" | "dead">;
-}
+const FIELDS = ["scopes", "installedAt", "dead", "appKey.refusedAt", "appKey.#token.issuedAt"];
 
 /** Every shop that has the app and needs no reauthorization, in no set order, read a page at a time. */
 export async function* installedShops(): AsyncGenerator<InstalledShop> {
-  const items = scanItems<Listed>({
+  const items = scanItems<ShopRecord>({
     TableName: tokensTable(),
     FilterExpression: "id = :id",
     // The sealed tokens never leave the table.
-    ProjectionExpression: "shop, v, #grant.scopes, #grant.installedAt, #grant.dead",
-    ExpressionAttributeNames: { "#grant": "grant" },
+    ProjectionExpression: `shop, v, events, ${FIELDS.map((field) => `#grant.${field}`).join(", ")}`,
+    ExpressionAttributeNames: { "#grant": "grant", "#token": "token" },
     ExpressionAttributeValues: { ":id": SHOP_ITEM },
   });
-  for await (const { shop, v, grant: token } of items) {
+  for await (const { shop, v, grant: token, events } of items) {
     if (v !== FORMAT_VERSION) {
       warn(`A shop is left out, since its item has format ${v}. Upgrade shopify-auth-cdk.`, undefined, shop);
-    } else if (token && !token.dead) {
+    } else if (token && isConnected({ grant: token, events })) {
       yield { shop, scopes: token.scopes, installedAt: token.installedAt ? iso(token.installedAt) : null };
     }
   }

@@ -5,10 +5,11 @@ import { type AdminClient, buildAdminClient, type CallOptions } from "../shopify
 import { cacheToken } from "../shopify/admin-transport";
 import { type Credentials, useCredentials } from "../shopify/credentials";
 import { parseTypedShop, type Shop } from "../shopify/shop";
+import { getOwnOrAppOnlyToken } from "./app-key-fallback";
 import { publishIfRevoked } from "./pending-work";
 import { readRecord, readRecordAndKeys, updateRecord, withTokenFields } from "./shop-record";
 import { createAdminClient } from "./stored-admin";
-import { getWorkingToken, getWorkingTokenDespiteBackOff, type WorkingToken } from "./working-token";
+import { getWorkingTokenDespiteBackOff, type WorkingToken } from "./working-token";
 
 export interface OfflineToken {
   readonly accessToken: string;
@@ -49,7 +50,7 @@ export async function migrateToken(shop: string): Promise<OfflineToken> {
     return withTokenFields(record, {
       migrating: token.migrating ?? { wasDead: token.dead === true },
       dead: undefined,
-      renewal: token.renewal ?? { at: Date.now(), attempts: 0 },
+      renewal: (!token.dead && token.renewal) || { at: Date.now(), attempts: 0 },
     });
   });
   return toOfflineToken(await publishIfRevoked(getWorkingTokenDespiteBackOff(marked ?? (await readRecord(seen.shop)))));
@@ -57,7 +58,7 @@ export async function migrateToken(shop: string): Promise<OfflineToken> {
 
 /** The live grant for work with no merchant present. */
 export async function getBackgroundToken(shop: Shop, rejected: string | undefined): Promise<WorkingToken> {
-  return publishIfRevoked(getWorkingToken(await readRecordAndKeys(shop), rejected));
+  return publishIfRevoked(getOwnOrAppOnlyToken(await readRecordAndKeys(shop), { kind: "working", rejected }));
 }
 
 function toOfflineToken({ accessToken, expiresAt, stored: token }: WorkingToken): OfflineToken {

@@ -4,7 +4,15 @@ import { ShopifyAuthError } from "../base/errors";
 import { backOff, HOUR, SECOND } from "../base/time";
 import { publishOwnEvent } from "../events/publish";
 import { subscribeToTopics } from "../shopify/subscriptions";
-import { type ShopRecord, subscriptionDueAt, updateRecord, wantedSubscriptions, withTokenFields } from "./shop-record";
+import { getOwnOrAppOnlyToken } from "./app-key-fallback";
+import {
+  publishableEvents,
+  type ShopRecord,
+  subscriptionDueAt,
+  updateRecord,
+  wantedSubscriptions,
+  withTokenFields,
+} from "./shop-record";
 import { adminForRecord } from "./stored-admin";
 import { TokenJustRejected } from "./working-token";
 
@@ -14,10 +22,11 @@ import { TokenJustRejected } from "./working-token";
  */
 export async function finishPendingWork(record: ShopRecord, budgetMs = 3 * SECOND): Promise<boolean> {
   const toSubscribe = subscriptionDueAt(record.grant) <= Date.now();
-  if (record.events.length === 0 && !toSubscribe) return true;
+  const events = publishableEvents(record);
+  if (events.length === 0 && !toSubscribe) return true;
 
   const [published, subscribed] = await withTimeLimit(Math.min(budgetMs, timeLeft() - 300), () =>
-    Promise.all([publishInOrder(record), toSubscribe ? ensureSubscriptions(record) : true]),
+    Promise.all([publishInOrder({ ...record, events }), toSubscribe ? ensureSubscriptions(record) : true]),
   );
   const failures = (record.grant?.subscribeRetry?.failures ?? 0) + 1;
   // The first few failures are for the next sweep. A topic that Shopify keeps refusing is tried ever less often.
@@ -35,7 +44,7 @@ export async function finishPendingWork(record: ShopRecord, budgetMs = 3 * SECON
     warn("Finished work was not recorded, and will be repeated.", error, record.shop);
     return false;
   }
-  return subscribed && published.length === record.events.length;
+  return subscribed && published.length === events.length;
 }
 
 /** Publishes the record's events, for a caller whose own event has to follow them. Throws unless all are out. */
@@ -81,7 +90,11 @@ async function publishInOrder({ shop, events }: ShopRecord): Promise<string[]> {
 async function ensureSubscriptions(record: ShopRecord): Promise<boolean> {
   try {
     const { uris, topics } = wantedSubscriptions();
-    await subscribeToTopics(adminForRecord(record), uris, topics);
+    // A function that has just stored a new token may not be allowed to sign with the app key.
+    const admin = record.grant?.dead
+      ? adminForRecord(record, (seen, rejected) => getOwnOrAppOnlyToken(seen, { kind: "working", rejected }))
+      : adminForRecord(record);
+    await subscribeToTopics(admin, uris, topics);
     return true;
   } catch (error) {
     warn("Webhook subscriptions are incomplete, and wait for the sweep.", error, record.shop);

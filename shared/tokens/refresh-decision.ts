@@ -1,10 +1,12 @@
 // The rule for handing out a shop's offline token. It does no I/O: live-grant.ts acts on what it says.
-import { SECOND } from "../base/time";
+import { MINUTE, SECOND } from "../base/time";
 import { REFRESH_BEFORE_MS } from "../shopify/admin-transport";
 import type { StoredToken, TokenPair } from "./shop-record";
 
 /** Less than this, and a token could expire on its way to Shopify. */
 const LAST_USE_MS = 5 * SECOND;
+/** After Shopify has refused the app key for a shop, background work does not ask again for this long. */
+const AFTER_REFUSAL_MS = 15 * MINUTE;
 
 export interface Need {
   /**
@@ -61,7 +63,30 @@ export function tokenCondition({ need, first, token, pair, now }: Situation): Co
   return canRefresh && left <= REFRESH_BEFORE_MS ? "expiring" : "good";
 }
 
-function refreshAvailability({ need, first, token, lease, now }: Situation): Availability {
+/** For a shop whose own token no longer works. `accessToken` is the stored application-only token, if there is one. */
+export type AppKeySituation = Omit<Situation, "pair"> & { readonly accessToken: string | undefined };
+
+/** The same rule for an application-only token, where `refresh` asks with the app key. */
+export function decideWithAppKey(situation: AppKeySituation): Decision | "refused" {
+  const { need, first, token, now } = situation;
+  const refusedAt = token.appKey?.refusedAt;
+  if (refusedAt !== undefined) {
+    const wasRefusedMeanwhile = refusedAt !== first.appKey?.refusedAt;
+    if (wasRefusedMeanwhile || (need.kind === "working" && now < refusedAt + AFTER_REFUSAL_MS)) return "refused";
+  }
+  return RULE[appOnlyTokenCondition(situation)][refreshAvailability(situation)];
+}
+
+export function appOnlyTokenCondition({ need, first, token, accessToken, now }: AppKeySituation): Condition {
+  const appOnly = token.appKey?.token;
+  if (!appOnly) return "unusable";
+  if (appOnly.issuedAt !== first.appKey?.token?.issuedAt) return "good";
+  const left = appOnly.expiresAt - now;
+  if (left <= LAST_USE_MS || need.kind === "refreshed" || accessToken === need.rejected) return "unusable";
+  return left <= REFRESH_BEFORE_MS ? "expiring" : "good";
+}
+
+function refreshAvailability({ need, first, token, lease, now }: Omit<Situation, "pair">): Availability {
   const retryAt = token.renewal?.failure?.retryAt ?? 0;
   // The one try is for the back-off that the caller met. A failure since then was that try.
   const skipsBackOff = need.kind !== "working" && retryAt === first.renewal?.failure?.retryAt;

@@ -158,16 +158,22 @@ function withUnansweredRefresh(record: ShopRecord, attempts: number): ShopRecord
   return withTokenFields(record, { renewal: { at: Date.now(), attempts: Math.max(attempts - 1, 1) } });
 }
 
-function withFailedRefresh(
-  record: ShopRecord,
-  { code, message, details }: ShopifyAuthError,
-  attempts: number,
-): ShopRecord {
+function withFailedRefresh(record: ShopRecord, error: ShopifyAuthError, attempts: number): ShopRecord {
+  const { code } = error;
   // A refused token goes back to what it was, unless an earlier attempt may have retired it unseen.
   const { migrating } = record.grant ?? {};
   if (migrating && (code === "invalid_session_token" || (attempts === 1 && code !== "shopify_unavailable"))) {
     return withTokenFields(record, { migrating: undefined, renewal: undefined, dead: migrating.wasDead || undefined });
   }
+  return withBackOff(record, error, attempts);
+}
+
+/** Stores a failure, with when callers and the sweep may try again. */
+export function withBackOff(
+  record: ShopRecord,
+  { code, message, details }: ShopifyAuthError,
+  attempts: number,
+): ShopRecord {
   // A frozen shop can stay so for months. Any other failure is for the next sweep.
   const at = Date.now() + (code === "shop_unavailable" ? backOff(attempts, 6 * HOUR) : 0);
   const { status, requestId } = details;

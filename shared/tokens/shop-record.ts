@@ -1,3 +1,4 @@
+import { hasAppKey } from "../aws/app-key";
 import { decryptForItem, keyRing } from "../aws/key-ring";
 import { deleteItemIfUnchanged, getItem, type Item, putItemIfUnchanged } from "../aws/shop-items";
 import { DUE_INDEX, FORMAT_VERSION } from "../aws/tables";
@@ -63,6 +64,15 @@ export interface StoredToken {
   readonly afterAuth?: "done" | number;
   /** Names uninstalls and redacts that are waiting. A refresh keeps it, and a new grant starts without. */
   readonly departures?: string[];
+  /** Shopify's last clear answer to the app key. It counts only while the token is `dead`. */
+  readonly appKey?: { readonly token?: AppOnlyToken; readonly refusedAt?: number };
+}
+
+export interface AppOnlyToken {
+  /** The encrypted `accessToken`. */
+  readonly sealed: string;
+  readonly issuedAt: number;
+  readonly expiresAt: number;
 }
 
 export interface PendingRefresh {
@@ -119,10 +129,35 @@ export function withTokenRejected(record: ShopRecord, deadReason: Rejection): Sh
   const isFirst = record.grant && !record.grant.dead;
   const events = isFirst ? [...record.events, newPendingEvent("app/reauthorization_required")] : record.events;
   const ended = { renewal: undefined, migrating: undefined, check: undefined };
-  return withTokenFields({ ...record, events }, { ...ended, dead: true, deadReason });
+  const appKey = isFirst ? undefined : record.grant?.appKey;
+  return withTokenFields({ ...record, events }, { ...ended, dead: true, deadReason, appKey });
 }
 
-export function decryptTokens(record: ShopRecord, token: StoredToken): Promise<TokenPair> {
+/** Whether the shop's own token no longer works, and an application-only token takes its place. */
+export function isOnAppKey(token: StoredToken | undefined): boolean {
+  return token?.dead === true && token.appKey?.token !== undefined && hasAppKey();
+}
+
+/**
+ * Whether the shop's own token no longer works, and Shopify has yet to answer the app key. Until it has,
+ * `app/reauthorization_required` stays in the record unpublished, which also keeps the shop due for the sweep.
+ */
+export function awaitsAppKey({ grant: token, events }: Pick<ShopRecord, "grant" | "events">): boolean {
+  const isUnpublished = events.some(({ type }) => type === "app/reauthorization_required");
+  return token?.dead === true && token.appKey?.refusedAt === undefined && isUnpublished && hasAppKey();
+}
+
+/** Whether work with no merchant can go on, as far as the stored record says. */
+export function isConnected(record: Pick<ShopRecord, "grant" | "events">): boolean {
+  return record.grant !== undefined && (!record.grant.dead || isOnAppKey(record.grant) || awaitsAppKey(record));
+}
+
+/** The events that can be published now. */
+export function publishableEvents(record: ShopRecord): OwnEvent[] {
+  return awaitsAppKey(record) ? pendingInstallEvents(record) : record.events;
+}
+
+export function decryptTokens(record: ShopRecord, token: { sealed: string }): Promise<TokenPair> {
   return decryptForItem<TokenPair>(record, token.sealed);
 }
 
@@ -149,7 +184,9 @@ export function pendingInstallEvents({ events }: ShopRecord): OwnEvent[] {
 }
 
 /** When the sweep has to renew the grant: once it is owed, or the refresh token has 30 days left. */
-export function refreshDueAt(token: StoredToken | undefined): number {
+export function refreshDueAt(record: ShopRecord): number {
+  const { grant: token } = record;
+  if (awaitsAppKey(record)) return token?.renewal?.at ?? 0;
   if (!token || token.dead) return Number.POSITIVE_INFINITY;
   return token.renewal?.at ?? (token.refreshExpiresAt ?? Number.POSITIVE_INFINITY) - 30 * DAY;
 }
@@ -161,7 +198,7 @@ export function wantedSubscriptions(): { uris: [string, ...string[]]; topics: st
 
 /** Due after each new grant. A deployment that changes the topics reaches a shop with its next renewal. */
 export function subscriptionDueAt(token: StoredToken | undefined): number {
-  const wanted = token && !token.dead && setting("legacyInstallFlow");
+  const wanted = token && (!token.dead || isOnAppKey(token)) && setting("legacyInstallFlow");
   if (!wanted || token.subscribedTo === wantedSubscriptions().key) return Number.POSITIVE_INFINITY;
   return token.subscribeRetry?.at ?? 0;
 }
@@ -172,19 +209,27 @@ export async function saveRecord(next: ShopRecord): Promise<ShopRecord | undefin
   const needed = token !== undefined || events.length > 0;
   if (!needed && !lease) return (await deleteItemIfUnchanged(next)) ? blankRecord(shop) : undefined;
 
-  // The index entry is derived on each write, so it cannot disagree with the work that is pending.
-  const due = events.length > 0 ? 0 : Math.min(refreshDueAt(token), subscriptionDueAt(token));
-  const indexed = Number.isFinite(due);
   const item = {
     ...next,
     rev: randomHex(),
-    // Never in the past: work that fails moves behind the sweep that is running.
-    dueAt: indexed ? Math.max(due, Date.now()) : undefined,
-    dueShard: indexed ? Number.parseInt(digest(shop).slice(0, 4), 16) % DUE_INDEX.shards : undefined,
+    ...indexKeys(next),
     // Only the bare lease of a first install that crashed is left to expire.
     ttl: needed ? undefined : epochSeconds(Date.now() + DAY),
   };
   return (await putItemIfUnchanged(next.rev, item)) ? item : undefined;
+}
+
+/** The keys of the index `due`. They are derived on each write, so they cannot disagree with the pending work. */
+function indexKeys(record: ShopRecord): { dueShard: number | undefined; dueAt: number | undefined } {
+  const hasEvents = publishableEvents(record).length > 0;
+  const due = hasEvents ? 0 : Math.min(refreshDueAt(record), subscriptionDueAt(record.grant));
+  if (Number.isFinite(due)) {
+    const dueShard = Number.parseInt(digest(record.shop).slice(0, 4), 16) % DUE_INDEX.shards;
+    // Never in the past: work that fails moves behind the sweep that is running.
+    return { dueShard, dueAt: Math.max(due, Date.now()) };
+  }
+  if (isOnAppKey(record.grant)) return { dueShard: DUE_INDEX.appKeyShard, dueAt: Date.now() };
+  return { dueShard: undefined, dueAt: undefined };
 }
 
 /** Applies `change` to the newest record, starting from `seen`. Gives undefined if `change` declines. */

@@ -30,7 +30,7 @@ export function forceRefresh(seen: ShopRecord, secret?: string): Promise<Working
   return getOrRefreshToken(seen, { kind: "refreshed" }, secret);
 }
 
-function getOrRefreshToken(seen: ShopRecord, need: Need, secret?: string): Promise<WorkingToken> {
+export function getOrRefreshToken(seen: ShopRecord, need: Need, secret?: string): Promise<WorkingToken> {
   return withTimeLimit(LEASE_WAIT_MS, async () => {
     const { shop } = seen;
     const first = requireUsableToken(seen);
@@ -86,9 +86,11 @@ export class TokenJustRejected extends ShopifyAuthError {
   }
 }
 
+/** The shop's own access token or, once that no longer works, its application-only one. With neither, it has expired. */
 export async function decryptAccessToken(record: ShopRecord, token: StoredToken): Promise<WorkingToken> {
-  const { accessToken } = await decryptTokens(record, token);
-  return { accessToken, expiresAt: token.expiresAt, record, stored: token };
+  const inUse = token.dead ? (token.appKey?.token ?? { sealed: token.sealed, expiresAt: 0 }) : token;
+  const { accessToken } = await decryptTokens(record, inUse);
+  return { accessToken, expiresAt: inUse.expiresAt, record, stored: token };
 }
 
 export function requireUsableToken(record: ShopRecord): StoredToken {
@@ -110,7 +112,7 @@ export function notInstalledError(shop: Shop): ShopifyAuthError {
   return new ShopifyAuthError("not_installed", `The app is not installed on ${shop}.`, { shop });
 }
 
-function reauthorizationMessage({ shop, grant: token }: ShopRecord): string {
+export function reauthorizationMessage({ shop, grant: token }: ShopRecord): string {
   if (token && !isRevoked(token)) {
     return `Shopify no longer accepts the non-expiring token for ${shop}. Run "shopify-auth migrate ${shop}", or have the merchant open the app again.`;
   }

@@ -14,8 +14,9 @@ test.each(RELEASES)(
   600_000,
 );
 
+// A third of them have an app key, which those releases know nothing of.
 test.each(SEEDS)(
   "a random history with every release agrees with the model (seed %i)",
-  (seed) => runRandomHistory(seed, { runtimes: runtimesOf(RELEASES) }),
+  (seed) => runRandomHistory(seed, { runtimes: runtimesOf(RELEASES), appKey: seed % 3 === 2 }),
   240_000,
 );

@@ -7,7 +7,7 @@ import { expect } from "vitest";
 import { disturb } from "./disturb";
 import { importNonExpiring } from "./imported";
 import { fetchFromPage, isPage, launch } from "./staff-apps";
-import { DAY, HOUR, MINUTE, shopifySays } from "./world";
+import { AWS_REFUSES, DAY, HOUR, MINUTE, shopifySays } from "./world";
 
 const OUTAGES = [{ status: 429, headers: { "retry-after": "60" } }, { status: 403 }, { status: 503 }];
 const UNKNOWN_REFUSALS = [
@@ -28,8 +28,11 @@ export function model(world, shop, { runtimes = [runtime] } = {}) {
   let [live, told, outage, refusal, turn] = [false, false, undefined, undefined, 0];
   /** When a page was served although Shopify said nothing about the stored token, which may be an earlier install's. */
   let servedUncheckedAt: number | undefined;
-  const addFailures = () =>
+  let [isKmsDown, runningOperations] = [false, 0];
+  function addFailures() {
     world.faults.add({ service: "shopify", shop }, ({ operation }) => outage ?? (operation === "refresh" && refusal));
+    world.faults.add({ service: "kms" }, () => isKmsDown && AWS_REFUSES);
+  }
   addFailures();
 
   const next = (list) => list[turn++ % list.length];
@@ -151,7 +154,7 @@ export function model(world, shop, { runtimes = [runtime] } = {}) {
       refusal = next(UNKNOWN_REFUSALS);
     },
     recover: () => {
-      [outage, refusal, real.state] = [undefined, undefined, "open"];
+      [outage, refusal, isKmsDown, real.state] = [undefined, undefined, false, "open"];
     },
     deliver: () => deliver([...unanswered].reverse()),
     "deliver while Shopify is slow": () => slowly(() => deliver([...unanswered].slice(-1))),
@@ -160,6 +163,22 @@ export function model(world, shop, { runtimes = [runtime] } = {}) {
     "sweep in two hours": sweepAfter(2 * HOUR),
     "sweep in a day": sweepAfter(25 * HOUR),
   };
+  if (world.appKey) {
+    operations["lose the refresh token"] = () => {
+      if (real.install) shopify.issueTokens(shop, "expiring");
+      return operations["run a job"]();
+    };
+    operations["reinstall and never open the app"] = async () => {
+      if (!answers() || real.install) return;
+      await shopify.approve(shop);
+      // During a stall, Shopify may already have refused the key to the function that is about to delete the shop.
+      [live, told] = [runningOperations === 1 && (await world.item(shop))?.grant !== undefined, false];
+      servedUncheckedAt = undefined;
+    };
+    operations["KMS is down"] = () => {
+      isKmsDown = true;
+    };
+  }
   const names = Object.keys(operations);
   // These only start a history.
   operations["import a non-expiring token"] = async () => {
@@ -173,17 +192,22 @@ export function model(world, shop, { runtimes = [runtime] } = {}) {
 
   /** The docs name these cases. In any other, a live shop must not be erased. */
   function mayBeErased({ wasAway, wasSilent }) {
-    const waitedADay = (wasSilent || !answers() || refusal) && sent.some(({ at }) => Date.now() - at >= DAY);
-    const notHeldUpByLaunch = sent.some(({ topic, at }) => topic === "shop/redact" || at >= servedUncheckedAt);
+    const waitedADay =
+      (wasSilent || !answers() || refusal || isKmsDown) && sent.some(({ at }) => Date.now() - at >= DAY);
+    // The app key tells a reinstall from an uninstall by itself.
+    const notHeldUpByLaunch =
+      !world.appKey && sent.some(({ topic, at }) => topic === "shop/redact" || at >= servedUncheckedAt);
     return Boolean(wasAway || real.state !== "open" || waitedADay || (servedUncheckedAt && notHeldUpByLaunch));
   }
 
   /** Runs an operation, and checks that it erased no live shop while Shopify answered. */
   async function run(operation, { disturbance = undefined, step = -1, meanwhile = "sweep" } = {}) {
-    const before = { wasAway: real.state !== "open", wasSilent: !answers() || refusal };
+    const before = { wasAway: real.state !== "open", wasSilent: !answers() || refusal || isKmsDown };
     const plan = { disturbance, step, meanwhile: () => run(meanwhile) };
     const at = Date.now();
+    runningOperations++;
     const { reached, outcome } = await disturb(world, plan, operations[operation]);
+    runningOperations--;
     const isDisturbedLaunch = reached && operation === "open a page";
     if (isDisturbedLaunch && outcome) servedUncheckedAt = at;
     // A function that has crashed shows no page.
@@ -220,8 +244,14 @@ export function model(world, shop, { runtimes = [runtime] } = {}) {
     const kept = (await world.items()).filter((item) => item.shop === shop && !item.ttl).map(({ id }) => id);
     await run("recover");
     world.advanceClock(LONGEST_BACK_OFF);
-    // Only the merchant's own request can replace these two kinds of token.
-    if (live && (servedUncheckedAt || shopify.behaviour.refuseNonExpiringTokens)) await run("open a page");
+    // With no app key, only the merchant's own request can replace these two kinds of token.
+    if (live && !world.appKey && (servedUncheckedAt || shopify.behaviour.refuseNonExpiringTokens))
+      await run("open a page");
+    // The job finds a revoked token by its 401, and the sweep publishes what that leads to.
+    if (live && world.appKey) {
+      await (await runtime.adminFor(shop)).graphql("{ shop { name } }");
+      await world.sweep();
+    }
     if (live) expect([kept, lastWord(), await world.connected(shop)]).toEqual([["offline"], "app/installed", true]);
     if (!real.install) expect([kept, lastWord()]).toEqual([[], expect.stringMatching(/uninstalled|redact/)]);
   }

@@ -1,6 +1,6 @@
 // The model is one bit: whether the merchant has the app installed. Each operation is disturbed at one of its
 // calls to DynamoDB or Shopify. Afterwards the app must agree with the model, with no merchant present.
-import { expect, test } from "vitest";
+import { describe, expect, test } from "vitest";
 import { serve } from "../../../dev/server";
 import { DISTURBANCES, disturb } from "../../support/disturb";
 import { seeded } from "../../support/random";
@@ -10,12 +10,14 @@ import { DAY, HOUR, SHOP, testWorld } from "../../support/world";
 const OPERATIONS = ["refresh", "sweep", "reinstall", "reconsent", "uninstall", "relaunch"];
 const SEEDS = Number(process.env.MODEL_SEEDS ?? 12);
 
+/** With an app key, a merchant who is shown an error may leave, and another system may take the shop's tokens over. */
 function model(world, shop) {
   const installed = () => world.shopify.shop(shop).install !== undefined;
-  let undelivered = [];
+  let [undelivered, hasLeft] = [[], false];
   const open = async () =>
     (await world.browser().approve(`${world.appUrl}/install?shop=${shop}`)).url.includes("/apps/");
   const remove = async () => {
+    hasLeft = true;
     await world.shopify.uninstall(shop, { webhook: false });
     undelivered.push(world.shopify.webhook(shop, "app/uninstalled"));
   };
@@ -51,6 +53,10 @@ function model(world, shop) {
       return shown && world.shopify.accepts(shop, (await world.token({ shop }).catch(() => ({}))).accessToken);
     },
     uninstall: () => remove().then(deliver),
+    takeover: () => {
+      if (installed()) world.shopify.issueTokens(shop, "expiring");
+      return operations.refresh();
+    },
   };
 
   /** Runs an operation with its call number `step` disturbed. Gives false if it made no such call. */
@@ -60,7 +66,8 @@ function model(world, shop) {
     const plan = { disturbance, step, meanwhile: () => run(meanwhile) };
     const { reached, outcome } = await disturb(world, plan, operations[operation]);
     // A merchant who was shown an error clicks "Try again".
-    if (outcome === false && installed()) expect(await open()).toBe(true);
+    const needsMerchant = outcome === false && installed() && !(world.appKey && (await world.item(shop))?.grant);
+    if (needsMerchant) expect(await open()).toBe(true);
     if (disturbance) await world.sweep();
     return reached;
   }
@@ -75,46 +82,56 @@ function model(world, shop) {
       undelivered: [],
       connected: installed(),
     });
+    if (world.appKey && installed() && !hasLeft)
+      expect(world.eventTypes()).not.toContain("app/reauthorization_required");
     if (!installed()) expect(JSON.stringify(await world.item(shop)) ?? "").not.toContain("sealed");
   }
   return { run, check };
 }
 
-test.each(
-  ["refresh", "reinstall", "relaunch", "uninstall"].flatMap((one) => DISTURBANCES.map((other) => [one, other])),
-)(
-  "%s survives a %s at every step",
-  async (operation, disturbance) => {
-    const world = await testWorld(wrapperApp());
-    const { run, check } = model(world, SHOP);
-    let step = 0;
-    for (let reached = true; reached; step++) {
+describe.each([
+  ["with no app key", {}, ["refresh", "reinstall", "relaunch", "uninstall"], OPERATIONS],
+  ["with an app key", { appKey: true }, ["takeover", "reinstall", "uninstall"], [...OPERATIONS, "takeover"]],
+])("%s", (_, options, everyStep, operations) => {
+  test.each(everyStep.flatMap((one) => DISTURBANCES.map((other) => [one, other])))(
+    "%s survives a %s at every step",
+    async (operation, disturbance) => {
+      const world = await testWorld({ ...wrapperApp(), ...options });
+      const { run, check } = model(world, SHOP);
+      let step = 0;
+      for (let reached = true; reached; step++) {
+        await run("reconsent");
+        reached = await run(operation, disturbance, step, ["uninstall", "reinstall", "refresh"][step % 3]);
+        await check();
+      }
+      expect(step).toBeGreaterThan(4);
+    },
+    240_000,
+  );
+
+  test.each(Array.from({ length: SEEDS }, (_, seed) => seed))(
+    "a random history agrees with the model (seed %i)",
+    async (seed) => {
+      const world = await testWorld({ ...wrapperApp(), ...options });
+      const { below, pick } = seeded(seed);
+      const { run, check } = model(world, `seed-${seed}.myshopify.com`);
       await run("reconsent");
-      reached = await run(operation, disturbance, step, ["uninstall", "reinstall", "refresh"][step % 3]);
+      for (let round = 0; round < 6; round++) {
+        await run(pick(operations), pick(DISTURBANCES), below(world.appKey ? 12 : 7), pick(operations));
+        if (below(2)) await world.faults.deliverLate();
+      }
       await check();
-    }
-    expect(step).toBeGreaterThan(4);
-  },
-  240_000,
-);
+    },
+  );
+});
 
-async function randomRun(world, seed) {
-  const { below, pick } = seeded(seed);
-  const { run, check } = model(world, `seed-${seed}.myshopify.com`);
-  await run("reconsent");
-  for (let round = 0; round < 6; round++) {
-    await run(pick(OPERATIONS), pick(DISTURBANCES), below(7), pick(OPERATIONS));
-    if (below(2)) await world.faults.deliverLate();
-  }
-  await check();
-}
-
-test.each(Array.from({ length: SEEDS }, (_, seed) => seed))(
-  "a random history agrees with the model (seed %i)",
-  async (seed) => {
-    await randomRun(await testWorld(wrapperApp()), seed);
-  },
-);
+test("the model catches an app key that is not registered", async () => {
+  const world = await testWorld({ ...wrapperApp(), appKey: true });
+  const { run, check } = model(world, SHOP);
+  world.appKey.unregister();
+  for (const operation of ["reconsent", "takeover"]) await run(operation);
+  await expect(check()).rejects.toThrow(/connected: false/);
+});
 
 test("the model catches a table that ignores the lease's condition", async () => {
   const world = await testWorld(wrapperApp());

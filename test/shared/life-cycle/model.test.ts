@@ -1,4 +1,4 @@
-import { expect, test } from "vitest";
+import { describe, expect, test } from "vitest";
 import { model } from "../../support/life-cycle-model";
 import { DISTINCT_DISTURBANCES, disturbEveryStep, runRandomHistory, SEEDS } from "../../support/life-cycle-runs";
 import { wrapperApp } from "../../support/staff-apps";
@@ -23,6 +23,34 @@ test.each(SEEDS)(
   (seed) => runRandomHistory(seed),
   240_000,
 );
+
+describe("with an app key", () => {
+  const UNOPENED = ["uninstall", "reinstall and never open the app", "deliver"];
+  const KEY_STORIES = {
+    "a real uninstall": [["lose the refresh token", "uninstall"], "deliver", "run a job", []],
+    "a late uninstall that is superseded": [UNOPENED, "sweep in two hours", "uninstall", []],
+  };
+
+  test.each(Object.keys(KEY_STORIES).flatMap((story) => DISTINCT_DISTURBANCES.map((one) => [story, one])))(
+    "%s survives a %s at every step",
+    (story, disturbance) => disturbEveryStep(KEY_STORIES[story], disturbance, { appKey: true }),
+    600_000,
+  );
+
+  test.each(SEEDS)(
+    "a random history agrees with the model (seed %i)",
+    (seed) => runRandomHistory(seed, { appKey: true }),
+    240_000,
+  );
+
+  test("the model catches a key that is not registered", async () => {
+    const world = await testWorld({ ...wrapperApp(), appKey: true });
+    const { run } = model(world, SHOP);
+    world.appKey.unregister();
+    for (const operation of ["install", "uninstall", "reinstall and never open the app"]) await run(operation);
+    await expect(run("deliver")).rejects.toThrow("expected { operation: 'deliver'");
+  });
+});
 
 test("the model catches a Shopify whose word gets a live shop erased", async () => {
   const world = await testWorld(wrapperApp());

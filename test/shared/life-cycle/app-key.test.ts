@@ -1,0 +1,142 @@
+import { adminFor } from "shopify-auth-cdk/runtime";
+import { describe, expect, test } from "vitest";
+import { importNonExpiring } from "../../support/imported";
+import { keyWorld, onTheKey } from "../../support/key-world";
+import { metricTotal } from "../../support/logs";
+import { AWS_REFUSES, DAY, HOUR, MINUTE, SHOP, testWorld, told } from "../../support/world";
+
+const [UNINSTALL, REDACT, INSTALLED] = ["app/uninstalled", "shop/redact", "app/installed"];
+
+function sweepAfter(world, ms) {
+  world.advanceClock(ms);
+  return world.sweep();
+}
+
+/** Gives the webhook of an uninstall that the merchant has undone, without opening the app. */
+async function reinstallUnopened(world, topic = UNINSTALL) {
+  await world.shopify.uninstall(SHOP, { webhook: false });
+  const late = world.shopify.webhook(SHOP, topic);
+  world.advanceClock(MINUTE);
+  await world.shopify.approve(SHOP);
+  return late;
+}
+
+describe.each([
+  ["with a token of its own", keyWorld],
+  ["on the app key", onTheKey],
+])("a shop %s", (_, start) => {
+  test.each([UNINSTALL, REDACT])("is deleted by a real %s", async (topic) => {
+    const world = await start();
+    await world.shopify.uninstall(SHOP, { webhook: false });
+    expect(await world.shopify.sendWebhook(SHOP, topic)).toBe(200);
+    await sweepAfter(world, 5 * MINUTE);
+    expect([told(world), await world.items(), metricTotal("ClientSecretRejected")]).toEqual([[topic], [], 0]);
+    await world.shopify.approve(SHOP);
+    expect(await world.token({ shop: SHOP })).toMatchObject({ error: "not_installed" });
+  });
+
+  test.each([
+    [UNINSTALL, []],
+    [REDACT, [INSTALLED, `${REDACT}!`]],
+  ])("that has reinstalled and never opened the app supersedes a late %s", async (topic, soon) => {
+    const world = await start();
+    const { installId } = (await world.item()).grant;
+    expect(await world.shopify.deliver(await reinstallUnopened(world, topic))).toBe(200);
+    await sweepAfter(world, 5 * MINUTE);
+    expect([told(world), await world.connected()]).toEqual([soon, true]);
+    await sweepAfter(world, HOUR);
+    expect([told(world), await world.connected()]).toEqual([[INSTALLED, `${topic}!`], true]);
+    expect((await world.item()).grant.installId).not.toBe(installId);
+
+    await world.shopify.uninstall(SHOP);
+    await sweepAfter(world, 5 * MINUTE);
+    expect([told(world).at(-1), await world.items()]).toEqual([UNINSTALL, []]);
+  });
+});
+
+test("an earlier refusal of the key does not confirm a late uninstall", async () => {
+  const world = await keyWorld();
+  await world.shopify.uninstall(SHOP, { webhook: false });
+  const late = world.shopify.webhook(SHOP, UNINSTALL);
+  await expect((await adminFor(SHOP)).graphql("{ shop { name } }")).rejects.toThrow("refused the app key");
+  await world.shopify.approve(SHOP);
+  await world.shopify.deliver(late);
+  await sweepAfter(world, 2 * HOUR);
+  expect([told(world).slice(-2), await world.connected()]).toEqual([[INSTALLED, `${UNINSTALL}!`], true]);
+});
+
+test("a refusal does not confirm once another function has got a token from the key", async () => {
+  const world = await onTheKey();
+  await world.shopify.uninstall(SHOP, { webhook: false });
+  const end = world.faults.add({ service: "kms" }, AWS_REFUSES);
+  await world.shopify.sendWebhook(SHOP, UNINSTALL);
+  end();
+  let isFirst = true;
+  async function after() {
+    await world.shopify.approve(SHOP);
+    world.advanceClock(16 * MINUTE);
+    expect(await world.connected()).toBe(true);
+  }
+  world.faults.add({ operation: "PutItem" }, ({ body }) => {
+    if (!isFirst || !body.includes("refusedAt")) return undefined;
+    isFirst = false;
+    return { after };
+  });
+  await sweepAfter(world, 5 * MINUTE);
+  expect([isFirst, told(world).includes(UNINSTALL), await world.connected()]).toEqual([false, false, true]);
+});
+
+test("a key that is not registered changes nothing", async () => {
+  const world = await keyWorld();
+  world.appKey.unregister();
+  await world.shopify.deliver(await reinstallUnopened(world));
+  await sweepAfter(world, 5 * MINUTE);
+  expect([told(world), await world.items()]).toEqual([[UNINSTALL], []]);
+});
+
+describe.each([
+  ["KMS", { service: "kms" }, AWS_REFUSES],
+  ["Shopify", { operation: "client_credentials" }, { status: 503 }],
+])("while %s is down", (_, call, fault) => {
+  test("a late uninstall is accepted and stays pending, and is superseded afterwards", async () => {
+    const world = await keyWorld();
+    const end = world.faults.add(call, fault);
+    expect(await world.shopify.deliver(await reinstallUnopened(world))).toBe(200);
+    await sweepAfter(world, 2 * HOUR);
+    expect(told(world)).toEqual([]);
+    end();
+    await sweepAfter(world, 5 * MINUTE);
+    expect(told(world)).toEqual([INSTALLED, `${UNINSTALL}!`]);
+  });
+
+  test("a redact is confirmed after a day", async () => {
+    const world = await keyWorld();
+    world.faults.add(call, fault);
+    await world.shopify.uninstall(SHOP, { webhook: false });
+    await world.shopify.sendWebhook(SHOP, REDACT);
+    await sweepAfter(world, DAY - MINUTE);
+    expect(told(world)).toEqual([]);
+    await sweepAfter(world, MINUTE);
+    expect([told(world), await world.items()]).toEqual([[REDACT], []]);
+  });
+});
+
+test.each([
+  [true, 2 * HOUR],
+  [false, DAY],
+])(
+  "an installed shop whose non-expiring token is refused is never erased (key registered: %s)",
+  async (isRegistered, wait) => {
+    const world = await testWorld({ appKey: true });
+    await importNonExpiring(world, SHOP);
+    world.shopify.behaviour.refuseNonExpiringTokens = true;
+    if (!isRegistered) world.appKey.unregister();
+    await world.shopify.sendWebhook(SHOP, UNINSTALL);
+    await sweepAfter(world, wait);
+    const uninstalls = world.events.filter((event) => event["detail-type"] === UNINSTALL);
+    expect([uninstalls.map(({ detail }) => detail.superseded), await world.connected()]).toEqual([
+      [true],
+      isRegistered,
+    ]);
+  },
+);
