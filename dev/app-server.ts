@@ -45,7 +45,7 @@ export function withLocalOrigin(request: LocalRequest, appUrl: string): LocalReq
   return { ...request, headers: { ...Object.fromEntries(kept), origin: own } };
 }
 
-/** Joins a WebSocket to the app's own server, which does the handshake. */
+/** Forwards a WebSocket to the app's own server, which does the handshake. */
 export async function forwardUpgrade(
   port: number,
   incoming: IncomingMessage,

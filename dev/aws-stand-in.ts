@@ -62,7 +62,8 @@ export async function startAwsStandIn(options: Options): Promise<AwsStandIn> {
 
   const server: Listening = await serveAwsEndpoint(async (request) => {
     const { path, headers, body } = request;
-    // It holds the client secret. A web page can reach loopback, but cannot hide that it is one.
+    // This server holds the client secret, so it refuses browsers. A web page can reach loopback, but cannot leave out
+    // these headers.
     if (headers.origin || headers["sec-fetch-site"]) return json(403, { message: "Not for browsers." });
     const signedFor = headers.authorization?.match(/\/([\w-]+)\/aws4_request/)?.[1];
     const [prefix = "", target] = (headers["x-amz-target"] ?? "").split(".");
@@ -88,7 +89,7 @@ export async function startAwsStandIn(options: Options): Promise<AwsStandIn> {
   return { ...server, secrets, objects, queues, kmsKeys };
 }
 
-/** It is printed too, since a client of one of the XML protocols cannot read the answer. */
+/** The message is also printed, since the client of a service with an XML protocol cannot read this JSON. */
 function refuseUnknownService(service: string): LocalResponse {
   const message = `The local world has no stand-in for the AWS service "${service}". Run one, and set that service's AWS_ENDPOINT_URL_ variable.`;
   console.error(message);

@@ -44,7 +44,10 @@ export async function answerLambdaApi(
   }
 }
 
-/** This API hands out tokens. A page shows in Origin or Sec-Fetch-Site, DNS rebinding in Host, a tunnel in the rest. */
+/**
+ * This API hands out tokens, so only a local program may call it. A web page sends Origin or Sec-Fetch-Site, DNS
+ * rebinding sends another Host, and a tunnel sends a forwarding header.
+ */
 function isFromThisMachine({ headers }: LocalRequest): boolean {
   const foreign = ["origin", "sec-fetch-site", "x-forwarded-for", "x-forwarded-host", "forwarded"];
   return (

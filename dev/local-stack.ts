@@ -48,7 +48,7 @@ export interface StackOptions {
   readonly homeHandlesWebhooks?: boolean;
   /** Gives the functions an app key, in the stand-in for KMS. */
   readonly appKey?: boolean;
-  /** Wraps the gateway's answering. */
+  /** Middleware around every request to the gateway. */
   readonly around?: (respond: Responder) => Responder;
   readonly store?: Store;
   readonly env?: Environment;
@@ -62,7 +62,7 @@ export interface LocalStack {
   /** What the functions run with. It is also in `process.env` until the stack stops. */
   readonly env: Record<string, string>;
   readonly simulator: Simulator | undefined;
-  /** The simulator's inside. */
+  /** The simulator's internal state. */
   readonly simulated: State | undefined;
   /** With `appKey` and a simulator. */
   readonly appKey: WorldAppKey | undefined;
@@ -109,7 +109,7 @@ export async function startLocalStack(options: StackOptions): Promise<LocalStack
 
     // Unique ids, so that no secret cached for an earlier stack in this process is used for this one.
     const [clientSecret, keyRing] = [`client-secret-${randomUUID()}`, `key-ring-${randomUUID()}`];
-    // A key that `key rotate` added seals tokens that are kept.
+    // Save the key ring too: stored tokens may be encrypted under a key that `key rotate` has added.
     const onSecrets = (secrets: Map<string, string>): void => store?.write("key-ring", secrets.get(keyRing));
     const deadLetters = store?.read<QueuedMessage[]>("dead-letters") ?? [];
     const onQueues = (): void => store?.write("dead-letters", deadLetters);
@@ -169,7 +169,7 @@ export async function startLocalStack(options: StackOptions): Promise<LocalStack
       options.homeHandlesWebhooks,
     );
     const standIn = env[ENV.endpointUrl];
-    // A standalone app's login cookie counts only with the public Origin.
+    // A standalone app accepts its login cookie only with the public Origin, so its requests keep theirs.
     const embedded = setting("embedded");
     const forServer = (request: LocalRequest): LocalRequest => (embedded ? withLocalOrigin(request, appUrl) : request);
     const onlyForCli = {
@@ -178,7 +178,7 @@ export async function startLocalStack(options: StackOptions): Promise<LocalStack
       [DEAD_LETTER_VARIABLE]: queueUrl(aws.url, DEAD_LETTER_QUEUE),
     };
     respond = async (request) => {
-      // That API hands out tokens, so it does not exist when they are real.
+      // Lambda's Invoke API would hand out tokens, so it is not served against real Shopify.
       if (standIn && request.path.startsWith(LAMBDA_API))
         return answerLambdaApi(invoke, { ...env, ...onlyForCli }, options.eventHandlers, request);
       const route = findRoute(table, request);

@@ -13,8 +13,8 @@ const DECODERS: Record<string, (body: Buffer) => Buffer> = {
 };
 
 /**
- * An app may name Shopify's hosts itself, as Shopify's own libraries do. This makes its answer name the simulator
- * too: for App Bridge, for who may frame the page, and for a redirect to consent or to the admin.
+ * Replaces Shopify's hosts with the simulator's in an app's response: in the App Bridge script tag, in the content
+ * security policy, and in a redirect to consent or to the admin. Shopify's own libraries write those hosts.
  */
 export async function pointAtSimulator(response: LocalResponse, simulatorUrl: string): Promise<LocalResponse> {
   const atSimulator = (url: string): string => `${simulatorUrl}/${url.slice("https://".length)}`;

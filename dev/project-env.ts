@@ -1,4 +1,4 @@
-// The project's `.env`, less what would lead out of the local world.
+// Reads the project's `.env`, without the values that would reach real AWS or Shopify.
 import { ENV, type Environment } from "../shared/base/env";
 import { readEnvFile } from "../shared/config/env-file";
 
@@ -21,8 +21,8 @@ export interface ProjectEnv {
 }
 
 /**
- * A withheld value is blank and not missing, so that a dev server that loads `.env` by itself does not fill it in.
- * Against a simulator, so is what the app keeps under its own names: Shopify's tokens, AWS keys and addresses at AWS.
+ * A withheld value is set to blank and not removed, so that a dev server that loads `.env` by itself does not fill it
+ * in. With a simulator, Shopify tokens, AWS keys and AWS hosts are withheld under any variable's name.
  */
 export function readProjectEnv(simulated: boolean): ProjectEnv {
   const values = readEnvFile(".env");

@@ -6,7 +6,7 @@ import { invalidSetting } from "../shared/base/env";
 import { errorKind } from "../shared/base/errors";
 import { decodeText } from "../shared/config/text";
 
-/** Shopify's takes about half a second to build, and each test starts a world. */
+/** The last schema is cached: Shopify's takes about half a second to build, and each test starts a world. */
 let last: { stamp: string; schema: GraphQLSchema } | undefined;
 
 /** Reads the result of an introspection query or SDL, gzipped or not. */
@@ -30,7 +30,7 @@ export function readSchema(path: string): GraphQLSchema {
   }
 }
 
-/** The schema's own soundness is Shopify's concern, and its server's rules are not quite this library's. */
+/** The schema itself is not validated, since Shopify's server has slightly different rules from graphql-js. */
 function parseSchema(text: string): GraphQLSchema {
   if (/^[{[]/.test(text)) {
     const value = JSON.parse(text);

@@ -11,7 +11,9 @@ import { webhookPaths } from "./webhook-paths";
 
 export const SIMULATED = { clientId: "simulated-client-id", secret: "shpss_simulated-client-secret" };
 
-/** Starts a simulator that knows the app as its settings describe it, and the shops that the store has kept. */
+/**
+ * Starts a simulator with the app registered as its settings describe it, and with any shops that the store has saved.
+ */
 export async function startSimulatorForApp(
   gatewayUrl: string,
   faults: Faults,

@@ -1,8 +1,8 @@
-/** Where a local world keeps what is to outlast it. */
+/** Where a local world saves its state between runs. */
 export interface Store {
   /** The folder for the embedded DynamoDB. */
   readonly databasePath: string;
   read<T>(part: string): T | undefined;
-  /** Has written when it returns. The value may hold maps and cycles. */
+  /** Writes synchronously. The value may hold maps and cycles. */
   write(part: string, value: unknown): void;
 }

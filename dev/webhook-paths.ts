@@ -21,7 +21,7 @@ export function webhookPaths(config: AppConfig | undefined): Map<string, string>
   return paths;
 }
 
-/** For a test of only a part of an app: a webhook that the part has no route for goes on to our own. */
+/** Sends a webhook on to /webhooks if the app has no route for it, so that a test can run only a part of an app. */
 export function withWebhooksFallback(config: AppConfig | undefined, respond: Responder): Responder {
   const paths = webhookPaths(config);
   return async (request) => {
@@ -36,7 +36,7 @@ export function withWebhooksFallback(config: AppConfig | undefined, respond: Res
   };
 }
 
-/** An `authenticated` that has every path takes a webhook for a stranger. */
+/** An app that wraps every path in `authenticated` answers a webhook with 401, as it does any request with no login. */
 function isUnrouted({ status, body }: LocalResponse): boolean {
   const code = status === 401 && parseObject(String(body))?.error;
   return status === 404 || status === 405 || code === "invalid_session_token" || code === "unauthenticated";

@@ -16,7 +16,8 @@ export function alarmTopicFor(scope: Construct, given: ITopic | undefined): ITop
     });
 
   atSynthesis(scope, () => {
-    // The default policy lets alarms publish. A topic loses it once it has one of its own, so none is begun here.
+    // SNS's default policy lets alarms publish. A topic loses it once it has a policy of its own, so we only add to a
+    // policy that exists.
     if (topic.node.tryFindChild("Policy")) topic.addToResourcePolicy(fromAlarms(["sns:Publish"], topic.topicArn));
     const onKey = topic.masterKey?.addToResourcePolicy(fromAlarms(["kms:Decrypt", "kms:GenerateDataKey*"], "*"));
     if (onKey && !onKey.statementAdded) {

@@ -33,7 +33,10 @@ const ACCESS_LOG = {
   error: "$context.integrationErrorMessage",
 };
 
-/** The URL depends on the API alone, not on its routes, so the functions can have it without a cycle. */
+/**
+ * Creates the API, or takes the given one. Its URL does not depend on its routes, so the functions can have it without
+ * a cycle.
+ */
 export function createApi(scope: Construct, props: ShopifyAuthProps): { api: IHttpApi; url: () => string } {
   const api =
     props.api ??
@@ -93,7 +96,7 @@ export function addRoutes(
   const all = [...builtInRoutes, ...homeRoutes];
   for (const { method, path, function: name } of all) {
     const fn = functions[name];
-    // A home in another stack refers to ours, so ours cannot refer to it.
+    // If home is in another stack, that stack depends on ours, so the route has to go there.
     const parent = stacks.isInOwnOrNestedStack(fn) ? scope : fn;
     const route = new HttpRoute(parent, `${method}${path.replaceAll("/", "-")}`, {
       httpApi,

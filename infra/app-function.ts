@@ -138,7 +138,7 @@ function hooksThatCopy(
   };
 }
 
-/** The paths travel as hex, which means the same to bash and to Windows's shell whatever they hold. */
+/** The paths are passed as hex, so that neither bash nor Windows's shell needs any quoting. */
 function copyCommand(...paths: [from: string, to: string]): string {
   const decoded = "process.argv.slice(1).map((path) => Buffer.from(path, 'hex').toString())";
   const args = paths.map((path) => Buffer.from(path).toString("hex")).join(" ");

@@ -20,7 +20,7 @@ export function createAssetsBucket(
     blockPublicAccess: BlockPublicAccess.BLOCK_ALL,
     encryption: BucketEncryption.S3_MANAGED,
     enforceSSL: true,
-    // A build makes its files again.
+    // Nothing is lost: the next deploy uploads the files again.
     removalPolicy: RemovalPolicy.DESTROY,
     autoDeleteObjects: true,
   });
@@ -52,7 +52,7 @@ export function createAssetsBucket(
   const groups = { Hashed: files.filter(hasContentHash), Unhashed: files.filter((name) => !hasContentHash(name)) };
   const uploads = Object.entries(groups).flatMap(([id, names]) => (names.length > 0 ? upload(id, names) : []));
   const [first, second] = uploads;
-  // A file that keeps its name may refer to a hashed one.
+  // Upload the files with a hash in their name first, since the others may refer to them.
   if (first && second) second.node.addDependency(first);
   const uploader = first?.handlerRole.node.scope;
   for (const rule of ["IAM4", "IAM5", "L1"]) {

@@ -37,7 +37,9 @@ export interface Cdn {
   readonly url: string;
 }
 
-/** It refers to the API alone, not to its routes, so the functions can have its URL without a cycle. */
+/**
+ * Creates the distribution. It does not depend on the API's routes, so the functions can have its URL without a cycle.
+ */
 export function createCdn(
   parent: Construct,
   api: IHttpApi,
@@ -53,7 +55,8 @@ export function createCdn(
     reserved,
     shadowingFolders: mayShadow,
   } = cdnPaths(assets, [...knownRoutes(props, config), ...framework.paths]);
-  // Every template's build has that folder. A given API's own routes are in no route file.
+  // The build of every Shopify template has an assets folder, so do not warn of it when all routes are known. With a
+  // given API they are not: its own routes are in no route file.
   const shadowing = mayShadow.filter((name) => name !== BUILD_FOLDER || !framework.complete || props.api);
   if (reserved.length > 0) {
     warn(scope, "cdnFile", `${assets} holds ${reserved.join(" and ")}, which is not served: the path is a route.`);
@@ -110,7 +113,7 @@ function apiBehavior(api: IHttpApi): BehaviorOptions {
 
 /** The headers are those of `withAssets`. The policy obeys each file's Cache-Control, and holds any for a second. */
 function fileBehavior(scope: Construct, bucket: IBucket): BehaviorOptions {
-  // These names are the account's, not the region's.
+  // These names must be unique in the whole account, so they include the region.
   const name = `${Names.uniqueResourceName(scope, { maxLength: 40 })}-${Stack.of(scope).region}`;
   const originAccessControl = new S3OriginAccessControl(scope, "Access", { originAccessControlName: name });
   return {

@@ -16,7 +16,7 @@ import type { Stacks } from "./stacks";
 import { acknowledgeNagRule } from "./storage";
 import { atSynthesis, warn } from "./synthesis";
 
-/** The library's wait for a lease, and its `engines`. A test keeps both in step. */
+/** How long the library waits for a lease, and the oldest Node in its `engines`. A test checks both values. */
 const LEASE_WAIT_SECONDS = 25;
 const OLDEST_NODE = 20;
 const LAMBDA_DEFAULT_TIMEOUT = 3;
@@ -35,7 +35,7 @@ export function isFunction(value: object): value is IFunction {
   return "functionArn" in value;
 }
 
-/** The function that an alias or a version stands for. Anything else stands for itself. */
+/** The function behind an alias or a version. Any other function is returned as it is. */
 export function unqualifiedFunction(fn: IFunction): IFunction {
   return fn instanceof QualifiedFunctionBase || fn.node.id === "$LATEST" ? (fn as IVersion).lambda : fn;
 }
@@ -47,7 +47,7 @@ export function cfnFunctionOf(fn: IFunction): CfnFunction | undefined {
   return resource instanceof CfnFunction ? resource : undefined;
 }
 
-/** Those who use the construct: our functions, the app's, and roles. */
+/** Gives variables, permissions and the VPC to the functions and roles that use the construct. */
 export class Consumers {
   constructor(
     private readonly scope: Construct,
@@ -55,11 +55,11 @@ export class Consumers {
     private readonly network: Network | undefined,
   ) {}
 
-  /** What to grant to, so that the grant makes no cycle between stacks. */
+  /** Where to add permissions for `grantee`: itself, or a policy in our stack if that avoids a dependency cycle. */
   granteeWithoutCycle(grantee: IGrantable): IGrantable {
     const principal = grantee.grantPrincipal;
     if (!Construct.isConstruct(principal)) return grantee;
-    // A function waits for its role and that role's policies, so ours depends on the stack that keeps them.
+    // A function depends on its role and on that role's policies, so our stack depends on the stack that has them.
     const roleIsInOtherStack =
       isFunction(grantee) &&
       cfnFunctionOf(grantee) &&
@@ -79,12 +79,12 @@ export class Consumers {
     // The default name would be the same in two stacks that share the role.
     const policyName = Names.uniqueResourceName(this.scope, { maxLength: 128 });
     const policy = new Policy(this.scope, id, { policyName });
-    // Asked this way round, a role that is not to be changed declines.
+    // An immutable role ignores attachInlinePolicy(), while policy.attachToRole() would attach it all the same.
     identity.attachInlinePolicy(policy);
     return policy;
   }
 
-  /** Gives a function its environment and address, and warns of what will fail at run time. */
+  /** Sets a function's variables, moves it into the VPC, and warns of settings that will fail at run time. */
   connect(grantee: IGrantable, environment: Record<string, string>, needs: ConsumerNeeds): void {
     if (!isFunction(grantee)) {
       if (takesEnvironment(grantee)) setEnvironment(grantee, environment);
@@ -122,7 +122,7 @@ export class Consumers {
     const prop = `The ${this.network.prop} prop`;
     const problem = `cannot move ${fn.node.path}, which has a VPC of its own`;
     if (grantee === fn) throw invalidSetting(prop, problem);
-    // Stacks that grant to such an alias are deployed, and have to go on synthesizing.
+    // Only a warning for an alias: stacks that do this are already deployed, and must still synthesize.
     warn(fn, "otherVpc", `${prop} ${problem}. Its calls to Shopify leave from another address.`);
   }
 }
@@ -164,7 +164,7 @@ function checkTimeoutAndRuntime(
   }
 }
 
-/** Only `currentVersion` is published anew when the function's settings change. */
+/** Whether `grantee` is a version that keeps its old variables. CDK publishes only `currentVersion` again. */
 function isFixedVersion(grantee: IFunction, fn: IFunction): boolean {
   const version = "aliasName" in grantee && "version" in grantee ? grantee.version : grantee;
   const current = fn.permissionsNode.tryFindChild("CurrentVersion");

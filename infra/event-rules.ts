@@ -25,7 +25,7 @@ export interface RuleOptions {
   readonly deadLetters: IQueue;
   readonly stacks: Stacks;
   readonly consumers: Consumers;
-  /** What more a function needs to handle these events. */
+  /** Adds the further permissions that a function needs to handle these events. */
   readonly grant?: (grantee: IGrantable) => void;
 }
 
@@ -73,22 +73,23 @@ export function addRule(scope: Construct, id: string, options: RuleOptions): Rul
 }
 
 /**
- * A rule refers to our bus and to its target, so it goes in whichever stack depends on the other. "undecided" is
- * here, unless that stack turns out to use the construct. No deployed rule may move: it would miss events.
+ * Chooses the rule's stack: "here" is the construct's, and "there" is the target's. A rule refers to both our bus and
+ * its target, so it must go in whichever stack depends on the other. "undecided" means here, unless the target's stack
+ * later turns out to depend on ours. A rule that is already deployed must never move: it would miss events.
  */
 function chooseRuleStack(target: EventTarget, receiver: IResource, stacks: Stacks): "here" | "there" | "undecided" {
   if (stacks.isInOwnStack(receiver) || stacks.isInOtherAccountOrRegion(receiver) || stacks.isUpstream(receiver))
     return "here";
   if (target !== receiver && hasNoStackReferences(target)) return "here";
   if (isFunction(target) || stacks.isDownstream(receiver)) return "there";
-  // CDK's target on such a queue names the rule in the queue's policy, so none can have been deployed here.
+  // CDK's target names the rule in such a queue's policy, which is a cycle. So no such rule is deployed "here".
   const plainQueue = isQueue(receiver) && cfnResourceOf(receiver) && !receiver.encryptionMasterKey;
   return (isQueue(target) || plainQueue) && !stacks.isInEarlierStack(receiver) ? "there" : "undecided";
 }
 
 /**
- * CDK cannot say what refers to a construct until it is too late to remove one. So this notes whether the caller did
- * anything with the rule but narrow its pattern or add a target, which `replace` can see for itself.
+ * Records whether the caller uses the rule, since a used rule cannot be removed, and CDK finds references only when it
+ * is too late to remove one. Narrowing its pattern and adding a target do not count: `replaceRule` sees those.
  */
 function trackRuleUse(rule: Rule): { watched: Rule; wasUsed: () => boolean } {
   let used = false;
@@ -104,7 +105,10 @@ function trackRuleUse(rule: Rule): { watched: Rule; wasUsed: () => boolean } {
   return { watched, wasUsed: () => used || hasDependents() };
 }
 
-/** The caller holds the first rule. It stays if it has targets of their own, or if anything may refer to it. */
+/**
+ * Copies the pattern from `first`, which the caller was given, to `second`. Then it removes `first`, unless that has
+ * targets of the caller's or something may refer to it.
+ */
 function replaceRule(first: Rule, second: Rule, used: boolean): Rule {
   const { eventPattern, targets } = first.node.defaultChild as CfnRule;
   (second.node.defaultChild as CfnRule).eventPattern = eventPattern;
@@ -112,7 +116,7 @@ function replaceRule(first: Rule, second: Rule, used: boolean): Rule {
     warn(
       first,
       "movedRule",
-      `This rule matches the events, but ${second.node.path} delivers them, since its stack came to depend on this one after the on… call. To get the rule that delivers, make the grant or call addStackDependency first.`,
+      `This rule matches the events, but ${second.node.path} delivers them, since its stack came to depend on this one after the on… call. To get the rule that delivers, call the grant… method or addStackDependency first.`,
     );
   } else if (!Stack.of(first).resolve(targets)?.length) {
     first.node.scope?.node.tryRemoveChild(first.node.id);

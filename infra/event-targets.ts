@@ -44,8 +44,8 @@ export function toRuleTarget(target: EventTarget): IRuleTarget {
 }
 
 /**
- * The resource that will get the events. A target names it only once it is bound to a rule, and by then the rule
- * has its place. But each of CDK's holds it in a field, ahead of any other.
+ * The resource that will get the events. A target reveals it only when it is bound to a rule, but we need it earlier,
+ * to choose the rule's stack. Each of CDK's targets holds that resource in its first Resource field.
  */
 export function targetResourceOf(target: EventTarget): IResource | undefined {
   if (isFunction(target) || isQueue(target)) return target;
@@ -67,7 +67,7 @@ export function anyRuleArn(scope: IConstruct): string {
   return Stack.of(scope).formatArn({ service: "events", resource: "rule", resourceName: "*" });
 }
 
-/** Adds the target, with a day of retries and `deadLetters` where it accepts them. Gives the resource that it names. */
+/** Adds the target, with a day of retries and `deadLetters` where it accepts them. Returns the target's resource. */
 export function bindTarget(
   rule: Rule,
   target: EventTarget,
@@ -93,7 +93,8 @@ export function bindTarget(
     bind(bound, id) {
       const config = inner.bind(queueIsInOtherStack ? anyRule : bound, id);
       resource = config.targetResource instanceof Resource ? config.targetResource : undefined;
-      // A bus refuses a retry policy. A target that names no resource may be one, and gets the same by default.
+      // A bus refuses a retry policy. A target that names no resource may be a bus, and EventBridge's default retries
+      // are the same as ours.
       const takesRetries = resource && !isBus(resource);
       return {
         ...config,

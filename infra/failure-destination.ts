@@ -12,11 +12,14 @@ interface Options {
   /** The role's policy in the rule's stack, when the role's own stack must not refer to ours. */
   readonly policy: Policy | undefined;
   readonly deadLetters: IQueue;
-  /** The function itself was the target, not a wrapper. */
+  /** The caller gave the function itself, and not CDK's LambdaFunction target around it. */
   readonly isDirectTarget: boolean;
 }
 
-/** EventBridge's part ends when Lambda has queued the event. A handler that throws is Lambda's to retry. */
+/**
+ * Sends the events that the handler fails on to the dead-letter queue. The rule's own queue does not get them, since
+ * EventBridge counts an event as delivered once Lambda has queued it.
+ */
 export function addFailureDestination(
   fn: IFunction,
   { rule, role, policy, deadLetters, isDirectTarget }: Options,
@@ -30,7 +33,8 @@ export function addFailureDestination(
       "fixedRole",
       `CDK cannot change the role of ${fn.node.path}. Let it read large payloads and send to auth.deadLetterQueue, and make that the function's failure destination.`,
     );
-    // Lambda refuses a destination that the role cannot reach. But stacks with a bare function are deployed with one.
+    // Lambda refuses a destination that the role cannot reach. But stacks that target such a function directly are
+    // already deployed with one, so it stays there.
     if (!isDirectTarget || isInOtherStack) return;
   }
 
@@ -54,7 +58,7 @@ function hasAsyncSettings(fn: IFunction): boolean {
   );
 }
 
-/** An immutable role takes a grant without a word, and is left with no policy. */
+/** An immutable role silently ignores added permissions, and ends up with no policy. */
 function roleAcceptedPolicy(role: IRole, policy: Policy | undefined): boolean {
   if (!policy) return role.node.children.some((child) => child instanceof Policy);
   return Stack.of(policy).resolve((policy.node.defaultChild as CfnPolicy).roles)?.length > 0;

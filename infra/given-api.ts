@@ -1,4 +1,4 @@
-// What has to be found out about an API that the operator brings: its stage, its URL, and what is in our way.
+// For an API from the props: finds its stage and URL, and warns of routes and settings that conflict with ours.
 import { Lazy, Stack } from "aws-cdk-lib";
 import {
   CfnApi,

@@ -39,7 +39,7 @@ interface MonitoringOptions {
 const METRIC_DELAY = Duration.minutes(10);
 const PERIOD = Duration.minutes(5);
 
-/** Fires on this many bad periods, in a window with room for the newest ones to be still empty. */
+/** Fires after this many breaching periods. The window is longer, since the newest periods may still be empty. */
 function breachingFor(datapointsToAlarm: number, period = PERIOD): Partial<AlarmProps> {
   return {
     datapointsToAlarm,
@@ -78,7 +78,7 @@ export function createMonitoring(
     : [];
   const quarter = Duration.minutes(15);
   const halfHour = Duration.minutes(30);
-  // One failure is mended by the next retry. These wait for failures that last.
+  // A single failure is fixed by the next retry, so these alarms fire only on failures that last.
   const alarms = [
     alarm("Refreshes failing", sum("Failures", metric("RefreshFailed"), metric("SweepShopFailed")), breachingFor(3)),
     alarm("Client secret rejected", metric("ClientSecretRejected")),

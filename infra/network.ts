@@ -82,7 +82,7 @@ function attachToSubnets(scope: Construct, vpc: IVpc, selected: SelectedSubnets)
   const group = new SecurityGroup(scope, "Outgoing", { vpc, description: "Outgoing calls only" });
   return (fn, resource) => {
     if (fn.isBoundToVpc) return isInVpc(fn, resource, vpc, selected);
-    // The function was made before the VPC, so its resource is the only place left to say this.
+    // The function was constructed without a VPC, so only its CloudFormation resource can still be given one.
     resource.vpcConfig = { subnetIds: selected.subnetIds, securityGroupIds: [group.securityGroupId] };
     (resource.node.scope ?? resource).node.addDependency(selected.internetConnectivityEstablished);
     if (fn.role) {

@@ -6,7 +6,10 @@ import { DUE_INDEX, WAITING_FOLDER } from "../shared/aws/tables";
 import type { FunctionName } from "../shared/config/routes";
 import type { Storage } from "./storage";
 
-/** `ownHome` is an app's own `home`, or a grantee of `grantWebhooks`, which may receive life-cycle webhooks at URLs of its own. */
+/**
+ * `ownHome` is the app's own `home` function, or a grantee of `grantWebhooks`. It may receive app/uninstalled and
+ * shop/redact on routes of its own.
+ */
 export type RoleName = FunctionName | "ownHome";
 
 /** What each function's role allows: the calls that its code makes, and no others. */
@@ -23,7 +26,7 @@ export function policyStatementsFor(
   const { tokens, nonces, payloads, clientSecretArn, keyRing } = storage;
   const keyArns = [tokens, keyRing].flatMap(({ encryptionKey }) => encryptionKey?.keyArn ?? []);
 
-  // Whoever hands out a token may have to renew it, and to announce that it is dead.
+  // A function that hands out a token may have to refresh it, and to publish that it has been revoked.
   const tokenAccess = (...more: string[]): PolicyStatement[] => [
     dynamo(tokens.tableArn, "GetItem", "PutItem", ...more),
     allow([clientSecretArn, keyRing.policyArn], "secretsmanager:GetSecretValue"),
@@ -32,12 +35,12 @@ export function policyStatementsFor(
     allow([bus.eventBusArn], "events:PutEvents"),
   ];
 
-  // Whoever hands out or checks a stored token asks with the app key when that token is revoked.
+  // A function that hands out or checks a stored token uses the app key when that token has been revoked.
   const conditions = { StringEquals: { "kms:SigningAlgorithm": APP_KEY_ALGORITHM } };
   const sign = appKey ? [new PolicyStatement({ actions: ["kms:Sign"], resources: [appKey.keyArn], conditions })] : [];
 
-  // Whoever settles an uninstall or a redact. A Query needs the shop's name, so it lists no shops, and the only
-  // objects that can be read are sealed.
+  // For the functions that decide an uninstall or a redact. A Query needs the shop's name, so it cannot list shops. The
+  // only S3 objects that they can read are encrypted.
   const lifeCycleAccess = (): PolicyStatement[] => [
     ...tokenAccess("DeleteItem", "Query"),
     dynamo(nonces.tableArn, "GetItem", "PutItem", "DeleteItem"),

@@ -7,7 +7,7 @@ import type { BundleContents } from "./bundle-contents";
 export interface PrismaNeeds {
   /** Why the client would fail in Lambda, and what to set. */
   readonly problem?: string;
-  /** The client has not been generated, so there is nothing that a layer could complete. */
+  /** The client has not been generated, which no layer or extra file can fix. */
   readonly missing?: boolean;
   /** The folders of the generated clients. */
   readonly folders: string[];

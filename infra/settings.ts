@@ -8,7 +8,7 @@ import type { ShopifyAuthProps } from "./props";
 import type { Stacks } from "./stacks";
 import { warn } from "./synthesis";
 
-/** The props over the TOML over the defaults, checked as the functions will check them. */
+/** Takes each setting from the props, else the TOML, else the default, and validates it as the functions will. */
 export function resolveSettings(
   scope: Construct,
   props: ShopifyAuthProps,
@@ -45,7 +45,7 @@ export function resolveSettings(
   return { settings, config };
 }
 
-/** CDK takes an imported resource from anywhere, but AWS does not. */
+/** CDK accepts a resource from any account or region, but these props work only with one from the stack's own. */
 export function checkAccountsAndRegions(scope: Construct, props: ShopifyAuthProps, stacks: Stacks): void {
   const { eventBus, alarmTopic, tokensTable, keyRing } = props;
   for (const [name, given, arn] of [

@@ -130,7 +130,7 @@ export class ShopifyAuth extends Construct {
       return [name, fn];
     });
     this.functions = Object.fromEntries(functions);
-    // A new build's pages must not be served before its files.
+    // Update home only after the static files are uploaded, since its new pages refer to them.
     if (cdn) cfnFunctionOf(this.functions.home)?.node.addDependency(cdn.distribution);
     addRoutes(this, api, this.functions, props, this.stacks);
 
@@ -138,7 +138,7 @@ export class ShopifyAuth extends Construct {
       schedule: Schedule.rate(Duration.minutes(5)),
       targets: [new LambdaTarget(this.functions.refresh, { event: RuleTargetInput.fromObject({}) })],
     });
-    // The next sweep is the retry.
+    // A failed sweep is not retried, since the next one does the same work.
     this.functions.refresh.configureAsyncInvoke({ retryAttempts: 0, maxEventAge: Duration.minutes(5) });
 
     this.alarms = createMonitoring(this, {
@@ -155,7 +155,7 @@ export class ShopifyAuth extends Construct {
     addOutputs(this, this.storage, cdn || (props.appUrl && !props.api) ? url() : undefined);
   }
 
-  /** Lets `grantee` use the runtime library, for every shop. A function also gets its environment and address. */
+  /** Lets `grantee` use the runtime library, for every shop. A function also gets the variables, and joins the VPC. */
   grantAdminApi(grantee: LambdaFunction | IGrantable): void {
     this.connectAndAllow(grantee, "home", { getsTokens: true, runsLibrary: true });
   }
@@ -194,12 +194,12 @@ export class ShopifyAuth extends Construct {
     return this.addEventRule(["app/installed"], target);
   }
 
-  /** For each uninstall that no newer install has overtaken. */
+  /** For each uninstall that no newer install has superseded. */
   onUninstalled(target: EventTarget): Rule {
     return this.addEventRule(["app/uninstalled"], target, { detail: { superseded: [{ exists: false }] } });
   }
 
-  /** When Shopify no longer accepts a shop's grant, and no uninstall has said why. */
+  /** When Shopify no longer accepts a shop's stored token, and no uninstall webhook explains it. */
   onReauthorizationRequired(target: EventTarget): Rule {
     return this.addEventRule(["app/reauthorization_required"], target);
   }

@@ -3,15 +3,16 @@ import type { IConstruct } from "constructs";
 import { cfnResourceOf } from "./synthesis";
 
 /**
- * How the app's other stacks stand to the construct's. Two stacks cannot both refer to each other, and CDK finds
- * references only at the very end, so this goes by the props, the grants and `addStackDependency`.
+ * Which of the app's other stacks depend on the construct's stack, and which it depends on. Two stacks cannot both
+ * refer to each other, and CDK finds references only at the end of synthesis. So this infers the direction from the
+ * props, the grant methods and `addStackDependency`.
  */
 export class Stacks {
   private readonly own: Stack;
   private readonly stacksOfProps: Stack[];
   private readonly dependents = new Set<Stack>();
 
-  /** `given` is what the construct will refer to. */
+  /** `given` holds the resources from the props, which the construct will refer to. */
   constructor(scope: IConstruct, given: (IResource | undefined)[]) {
     this.own = Stack.of(scope);
     this.stacksOfProps = given
@@ -24,23 +25,23 @@ export class Stacks {
     return Stack.of(construct) === this.own;
   }
 
-  /** It is in our stack or in one nested there, so the two may refer to each other, resource by resource. */
+  /** Whether it is in our stack or in a nested stack of ours. Those may refer to each other, resource by resource. */
   isInOwnOrNestedStack(construct: IConstruct): boolean {
     return withParentStacks(Stack.of(construct)).includes(this.own);
   }
 
-  /** Ours depends on its stack, so nothing there may refer to us. */
+  /** Whether our stack depends on that construct's stack. If so, nothing there may refer to ours. */
   isUpstream(construct: IConstruct): boolean {
     return withDependencies([...this.stacksOfProps, ...this.own.dependencies]).has(Stack.of(construct));
   }
 
-  /** Its stack depends on ours, so nothing here may refer to it. */
+  /** Whether that construct's stack depends on ours. If so, nothing in ours may refer to it. */
   isDownstream(construct: IConstruct): boolean {
     if (this.isInOwnOrNestedStack(construct)) return false;
     return [...withDependencies([Stack.of(construct)])].some((one) => one === this.own || this.dependents.has(one));
   }
 
-  /** Its stack was made before ours. That is how one stack usually comes to use another. */
+  /** Whether that construct's stack was created before ours. A later stack usually refers to an earlier one. */
   isInEarlierStack(construct: IConstruct): boolean {
     const order = this.own.node.root.node.findAll();
     return order.indexOf(Stack.of(construct)) < order.indexOf(this.own);

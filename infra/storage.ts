@@ -7,7 +7,7 @@ import type { Construct } from "constructs";
 import { DUE_INDEX, NONCES_TABLE, TOKENS_TABLE, TTL_ATTRIBUTE } from "../shared/aws/tables";
 import type { ShopifyAuthProps } from "./props";
 
-/** `RetainExceptOnCreate`: it outlives the stack, but a first deploy that fails takes it away again. */
+/** The resource is kept when the stack is deleted, but not when the deploy that creates it is rolled back. */
 export const RETAIN_EXCEPT_ON_CREATE = RemovalPolicy.RETAIN_ON_UPDATE_OR_DELETE;
 
 const ON_DEMAND = { billingMode: BillingMode.PAY_PER_REQUEST, timeToLiveAttribute: TTL_ATTRIBUTE };
@@ -60,7 +60,7 @@ export function createStorage(scope: Construct, props: ShopifyAuthProps): Storag
     encryption: BucketEncryption.S3_MANAGED,
     enforceSSL: true,
     removalPolicy: RETAIN_EXCEPT_ON_CREATE,
-    // As long as a dead letter that names one of them is kept.
+    // As long as the dead-letter queue keeps an event that refers to a payload.
     lifecycleRules: [{ expiration: Duration.days(14) }],
   });
   acknowledgeNagRule(payloads, "AwsSolutions-S1", "Access logs would keep shops' names after they have been erased.");
@@ -75,7 +75,8 @@ function createTokensTable(scope: Construct): Table {
     sortKey: { name: TOKENS_TABLE.sortKey, type: AttributeType.STRING },
     pointInTimeRecoverySpecification: { pointInTimeRecoveryEnabled: true },
     deletionProtection: true,
-    // Not KEEP: a first deploy's rollback would try to delete it, and fail on the protection.
+    // Plain RETAIN: otherwise the rollback of a first deploy would try to delete it, and fail on its deletion
+    // protection.
     removalPolicy: RemovalPolicy.RETAIN,
   });
   tokens.addGlobalSecondaryIndex({
@@ -89,6 +90,7 @@ function createTokensTable(scope: Construct): Table {
 
 function createKeyRing(scope: Construct): SecretReference {
   const keyRing = new CfnSecret(scope, "KeyRing", {
+    // Left as it was first deployed, so that CloudFormation never has to update this secret.
     description: "The keys that seal the shops' tokens. Without them, every shop is disconnected",
     generateSecretString: {
       secretStringTemplate: '{"current":"k1"}',
@@ -98,7 +100,11 @@ function createKeyRing(scope: Construct): SecretReference {
     },
   });
   keyRing.applyRemovalPolicy(RETAIN_EXCEPT_ON_CREATE);
-  acknowledgeNagRule(keyRing, "AwsSolutions-SMG4", "A new key has to be followed by re-sealing. See `key rotate`.");
+  acknowledgeNagRule(
+    keyRing,
+    "AwsSolutions-SMG4",
+    "A new key needs every token to be encrypted again. See `key rotate`.",
+  );
   return { id: keyRing.ref, policyArn: keyRing.ref };
 }
 

@@ -1,4 +1,4 @@
-// The uses of the app's own files: its set-up, its routes, its event handlers, and its stubs.
+// Runs the files that --setup, --home, --on and --stubs name.
 import { randomUUID } from "node:crypto";
 import { resolve } from "node:path";
 import type { BusEvent } from "../../dev/aws-stand-in";
@@ -13,7 +13,7 @@ import { html, page } from "../../shared/web/page";
 import { CliError } from "../common/command";
 import { LoadError, type ReloadingFile } from "./reloading-file";
 
-/** Lambda's longest, since the handler's own timeout is known only to its stack. */
+/** Lambda's maximum timeout, since only the CDK stack knows the handler's own. */
 const EVENT_SECONDS = 900;
 
 export async function runSetup(file: ReloadingFile): Promise<void> {
@@ -56,7 +56,7 @@ export function functionName({ name }: ReloadingFile): string {
   return `${name.replace(/[^\w-]+/g, "-").slice(-50)}-${digest(resolve(name)).slice(0, 6)}`;
 }
 
-/** Never rejects: on AWS, too, a handler's failure is not the publisher's. */
+/** Never rejects: as on AWS, a handler's failure does not fail the function that published the event. */
 export async function handleEvent(file: ReloadingFile, event: BusEvent, stack: LocalStack): Promise<void> {
   const line = { what: `${file.name} on ${event["detail-type"]}`, shop: event.detail?.shop, began: performance.now() };
   try {
@@ -88,7 +88,7 @@ function invocationRecord(file: ReloadingFile, event: BusEvent): string {
   });
 }
 
-/** Makes the simulator's stubs those of the file. While the file is broken, so are the stubs that it had. */
+/** Replaces the simulator's stubs with those of the file. While the file cannot be loaded, its old stubs fail. */
 export async function syncStubs(file: ReloadingFile, stubs: Map<string | RegExp, GraphqlStub>): Promise<void> {
   const loaded = await file.current().catch(() => undefined);
   if (!loaded) return;

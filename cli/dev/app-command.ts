@@ -34,7 +34,7 @@ export async function startCommand(words: string[], port: number, env: Environme
   });
   logs.relay(child, "process");
   const pid = child.pid as number;
-  // Its input ends when this process does, even by SIGKILL, where no code of ours would run.
+  // The watchdog stops the command even if this process gets SIGKILL: its input then ends, and it kills the group.
   const watchdog = WINDOWS
     ? undefined
     : spawn("/bin/sh", ["-c", `read _; kill -TERM -${pid} && sleep ${GRACE_MS / 1000} && kill -KILL -${pid}`], {

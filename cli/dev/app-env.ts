@@ -12,7 +12,7 @@ export function appEnv({ env: world, aws }: LocalStack, out: Output): Environmen
   if (missed.length > 0) {
     out.note(`Left out of .env, so that the app does not reach real AWS or Shopify: ${missed.join(", ")}`);
   }
-  // The world has put its own into process.env.
+  // process.env already has the local world's variables.
   const env = { ...values, ...process.env };
   // A client of any other service, such as SQS, would otherwise go to AWS.
   if (simulated) env.AWS_ENDPOINT_URL ||= aws.url;
@@ -22,7 +22,10 @@ export function appEnv({ env: world, aws }: LocalStack, out: Output): Environmen
 /** Vite, Next.js and others read these after `.env`, but never replace a variable that is set already. */
 const LATER_ENV_FILES = [".env.local", ".env.development", ".env.development.local"];
 
-/** Leaves it to a command's own loader to set what a later file replaces, or what refers to another variable. */
+/**
+ * Unsets the variables from `.env` that a later file overrides or that refer to another variable, so that the command's
+ * own loader sets them.
+ */
 export function envForCommand(env: Environment): Environment {
   const later: Environment = Object.assign({}, ...LATER_ENV_FILES.map(readEnvFile));
   // A blank value may be a withheld one, which the loader must not fill in.

@@ -4,7 +4,7 @@ import { pathToFileURL } from "node:url";
 import { type BuildFailure, build, formatMessages, type Loader, type Plugin, transform } from "esbuild";
 import { detectEncoding, readText } from "../../shared/config/text";
 
-/** The files that went into a bundle, each with its stamp from just before it was read. */
+/** The files that went into a bundle, each with its `fileStamp` from just before it was read. */
 export type Sources = Map<string, string>;
 
 const SOURCE = /\.([cm]?[jt]sx?|json)$/;
@@ -52,12 +52,12 @@ function isModule(entry: string): boolean {
   for (let folder = dirname(entry); ; folder = dirname(folder)) {
     const manifest = join(folder, "package.json");
     if (existsSync(manifest)) return /"type"\s*:\s*"module"/.test(readText(manifest));
-    // With no project to say otherwise, a module allows the most.
+    // With no package.json, assume an ES module, which allows the most syntax.
     if (folder === dirname(folder)) return true;
   }
 }
 
-/** The bundle lies outside the project, so it names each package by its full path. */
+/** The bundle is written outside the project, so it imports each package by its full path. */
 function externalPackages(asModule: boolean): Plugin {
   return {
     name: "leave-packages",
@@ -93,7 +93,7 @@ function readSources(sources: Sources): Plugin {
   };
 }
 
-/** A file that asks where it lies is told its own place, and not the bundle's. */
+/** Makes __dirname, __filename and import.meta refer to the source file, and not to the bundle. */
 async function withSourceLocation(
   path: string,
   text: string,

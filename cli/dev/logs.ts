@@ -29,7 +29,7 @@ interface Line extends Partial<LogRecord> {
   readonly began?: number;
 }
 
-/** The parts of a page. A dev server sends hundreds, which would bury the rest. */
+/** Requests for these are not logged: a dev server gets hundreds, which would hide the other lines. */
 const SUBRESOURCES = ["script", "style", "image", "font"];
 
 /** What a run prints: a line for each request, event and refresh. With --json, the functions' own JSON instead. */
@@ -73,7 +73,7 @@ export class Logs {
     };
   }
 
-  /** Replaces what the function said of the request that is being answered. */
+  /** Replaces the outcome that the function logged for the current request. */
   overrideOutcome(outcome: string): void {
     Object.assign(this.#request.getStore() ?? {}, { outcome, reason: undefined });
   }
@@ -100,7 +100,7 @@ export class Logs {
     this.out.note(text);
   }
 
-  /** Prints what the app prints, less metrics and the library's JSON. A thread's records come by another way. */
+  /** Prints the app's output, without metrics and the library's JSON logs. A thread sends those logs in its replies. */
   relay({ stdout, stderr }: { stdout: Readable; stderr: Readable }, from: "thread" | "process"): void {
     const keep = (text: string): boolean => {
       const value = this.out.json ? undefined : parse(text);

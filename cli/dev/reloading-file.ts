@@ -11,7 +11,7 @@ export interface Loaded extends Exports {
   readonly thread: Thread;
 }
 
-/** The file cannot run as it is. The terminal has been told why. */
+/** The file cannot be loaded. The reason has already been printed. */
 export class LoadError extends Error {}
 
 interface Version {
@@ -21,10 +21,10 @@ interface Version {
   failed?: boolean;
 }
 
-/** How often to look for a save. A request looks for itself, so this only shows errors early and hides the wait. */
+/** How often to check for changes. Each request checks too, so polling only shows errors sooner and saves a wait. */
 const POLL_MS = 250;
 
-/** One of the app's files, as it was last saved. */
+/** One of the app's files, which is loaded again whenever it or a file that it imports changes. */
 export class ReloadingFile {
   #version: Version | undefined;
   #lastError: string | undefined;
@@ -38,7 +38,10 @@ export class ReloadingFile {
     if (!existsSync(name)) throw new CliError(`${name} cannot be loaded: there is no such file.`);
   }
 
-  /** Loads the file, and from then on looks out for saves. A wrong file ends the run, but a mistake in it does not. */
+  /**
+   * Loads the file and starts watching it. A file without the needed export ends the run. An error in its code does
+   * not.
+   */
   async start(): Promise<void> {
     await this.current().catch((error: LoadError) => {
       if (error.cause instanceof CliError) throw new CliError(`Is ${this.name} the right file?`);
@@ -48,7 +51,7 @@ export class ReloadingFile {
 
   current(): Promise<Loaded> {
     const old = this.#version;
-    // A failed load is always tried again, since the cure may be a file or a package that was not there.
+    // A failed load is always tried again, since a file or a package that was missing may exist by now.
     if (old && !old.failed && !old.thread.ended && !this.#changed()) return old.loaded;
     const sources: Sources = new Map();
     const thread = new Thread(this.env, this.logs);

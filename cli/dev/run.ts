@@ -106,7 +106,7 @@ export async function runLocalWorld(flags: DevFlags, out: Output, stopped: Promi
       startupMessage(stack, options, store, appPort),
     );
 
-    // The sweep logs its own failure. A kept store may hold work that fell due while nothing ran.
+    // The sweep logs its own failure. With --keep it runs at once, since work may have become due between runs.
     const sweep = (): unknown => stack.invoke("refresh", {}).catch(() => {});
     setInterval(sweep, SWEEP_EVERY).unref();
     if (store) sweep();

@@ -1,8 +1,8 @@
 import { json, type LocalRequest, type Responder } from "../../dev/server";
 
 /**
- * Shopify CLI sends sample webhooks about a shop that does not exist. They are signed, and then rightly refused
- * for naming no shop or two, which the CLI would report as a failed delivery.
+ * Answers Shopify CLI's sample webhooks with 200. They are signed, but name a shop that does not exist, or two
+ * different shops. So the app rightly refuses them, and the CLI would report a failed delivery.
  */
 export function acceptSampleWebhooks(respond: Responder, onSample: () => void): Responder {
   return async (request) => {

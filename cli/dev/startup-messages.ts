@@ -1,4 +1,4 @@
-// What a run says as it starts.
+// What `dev` prints when it starts.
 import type { LocalStack } from "../../dev/local-stack";
 import type { RunnerOptions } from "../../dev/runner-options";
 import { ENV } from "../../shared/base/env";

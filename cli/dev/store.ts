@@ -54,7 +54,7 @@ export async function openStore({ settings, shopify, dynamoDbUrl }: Omit<StackOp
     write(part, value) {
       const bytes = serialize(value);
       if (saved.get(part)?.equals(bytes)) return;
-      // A rename is whole or not at all, however the run ends.
+      // A rename is atomic, so a killed run leaves no half-written file.
       const path = join(folder, part);
       mkdirSync(folder, { recursive: true, mode: 0o700 });
       writeFileSync(`${path}.new`, bytes, { mode: 0o600 });
@@ -70,7 +70,7 @@ function stateHome(): string {
   return [XDG_STATE_HOME, LOCALAPPDATA].find((path) => path && isAbsolute(path)) ?? join(homedir(), ".local", "state");
 }
 
-/** An empty LevelDB, for its file lock: the system frees that when a process dies, which a pid file cannot match. */
+/** Opens an empty LevelDB only for its file lock. The system frees that when a process is killed, unlike a pid file. */
 async function takeLock(folder: string): Promise<Level> {
   const lock = new Level(join(folder, "lock"));
   const holder = join(folder, "pid");

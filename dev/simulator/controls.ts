@@ -1,4 +1,5 @@
-// The admin's controls, for what is hard to cause at real Shopify. Each gives a sentence on what the app answered.
+// The buttons in the simulated admin, for events that are hard to cause at real Shopify. Each returns a sentence that
+// says what the app answered.
 import { Browser } from "../browser";
 import { type Answer, postWebhook } from "./deliveries";
 import { type SimulatedShop, STAFF, STATUS_OF_STATE, type StaffName, type State } from "./state";
@@ -14,7 +15,7 @@ export interface ControlRequest {
   readonly launchUrl: string;
 }
 
-/** Shopify's library turns away a client that looks like a robot. */
+/** Shopify's library refuses a client that looks like a bot. */
 const USER_AGENT =
   "Mozilla/5.0 (X11; Linux x86_64) AppleWebKit/537.36 (KHTML, like Gecko) Chrome/140.0.0.0 Safari/537.36";
 
@@ -62,7 +63,7 @@ async function changeState(request: ControlRequest): Promise<string> {
   return `The shop is ${request.shop.state}. ${await openApp(request)}`;
 }
 
-/** Shopify tells an app nothing of these changes. It meets them when someone opens it. */
+/** Launches the app. Shopify sends no webhook for these changes, so the app finds out only on a launch. */
 async function openApp({ state, shop, staff, adminUrl, launchUrl }: ControlRequest): Promise<string> {
   if (!shop.install) return "The app is not installed.";
   const { url } = state.app;

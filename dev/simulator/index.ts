@@ -25,7 +25,7 @@ export interface SessionTokenOptions {
   readonly secret?: string;
 }
 
-/** Shopify's side of things. A shop is given by its name or its domain, and exists once it is named. */
+/** The simulated Shopify. A shop is given by its name or its domain, and is created when it is first used. */
 export interface Simulator extends Listening {
   readonly app: SimulatedApp;
   readonly behaviour: Behaviour;
@@ -45,18 +45,18 @@ export interface Simulator extends Listening {
   signQuery(params: Params, secret?: string): URLSearchParams;
   /** The query that the app proxy would forward. */
   proxyQuery(shop: string, params?: Params): URLSearchParams;
-  /** The merchant approves these scopes, or the app's. The app hears of it only if they are a change. */
+  /** The merchant approves these scopes, or the app's. The app gets app/scopes_update only if its scopes change. */
   approve(shop: string, scopes?: string[]): Promise<void>;
   /** The merchant approves the newest charge that the app has requested. */
   approveCharge(shop: string): void;
-  /** Kills the shop's tokens and sends `app/uninstalled`. Gives the app's status, if it was sent. */
+  /** Revokes the shop's tokens and sends `app/uninstalled`. Returns the app's status, if the webhook was sent. */
   uninstall(shop: string, options?: { webhook?: boolean }): Promise<number | undefined>;
   /** Signs a webhook without sending it. */
   webhook(shop: string, topic: string, options?: WebhookOptions): Delivery;
   /** Gives the app's status, or 0 if it did not answer within five seconds. */
   deliver(delivery: Delivery): Promise<number>;
   sendWebhook(shop: string, topic: string, options?: WebhookOptions): Promise<number>;
-  /** Installs the app and issues tokens behind its back, as another system would hold them. */
+  /** Installs the app and issues tokens without calling it, like the tokens that an app's old system would hold. */
   issueTokens(
     shop: string,
     kind: "expiring" | "non-expiring" | "fixed",

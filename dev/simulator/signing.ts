@@ -77,7 +77,7 @@ export function signSessionToken(
   return `${signed}.${hmacSha256(secret, signed).toString("base64url")}`;
 }
 
-/** The user id in a live session token for this app and shop. */
+/** The user id in a valid session token for this app and shop. */
 export function readSessionToken({ app }: State, domain: string, token: string): string | undefined {
   const jwt = splitJwt(token);
   if (!jwt || !app.secrets.some((secret) => hmacSha256(secret, jwt.signed).equals(jwt.signature))) return undefined;

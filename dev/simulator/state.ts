@@ -50,7 +50,7 @@ export type StaffName = keyof typeof STAFF;
 export interface Token {
   readonly value: string;
   readonly install: Install;
-  /** A token dies with the secret that issued it. Undefined for the kinds that no secret issued. */
+  /** Revoking this client secret revokes the token. Undefined for a token that was issued without a client secret. */
   readonly secret: string | undefined;
   readonly staff?: Staff;
   expiresAt: number | undefined;
@@ -155,9 +155,9 @@ export class State {
   readonly stubs = new Map<string | RegExp, GraphqlStub>();
   /** @internal The Admin API's whole schema, if the user has given it. */
   schema?: GraphQLSchema;
-  /** The operations of which the log has said that they got placeholders. */
+  /** The operations that were answered with placeholders, so that each is logged only once. */
   readonly operationsWithPlaceholders = new Set<string>();
-  /** By shop, what a control has to say. The admin's next page shows it. */
+  /** By shop, the result of the last control that was used. The admin's next page shows it. */
   readonly notices = new Map<string, string>();
   /** The simulator's own URL, once it listens. */
   url = "";
@@ -170,7 +170,7 @@ export class State {
     readonly webhookUrl: string,
   ) {}
 
-  /** What outlasts a run. The app's registration does not: it follows the settings. */
+  /** What `dev --keep` saves. The app's registration is left out, since each run takes it from the settings. */
   get snapshot(): SavedState {
     return { shops: this.shops, accessTokens: this.accessTokens, codes: this.codes };
   }

@@ -71,7 +71,7 @@ function answerRefresh(state: State, shop: SimulatedShop, form: Form, secret: st
   if (!chain || !state.isValidToken(used, shop)) {
     return oauthError(401, "invalid_request", "This request requires an active refresh_token");
   }
-  // The worst case that Shopify allows: a repeat makes a new pair, and only the last pair works.
+  // The worst case that Shopify allows: repeating a refresh makes another pair, and only the last pair works.
   if (used === chain.parent) state.accessTokens.delete(chain.pair.access.value);
   else used.expiresAt = Math.min(used.expiresAt as number, Date.now() + 30 * DAY);
   return pairAnswer(issuePair(state, used.install, secret, used));
@@ -156,7 +156,9 @@ function issueOnlineToken(state: State, install: Install, secret: string, staff:
   });
 }
 
-/** Without a parent this is a new grant, which retires the shop's other refresh tokens. */
+/**
+ * `parent` is the refresh token that was used. Without one, the new pair revokes all the shop's other refresh tokens.
+ */
 export function issuePair(state: State, install: Install, secret: string, parent?: Token): Pair {
   const { accessTokenSeconds, refreshTokenSeconds } = state.behaviour;
   const pair = {

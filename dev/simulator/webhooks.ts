@@ -81,7 +81,7 @@ export async function grantScopes(state: State, shop: SimulatedShop, wanted: str
   return install;
 }
 
-/** Kills the shop's tokens, and then tells the app if it has subscribed. */
+/** Revokes the shop's tokens, and then sends app/uninstalled if the app has subscribed to it. */
 export async function uninstall(state: State, shop: SimulatedShop, notify = true): Promise<number | undefined> {
   const { install } = shop;
   shop.install = undefined;

@@ -29,6 +29,6 @@ test.each([
   });
 });
 
-test.each([200, 401, 500])("the %i of the app's own route stands", async (status) => {
+test.each([200, 401, 500])("the %i from the app's own route is passed on unchanged", async (status) => {
   expect(await uninstall({ home: answering(status) })).toEqual({ status, events: ["app/installed"], warnings: [] });
 });

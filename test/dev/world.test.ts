@@ -138,7 +138,7 @@ describe("the simulator is as strict as Shopify", () => {
     expect(await refresh(root)).toHaveProperty("error");
   });
 
-  test("tokens die with time, with a new grant, and with their secret", async () => {
+  test("tokens expire, and are revoked by a new authorization and with their client secret", async () => {
     const { world, grant, refresh } = await client();
     const [retired, root] = [await grant(), await grant()];
     expect(await refresh(retired)).toHaveProperty("error");

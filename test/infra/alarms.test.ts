@@ -99,7 +99,7 @@ test("every alarm has a fault above, and none fires without one", () => {
   for (const alarm of Object.values(alarms)) for (const late of [0, 10]) expect(firingAt(alarm, {}, late)).toEqual([]);
 });
 
-test("one failure, which a retry mends, wakes nobody", () => {
+test("one failure, which a retry fixes, fires no alarm", () => {
   const once = points([FAULT_BEGINS], 1);
   const fault = { RefreshFailed: once, WebhookFailed: once, SweepBehind: once, "5xx": once };
   for (const alarm of Object.values(alarms)) expect(firingAt(alarm, fault, 0)).toEqual([]);
@@ -124,7 +124,7 @@ test("three of three filled periods would never fire on the same fault", () => {
   expect(firingAt(strict, { RefreshFailed: steady }, 5)).toEqual([]);
 });
 
-test("the dashboard draws the waiting deliveries at their most", () => {
+test("the dashboard shows the maximum of the pending deliveries", () => {
   const body = JSON.stringify(propertiesOf(defaultStack().stack, "CloudWatch::Dashboard"));
   for (const name of ["DeliveriesWaiting", "DeliveriesOverdue"])
     expect(body).toMatch(new RegExp(`${name}[^\\]]*Maximum`));

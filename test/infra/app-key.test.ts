@@ -52,7 +52,7 @@ test("only those who hand out or check tokens may sign, and only with RS256", ()
   expect(those((fn) => !envOf(stack, fn)?.SHOPIFY_AUTH_APP_KEY_ARN)).toEqual(["grantInvokeToken", "grantReadPayloads"]);
 });
 
-test("the shops on the key are a level, which the dashboard shows", () => {
+test("AppKeyShops is a maximum, and the dashboard shows it", () => {
   const { stack, auth } = withKey(() => true);
   expect(auth.metric("AppKeyShops").statistic).toBe("Maximum");
   expect(JSON.stringify(resourcesOf(stack, "CloudWatch::Dashboard"))).toContain("AppKeyShops");

@@ -34,7 +34,7 @@ describe("aliases and versions", () => {
     ["an alias", (fn) => fn.addAlias("live")],
     ["the current version", (fn) => fn.currentVersion],
     ["$LATEST", (fn) => fn.latestVersion],
-  ])("a grant to %s equips the function behind it", (_, qualified) => {
+  ])("grantAdminApi on %s sets up the function behind it", (_, qualified) => {
     const { stack, auth } = checked({ fixedAddress: true });
     const fn = ownFunction(stack, "Fn");
     const grantee = qualified(fn);
@@ -76,7 +76,7 @@ describe("aliases and versions", () => {
   });
 });
 
-test("an app's own home can settle an uninstall at its own URL, and a grantee cannot", () => {
+test("an app's own home can decide an uninstall at its own URL, and a grantee cannot", () => {
   const stack = newStack({ nag: true });
   const [home, worker] = ["Home", "Worker"].map((id) => ownFunction(stack, id));
   const auth = new ShopifyAuth(stack, "Auth", { home });
@@ -199,7 +199,7 @@ describe("in a stack that ours depends on", () => {
     return { base, main, auth: new ShopifyAuth(main, "Auth", { eventBus: new EventBus(base, "Bus") }) };
   }
 
-  test("a role gets its permissions from our side", () => {
+  test("a role gets its permissions from a policy in our stack", () => {
     const { base, main, auth } = upstream();
     const role = ownRole(base, "Role");
     for (const grant of ["grantAdminApi", "grantInvokeToken", "grantListShops", "grantReadPayloads"]) auth[grant](role);
@@ -215,7 +215,7 @@ describe("in a stack that ours depends on", () => {
   });
 });
 
-test("a function whose role is kept in another stack gets its permissions from our side", () => {
+test("a function whose role is kept in another stack gets its permissions from a policy in our stack", () => {
   const app = newApp({ nag: true });
   const [roles, main] = ["Roles", "Main"].map((id) => new Stack(app, id));
   const [home, worker] = ["Home", "Worker"].map((id) => ownFunction(main, id, { role: ownRole(roles, id) }));

@@ -80,7 +80,7 @@ test("the synthesized stack takes a shop from install to erasure, within its rol
   world.aws.secrets.set(clientSecret.id, shopify.app.secrets[0]);
   const rejectToken = async (shop) => world.token({ shop, rejectedToken: (await world.token({ shop })).accessToken });
 
-  // Failed first grants, a restarted callback, and then an install whose refresh token is soon due.
+  // Failed first token requests, a restarted callback, and then an install whose refresh token is soon due.
   await shopify.approve(SHOP);
   world.faults.add({ service: "shopify" }, { status: 500 }, 2);
   await expect(world.install(SHOP)).rejects.toThrow("502");
@@ -108,10 +108,10 @@ test("the synthesized stack takes a shop from install to erasure, within its rol
   // A managed install, and one whose events only the sweep can publish.
   await shopify.approve("managed");
   await world.fetch("managed", "/api/shop");
-  const mend = world.faults.add({ service: "events" }, AWS_REFUSES);
+  const restoreBus = world.faults.add({ service: "events" }, AWS_REFUSES);
   await world.install("unlucky");
   expect(await shopify.uninstall("unlucky")).toBe(503);
-  mend();
+  restoreBus();
   await world.sweep();
 
   // A large redact that waits for Shopify, and then for the bus.

@@ -116,14 +116,14 @@ describe("each kind of target gets what it accepts", () => {
     expect(Object.keys(targetsOf(stack)[0]).join()).not.toContain("Input");
   });
 
-  test("what is no target is refused by name", () => {
+  test("a value that is not a target is refused with the cause", () => {
     const { stack, auth } = defaultStack();
     expect(() => auth.onInstalled(new Topic(stack, "Topic"))).toThrow("must be a function, a queue, or a target");
   });
 });
 
 describe("a function", () => {
-  test("wrapped in CDK's target, it gets the same template as bare", () => {
+  test("wrapped in CDK's target, it gets the same template as when it is given directly", () => {
     const [bare, wrapped] = [(fn) => fn, (fn) => new targets.LambdaFunction(fn)].map((wrap) => {
       const { stack, auth } = checked();
       const fn = ownFunction(stack, "Fn");
@@ -196,7 +196,7 @@ describe("a function", () => {
     });
   });
 
-  test("imported with its role, it is equipped", () => {
+  test("imported with its role, it gets its permissions and a failure destination", () => {
     const { stack, auth } = checked(ENV);
     const role = Role.fromRoleName(stack, "Role", "orders");
     auth.onWebhook(
@@ -263,11 +263,14 @@ describe("a target in another stack", () => {
     }
   });
 
-  test.each(Object.keys(KINDS))("%s in the stack that gives us the bus has its rule with us", (kind) => {
-    const { main, other } = twoStacks();
-    new ShopifyAuth(main, "Auth", { eventBus: new EventBus(other, "Bus") }).onWebhook(TOPICS, KINDS[kind](other));
-    expect([rulesOf(main).length, rulesOf(other), names(other.dependencies)]).toEqual([1, [], []]);
-  });
+  test.each(Object.keys(KINDS))(
+    "%s in the stack that gives us the bus has its rule in the construct's stack",
+    (kind) => {
+      const { main, other } = twoStacks();
+      new ShopifyAuth(main, "Auth", { eventBus: new EventBus(other, "Bus") }).onWebhook(TOPICS, KINDS[kind](other));
+      expect([rulesOf(main).length, rulesOf(other), names(other.dependencies)]).toEqual([1, [], []]);
+    },
+  );
 
   test.each([
     [
@@ -289,7 +292,7 @@ describe("a target in another stack", () => {
     expect([rulesOf(main), rulesOf(other).length]).toEqual([[], 1]);
   });
 
-  test("a function that our stack depends on is equipped from our side", () => {
+  test("a function that our stack depends on gets its permissions and failure destination from our stack", () => {
     const { main, other } = twoStacks();
     main.addStackDependency(other);
     const auth = new ShopifyAuth(main, "Auth");
@@ -332,7 +335,7 @@ describe("a target in another stack", () => {
     },
   );
 
-  test("a rule that goes there at the last moment keeps what the caller added to it", () => {
+  test("a rule that moves to the target's stack at synthesis keeps what the caller added to it", () => {
     const { main, other } = twoStacks();
     const auth = new ShopifyAuth(main, "Auth");
     const rule = auth.onWebhook(TOPICS, KINDS["a wrapped function"](other));
@@ -365,7 +368,7 @@ describe("a target in another stack", () => {
         [undefined],
         [1],
       ]);
-      expect(warningsOf(main).movedRule).toContain("make the grant");
+      expect(warningsOf(main).movedRule).toContain("call the grant… method");
     }
   });
 

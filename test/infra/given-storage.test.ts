@@ -99,6 +99,6 @@ test.each([
   ["tokensTable", (stack) => Table.fromTableArn(stack, "T", `arn:aws:dynamodb:eu-west-1:${ENV.account}:table/t`)],
   ["tokensTable", (stack) => Table.fromTableArn(stack, "T", `arn:aws:dynamodb:${ENV.region}:222222222222:table/t`)],
   ["keyRing", (stack) => Secret.fromSecretCompleteArn(stack, "S", secretArn("ring-a1B2c3", "eu-west-1"))],
-])("a %s from elsewhere is refused (%#)", (prop, resource) => {
+])("a %s from another account or region is refused (%#)", (prop, resource) => {
   expect(() => built((stack) => ({ [prop]: resource(stack) }))).toThrow(`${prop} prop must be in the stack's own`);
 });

@@ -46,9 +46,9 @@ test("the role allows every call of the bridge from install to erasure, and no o
   // A large redact that waits for Shopify, and then for the bus.
   await shopify.uninstall(SHOP, { webhook: false });
   const redact = shopify.webhook(SHOP, "shop/redact", { payload: { pad: "x".repeat(2_000_000) } });
-  const mend = world.faults.add({ service: "shopify" }, { status: 503 });
+  const restoreShopify = world.faults.add({ service: "shopify" }, { status: 503 });
   expect(await statusOf(receive(redact))).toBe(503);
-  mend();
+  restoreShopify();
   world.advanceClock(HOUR);
   world.faults.add({ service: "events" }, AWS_REFUSES, 1);
   expect(await statusOf(receive(redact))).toBe(503);

@@ -52,7 +52,7 @@ describe("props", () => {
     expect(() => defaultStack(props)).toThrow(message);
   });
 
-  test("home puts the app's function on every other path, with the environment and grants", () => {
+  test("home puts the app's function on every other path, with the environment and permissions", () => {
     const stack = newStack();
     const home = ownFunction(stack, "Home");
     new ShopifyAuth(stack, "Auth", { home });

@@ -21,7 +21,7 @@ const ARGUMENTS = Symbol("arguments");
 type Source = Fields & { [ARGUMENTS]?: Fields };
 
 const LIST_LENGTH = 3;
-/** What is asked for by one of these arguments has it as a field. */
+/** If a field is given one of these arguments, its placeholder object has the same value in the field of that name. */
 const ECHOED = ["id", "handle", "key", "namespace"];
 const LIKELY_ENUM_VALUES = ["USD", "US", "ACTIVE", "COMPLETED", "PAID", "EXACT"];
 

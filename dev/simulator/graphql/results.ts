@@ -30,7 +30,7 @@ export function connection(all: object[], { first, last, after, before, reverse 
   return { edges, nodes: edges.map(({ node }) => node), pageInfo };
 }
 
-/** A mutation's payload when it has changed nothing. */
+/** The payload of a mutation that fails with one user error. */
 export function userError(field: string, message: string): object {
   return { userErrors: [{ field: [field], message }] };
 }

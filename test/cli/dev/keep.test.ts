@@ -13,7 +13,7 @@ async function keeping(env, cwd) {
   return { ...dev, store };
 }
 
-test("shops, tokens, keys and the simulator's address outlast a stop and a kill, until the store is deleted", async () => {
+test("shops, tokens, keys and the simulator's address survive a stop and a kill, until the store is deleted", async () => {
   const [cwd, env] = [scratch(), { HOME: scratch() }];
   let dev = await keeping(env, cwd);
   const { simulator, store } = dev;
@@ -27,9 +27,9 @@ test("shops, tokens, keys and the simulator's address outlast a stop and a kill,
     expect([dev.simulator, (await dev.token()).accessToken]).toEqual([simulator, accessToken]);
     expect(await (await dev.asOwner("/api/shop")).json()).toMatchObject({ name: "Example" });
     // The refresh token was kept on both sides.
-    const renewed = await dev.token({ rejectedToken: accessToken });
-    expect(renewed.accessToken).toMatch(new RegExp(`^(?!${accessToken})shpat_`));
-    ({ accessToken } = renewed);
+    const refreshed = await dev.token({ rejectedToken: accessToken });
+    expect(refreshed.accessToken).toMatch(new RegExp(`^(?!${accessToken})shpat_`));
+    ({ accessToken } = refreshed);
   }
 
   await dev.stop();
@@ -96,7 +96,7 @@ test("an address that was taken meanwhile is replaced, and a damaged store is na
   });
 });
 
-test("a restart sweeps what fell due while nothing ran", async () => {
+test("a restart sweeps what became due while nothing ran", async () => {
   const [world, PORT, cwd] = [await testWorld(), String(await freePort()), scratch()];
   const { app, url } = world.shopify;
   app.redirectUrls.push(`http://localhost:${PORT}/callback`);
@@ -110,7 +110,7 @@ test("a restart sweeps what fell due while nothing ran", async () => {
   const first = await keeping(env, cwd);
   await first.install();
   const { headers, body } = world.shopify.webhook(SHOP, "app/uninstalled");
-  // The grant still works, so the uninstall waits.
+  // The stored token still works, so the uninstall stays pending.
   await fetch(`${first.url}/webhooks`, { method: "POST", headers, body });
   await first.stop();
   expect(first.run.stdout).not.toContain("Event app/uninstalled");

@@ -89,7 +89,7 @@ test.each([
   expect(new URL(location).searchParams.get("redirect_uri")).toBe(`${appUrl}/callback`);
 });
 
-test("Shopify CLI's sample webhooks are no fault and uninstall nothing, but a wrong signature is still refused", async () => {
+test("Shopify CLI's sample webhooks get 200 and uninstall nothing, but a wrong signature is still refused", async () => {
   const { run, url, install, token, printed } = await runner();
   await install();
   async function send(shop, named, { secret = SIMULATED.secret, headers = {} } = {}) {

@@ -27,7 +27,7 @@ SHOPIFY_AUTH_TOKENS_TABLE=production-tokens\r
 ADMIN_TOKEN=shpat_real\r
 `;
 
-test("the project's .env reaches the app, below the environment, and leads to neither AWS nor Shopify", async () => {
+test("the project's .env reaches the app, the environment overrides it, and AWS and Shopify credentials are withheld", async () => {
   const cwd = project({
     ".env": DOT_ENV,
     "app.ts": "export const handler = async () => process.env;",

@@ -41,8 +41,8 @@ test("a syntax error is shown with its place, in the terminal and the browser, a
   save({ "app.ts": `import { word } from "./later";\n${answering("word")}` });
   // With no request, too.
   await printed(/Could not resolve "\.\/later"/);
-  save({ "later.ts": 'export const word = "mended";' });
-  expect(await text()).toBe("mended");
+  save({ "later.ts": 'export const word = "fixed";' });
+  expect(await text()).toBe("fixed");
   save({ "app.ts": "export const other = 1;" });
   expect(await text()).toContain("does not export a function named handler");
 });
@@ -96,7 +96,7 @@ test("a request that is under way finishes on the old code, whose timers then en
     .toBe(0);
 });
 
-test("--on runs each file on its topics with EventBridge's event, reloads it, and outlives its failure", async () => {
+test("--on runs each file on its topics with EventBridge's event, reloads it, and keeps running after it fails", async () => {
   const { install, control, printed, save, run } = await project(
     {
       "installed.ts": `import { adminFor } from "shopify-auth-cdk/runtime";
