@@ -14,13 +14,13 @@ export const env: Command = {
       .sort(([a], [b]) => (a < b ? -1 : 1));
     out.result(
       Object.fromEntries(variables),
-      variables.map(([name, value = ""]) => `${name}=${quoted(value)}`).join("\n"),
+      variables.map(([name, value = ""]) => `${name}=${quoteIfNeeded(value)}`).join("\n"),
     );
     return EXIT.ok;
   },
 };
 
 /** Only where it is needed, since `docker run --env-file` keeps quotes as part of the value. */
-function quoted(value: string): string {
+function quoteIfNeeded(value: string): string {
   return /^[\w.,:/@+=-]*$/.test(value) ? value : `'${value}'`;
 }

@@ -18,9 +18,9 @@ import {
   type ShopRecord,
 } from "../shared/tokens/shop-record";
 import { CliError, type Command, EXIT } from "./common/command";
+import { describeDeletion, listPendingDeletionsOf } from "./common/pending-deletions";
 import { confirm } from "./common/prompt";
 import { readRecordOfAnyFormat } from "./common/scan";
-import { describeWaiting, waitingFor } from "./common/waiting";
 
 export const forget: Command = {
   name: "forget",
@@ -42,9 +42,9 @@ It needs s3:ListBucket and s3:DeleteObject on the payload bucket.`,
   async run({ args: [name], flags, out }) {
     const shop = parseTypedShop(name);
     const force = Boolean(flags.force);
-    for (const one of await waitingFor(shop)) {
+    for (const one of await listPendingDeletionsOf(shop)) {
       out.note(
-        `${shop} has ${describeWaiting(one)}. With the token gone, the next sweep confirms it, and your app may erase the shop even if it is still installed.`,
+        `${shop} has ${describeDeletion(one)}. With the token gone, the next sweep confirms it, and your app may erase the shop even if it is still installed.`,
       );
     }
     // Before the token is checked, since a check that finds it revoked stores an event for the sweep to publish.
@@ -63,13 +63,13 @@ It needs s3:ListBucket and s3:DeleteObject on the payload bucket.`,
     });
     await lease.commit();
 
-    const waiting = await waitingFor(shop);
+    const waiting = await listPendingDeletionsOf(shop);
     const lines = [
       hadToken
         ? `Deleted the tokens and stored payloads of ${shop}.`
         : `${shop} had no offline token. Any online tokens and stored payloads were deleted.`,
       ...(waiting.length > 0 ? ["These deliveries are kept, and the sweep will publish them:"] : []),
-      ...waiting.map((one) => `  ${describeWaiting(one)}`),
+      ...waiting.map((one) => `  ${describeDeletion(one)}`),
     ];
     out.result({ shop, hadToken, waiting }, lines.join("\n"));
     return EXIT.ok;

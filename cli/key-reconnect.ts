@@ -6,7 +6,7 @@ import { parseTypedShop, type Shop } from "../shared/shopify/shop";
 import { getOwnOrAppOnlyToken } from "../shared/tokens/app-key-fallback";
 import { isOnAppKey, readRecord } from "../shared/tokens/shop-record";
 import { notInstalledError } from "../shared/tokens/working-token";
-import { CliError, type Command, counted, EXIT } from "./common/command";
+import { CliError, type Command, EXIT, pluralize } from "./common/command";
 import { allShops, CONCURRENCY } from "./common/scan";
 
 type Result = "reconnected" | "refused" | "failed" | "not_needed";
@@ -38,7 +38,9 @@ that is reconnected. It needs kms:Sign on the app key. It can be run again at an
       );
     });
 
-    out.note(`${counted(counts.reconnected, "shop")} reconnected, ${counts.refused} refused, ${counts.failed} failed.`);
+    out.note(
+      `${pluralize(counts.reconnected, "shop")} reconnected, ${counts.refused} refused, ${counts.failed} failed.`,
+    );
     if (counts.refused > 0 && counts.reconnected === 0) {
       out.note(
         'No shop got a token. To see whether the key is registered, run "shopify-auth doctor --shop SHOP" with a shop that has the app.',

@@ -9,7 +9,7 @@ import { takeLease } from "../shared/tokens/lease";
 import { USER_PREFIX, type UserItem } from "../shared/tokens/online-token";
 import { busyError, decryptTokens, readRecord, withTokenFields } from "../shared/tokens/shop-record";
 import { CliError, type Command } from "./common/command";
-import { allShops, forEachShop, report } from "./common/scan";
+import { allShops, forEachShop, printTally } from "./common/scan";
 import { cachesExpireAt, waitForInstances, writeSecret } from "./common/secret-store";
 
 export const keyRotate: Command = {
@@ -23,7 +23,7 @@ export const keyRotate: Command = {
     await waitForInstances(cachesExpireAt(), out);
     const { current } = await keyRing(true);
     const tally = await forEachShop(allShops(), out, ({ shop }) => reseal(shop));
-    return report(out, tally, `sealed under ${current}`, "Old keys stay in the ring, so that backups still open.", {
+    return printTally(out, tally, `sealed under ${current}`, "Old keys stay in the ring, so that backups still open.", {
       key: current,
     });
   },

@@ -48,15 +48,15 @@ function flagsOf(command: Command): Record<string, Flag> {
   return { ...command.flags, ...(command.connects && CONNECTION_FLAGS), ...COMMON_FLAGS };
 }
 
-function columns(rows: [string, string][]): string {
+function formatColumns(rows: [string, string][]): string {
   const width = Math.max(...rows.map(([left]) => left.length));
   return rows.map(([left, right]) => `  ${left.padEnd(width)}  ${right}`).join("\n");
 }
 
-function overview(): string {
+function formatOverview(): string {
   return `Usage: shopify-auth COMMAND [OPTIONS]
 
-${columns(COMMANDS.map(({ name, summary }) => [name, summary]))}
+${formatColumns(COMMANDS.map(({ name, summary }) => [name, summary]))}
 
 Run "shopify-auth COMMAND --help" for a command's options.
 Exit codes: 0 done, 1 failed, 2 wrong usage, 3 done except for the shops, rows or checks that it lists.
@@ -66,18 +66,18 @@ lambda:GetFunctionConfiguration and events:PutEvents, and permission to read, wr
 read and write both secrets. "import --table" also scans that table. A command's help names what else it needs.`;
 }
 
-function help(command: Command): string {
+function formatHelp(command: Command): string {
   const flags = Object.entries(flagsOf(command)).map(([name, flag]): [string, string] => [
     `--${name} ${flag.value ?? ""}`,
     flag.multiple ? `${flag.help}. Repeatable` : flag.help,
   ]);
   const words = [command.name, ...(command.args ?? []), "[OPTIONS]", ...(command.rest ? [`[-- ${command.rest}]`] : [])];
   const usage = `Usage: shopify-auth ${words.join(" ")}`;
-  return [usage, command.summary, columns(flags), command.details].filter(Boolean).join("\n\n");
+  return [usage, command.summary, formatColumns(flags), command.details].filter(Boolean).join("\n\n");
 }
 
-function parse(command: Command, argv: string[]): Pick<Invocation, "args" | "flags"> {
-  const usage = (problem: string): CliError =>
+function parseCommandArguments(command: Command, argv: string[]): Pick<Invocation, "args" | "flags"> {
+  const usageError = (problem: string): CliError =>
     new CliError(`${problem} See "shopify-auth ${command.name} --help".`, EXIT.usage);
   const options = Object.entries(flagsOf(command)).map(([name, { value, multiple = false }]) => [
     name,
@@ -87,33 +87,36 @@ function parse(command: Command, argv: string[]): Pick<Invocation, "args" | "fla
   try {
     parsed = parseArgs({ args: argv, options: Object.fromEntries(options), allowPositionals: true });
   } catch (error) {
-    throw usage(`${(error as Error).message.split(/\.\s/)[0]}.`);
+    throw usageError(`${(error as Error).message.split(/\.\s/)[0]}.`);
   }
   const { args = [] } = command;
   const missing = args.filter((name) => !name.startsWith("["))[parsed.positionals.length];
-  if (missing) throw usage(`${missing} is missing.`);
+  if (missing) throw usageError(`${missing} is missing.`);
   // The arguments are not repeated in the message: one could be a secret.
   if (parsed.positionals.length > args.length && !args.at(-1)?.includes("…"))
-    throw usage("There are too many arguments.");
+    throw usageError("There are too many arguments.");
   return { args: parsed.positionals, flags: parsed.values as Invocation["flags"] };
 }
 
 /** Sets apart the words that are another program's, so that its `--help` or `--json` is not taken for ours. */
-function split(words: string[]): { command: Command | undefined; argv: string[]; rest: string[] } {
+function splitCommandLine(words: string[]): { command: Command | undefined; argv: string[]; rest: string[] } {
   const command = COMMANDS.find(({ name }) => name.split(" ").every((word, index) => words[index] === word));
   const end = command?.rest && words.includes("--") ? words.indexOf("--") : words.length;
   return { command, argv: words.slice(0, end), rest: words.slice(end + 1) };
 }
 
-async function run({ command, argv, rest }: ReturnType<typeof split>, out: Output): Promise<number> {
+async function runCommandLine(
+  { command, argv, rest }: ReturnType<typeof splitCommandLine>,
+  out: Output,
+): Promise<number> {
   const wantsHelp = argv.includes("--help") || argv.includes("-h") || argv[0] === "help";
   if (wantsHelp || argv[0] === "--version") {
-    console.log(!wantsHelp ? version : command ? help(command) : overview());
+    console.log(!wantsHelp ? version : command ? formatHelp(command) : formatOverview());
     return EXIT.ok;
   }
   if (!command)
-    throw new CliError(`${argv.length > 0 ? "There is no such command.\n\n" : ""}${overview()}`, EXIT.usage);
-  const { args, flags } = parse(command, argv.slice(command.name.split(" ").length));
+    throw new CliError(`${argv.length > 0 ? "There is no such command.\n\n" : ""}${formatOverview()}`, EXIT.usage);
+  const { args, flags } = parseCommandArguments(command, argv.slice(command.name.split(" ").length));
   const offline = typeof command.connects === "object" ? flags[command.connects.unless] : !command.connects;
   return command.run({ args, flags, rest, out, environment: offline ? undefined : await connect(flags) });
 }
@@ -123,10 +126,10 @@ async function main(): Promise<void> {
   process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED ??= "true";
   // A reader such as `head` has seen enough.
   process.stdout.on("error", () => process.exit());
-  const line = split(process.argv.slice(2));
+  const line = splitCommandLine(process.argv.slice(2));
   const out = new Output(line.argv.includes("--json"));
   try {
-    process.exitCode = await run(line, out);
+    process.exitCode = await runCommandLine(line, out);
   } catch (error) {
     const known = error instanceof CliError || error instanceof ShopifyAuthError;
     const message = known ? error.message : `Unexpected failure (${errorKind(error)}).`;

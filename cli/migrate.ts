@@ -3,8 +3,8 @@ import { parseTypedShop, type Shop } from "../shared/shopify/shop";
 import { migrateToken } from "../shared/tokens/offline";
 import { isRevoked, readRecord, type ShopRecord, type StoredToken } from "../shared/tokens/shop-record";
 import { notInstalledError } from "../shared/tokens/working-token";
-import { CliError, type Command, counted, EXIT } from "./common/command";
-import { allShops, forEachShop, report } from "./common/scan";
+import { CliError, type Command, EXIT, pluralize } from "./common/command";
+import { allShops, forEachShop, printTally } from "./common/scan";
 
 export const migrate: Command = {
   name: "migrate",
@@ -20,7 +20,7 @@ export const migrate: Command = {
       if (!flags.all && !record.grant) throw notInstalledError(shop);
       return migrateIfNeeded(record);
     });
-    return report(out, tally, "migrated");
+    return printTally(out, tally, "migrated");
   },
 };
 
@@ -36,7 +36,7 @@ export function isNonExpiring(grant: StoredToken | undefined): boolean {
   return !isRevoked(grant);
 }
 
-export function adviseMigration(shops: number): string {
-  const have = `${counted(shops, "shop")} ${shops === 1 ? "has a non-expiring token" : "have non-expiring tokens"}`;
+export function migrationAdvice(shops: number): string {
+  const have = `${pluralize(shops, "shop")} ${shops === 1 ? "has a non-expiring token" : "have non-expiring tokens"}`;
   return `${have}. Shopify is ending those for public apps: run "shopify-auth migrate --all", which cannot be undone. See "Shopify's deadlines" in docs/operating.md`;
 }

@@ -8,7 +8,7 @@ import { readRecord, type ShopRecord } from "../shared/tokens/shop-record";
 import { forceRefresh } from "../shared/tokens/working-token";
 import { CliError, type Command, EXIT, type Output } from "./common/command";
 import { askForSecret } from "./common/prompt";
-import { allShops, forEachShop, report } from "./common/scan";
+import { allShops, forEachShop, printTally } from "./common/scan";
 import { cachesExpireAt, waitForInstances, writeSecret } from "./common/secret-store";
 
 export const secretSet: Command = {
@@ -37,14 +37,14 @@ export const secretRotate: Command = {
       out.result({ finished: true }, "Only the new client secret is accepted from now on.");
       return EXIT.ok;
     }
-    const { current, currentFrom = 0 } = await begin(stored, await askForSecret("New client secret"), out);
+    const { current, currentFrom = 0 } = await startRotation(stored, await askForSecret("New client secret"), out);
     await waitForInstances(currentFrom, out);
 
     // An instance that cannot reach Secrets Manager may issue tokens under the old secret until then. So only a
     // pass that begins afterwards proves that none is left.
     const revokeAfter = currentFrom + STALE_SECRET_MS;
     const conclusive = Date.now() >= revokeAfter;
-    const tally = await forEachShop(allShops(), out, ({ shop }) => renewUnder(current, shop));
+    const tally = await forEachShop(allShops(), out, ({ shop }) => refreshUnderSecret(current, shop));
     const complete = tally.failed.length === 0;
     const advice = [
       !complete &&
@@ -56,12 +56,12 @@ export const secretRotate: Command = {
         'You can revoke the old secret at Shopify now. Then run "shopify-auth secret rotate --finish".',
     ];
     const more = { canRevoke: complete && conclusive, revokeAfter: iso(revokeAfter) };
-    return report(out, tally, "renewed", advice.filter(Boolean).join("\n"), more);
+    return printTally(out, tally, "renewed", advice.filter(Boolean).join("\n"), more);
   },
 };
 
 /** Stores both secrets. A second run with the same new secret carries on from the first. */
-async function begin(stored: StoredClientSecret, next: string, out: Output): Promise<StoredClientSecret> {
+async function startRotation(stored: StoredClientSecret, next: string, out: Output): Promise<StoredClientSecret> {
   if (stored.previous && next === stored.current) {
     if (stored.currentFrom) return stored;
     // Someone stored the pair by hand, at a time that we do not know.
@@ -76,7 +76,7 @@ async function begin(stored: StoredClientSecret, next: string, out: Output): Pro
       'A rotation to another secret is not finished. Run this again with that secret. If it was wrong, go back with "secret set".',
     );
   }
-  if (!(await tryOut(next))) {
+  if (!(await trySecretOnOneShop(next))) {
     out.note('No shop could be renewed to try the new secret. If it is wrong, put the old one back with "secret set".');
   }
   const rotating = { current: next, previous: stored.current, currentFrom: cachesExpireAt() };
@@ -86,7 +86,7 @@ async function begin(stored: StoredClientSecret, next: string, out: Output): Pro
 }
 
 /** Renews one shop under the new secret before anything depends on it, so that a typo harms nobody. */
-async function tryOut(secret: string): Promise<boolean> {
+async function trySecretOnOneShop(secret: string): Promise<boolean> {
   let tries = 0;
   for await (const { shop, grant } of allShops()) {
     if (!grant?.refreshExpiresAt || grant.dead) continue;
@@ -103,7 +103,7 @@ async function tryOut(secret: string): Promise<boolean> {
   return false;
 }
 
-async function renewUnder(secret: string, shop: ShopRecord["shop"]): Promise<boolean> {
+async function refreshUnderSecret(secret: string, shop: ShopRecord["shop"]): Promise<boolean> {
   const seen = await readRecord(shop);
   const { grant } = seen;
   if (!grant || grant.dead || grant.issuedUnder === fingerprint(secret)) return false;
@@ -114,9 +114,9 @@ async function renewUnder(secret: string, shop: ShopRecord["shop"]): Promise<boo
     );
   }
   try {
-    const renewed = await publishIfRevoked(forceRefresh(seen, secret));
+    const refreshed = await publishIfRevoked(forceRefresh(seen, secret));
     // What we waited for may have been a renewal that began under the old secret.
-    return renewed.stored.issuedUnder === fingerprint(secret) || renewUnder(secret, shop);
+    return refreshed.stored.issuedUnder === fingerprint(secret) || refreshUnderSecret(secret, shop);
   } catch (error) {
     // No secret can save a shop that is gone.
     if (hasCode(error, "reauthorization_required", "not_installed")) return false;

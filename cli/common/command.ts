@@ -47,7 +47,7 @@ export class CliError extends Error {
 }
 
 /** Such as "1 shop" and "2 shops". */
-export function counted(count: number, noun: string): string {
+export function pluralize(count: number, noun: string): string {
   return `${count} ${noun}${count === 1 ? "" : "s"}`;
 }
 

@@ -27,8 +27,8 @@ export async function connect(flags: Invocation["flags"]): Promise<Environment> 
   if (Boolean(flags.stack) === Boolean(flags.local))
     throw new CliError("Give either --stack NAME or --local.", EXIT.usage);
   const env = flags.local
-    ? await localEnvironment(String(flags.port ?? process.env.PORT ?? readEnvFile(".env").PORT ?? 3000))
-    : await stackEnvironment(flags);
+    ? await readLocalEnvironment(String(flags.port ?? process.env.PORT ?? readEnvFile(".env").PORT ?? 3000))
+    : await readStackEnvironment(flags);
   assignEnv({
     // A leftover from local work, such as SHOPIFY_ENDPOINT_URL, must not apply to a real stack.
     ...NO_SETTINGS,
@@ -39,11 +39,11 @@ export async function connect(flags: Invocation["flags"]): Promise<Environment> 
   return env;
 }
 
-async function localEnvironment(port: string): Promise<Environment> {
+async function readLocalEnvironment(port: string): Promise<Environment> {
   if (!/^\d+$/.test(port)) throw new CliError("--port must be a number.", EXIT.usage);
   assignEnv({ ...LOCAL_AWS, AWS_ENDPOINT_URL_LAMBDA: `http://127.0.0.1:${port}` });
   try {
-    return await environmentOf("refresh");
+    return await readFunctionEnvironment("refresh");
   } catch {
     throw new CliError(
       `No local world answers on port ${port}. Start one against the simulator with "shopify-auth dev".`,
@@ -51,7 +51,7 @@ async function localEnvironment(port: string): Promise<Environment> {
   }
 }
 
-async function stackEnvironment({ stack, construct, region, profile }: Invocation["flags"]): Promise<Environment> {
+async function readStackEnvironment({ stack, construct, region, profile }: Invocation["flags"]): Promise<Environment> {
   assignEnv({ ...(region && { AWS_REGION: String(region) }), ...(profile && { AWS_PROFILE: String(profile) }) });
   const { config } = new CloudFormationClient();
   const where = await config.region().catch(() => {
@@ -74,14 +74,14 @@ async function stackEnvironment({ stack, construct, region, profile }: Invocatio
     const ofQueue = found.Description?.replace(STACK_OUTPUT, DEAD_LETTER_OUTPUT);
     const queue = outputs.find(({ Description }) => Description === ofQueue)?.OutputValue;
     // Lambda sets the region itself, so it is not in the function's configuration.
-    return { ...(await environmentOf(found.OutputValue)), AWS_REGION: where, [DEAD_LETTER_VARIABLE]: queue };
+    return { ...(await readFunctionEnvironment(found.OutputValue)), AWS_REGION: where, [DEAD_LETTER_VARIABLE]: queue };
   }
   if (all.length === 0) throw new CliError(`The stack ${stack} has no ShopifyAuth construct.`);
   const ids = all.map(({ Description }) => Description?.slice(Description.indexOf("/") + 1));
   throw new CliError(`Give --construct with one of: ${ids.join(", ")}.`, EXIT.usage);
 }
 
-async function environmentOf(FunctionName: string): Promise<Environment> {
+async function readFunctionEnvironment(FunctionName: string): Promise<Environment> {
   const { Environment } = await callLambda((client) =>
     client.send(new GetFunctionConfigurationCommand({ FunctionName })),
   );

@@ -3,7 +3,7 @@ import { forEachLimited } from "../../shared/base/concurrency";
 import { ShopifyAuthError } from "../../shared/base/errors";
 import type { Shop } from "../../shared/shopify/shop";
 import { SHOP_ITEM, type ShopRecord } from "../../shared/tokens/shop-record";
-import { counted, EXIT, type Output } from "./command";
+import { EXIT, type Output, pluralize } from "./command";
 
 export const CONCURRENCY = 16;
 
@@ -13,13 +13,13 @@ export interface Tally {
   readonly failed: { shop: string; reason: string }[];
 }
 
-export function scan<T = Record<string, unknown>>(TableName: string): AsyncGenerator<T> {
+export function scanTable<T = Record<string, unknown>>(TableName: string): AsyncGenerator<T> {
   return scanItems({ TableName });
 }
 
 /** Every shop's item, in whatever format it has. Read it again with `readRecord` before changing it. */
 export async function* allShops(): AsyncGenerator<ShopRecord> {
-  for await (const item of scan<ShopRecord>(tokensTable())) {
+  for await (const item of scanTable<ShopRecord>(tokensTable())) {
     if (item.id === SHOP_ITEM) yield item;
   }
 }
@@ -45,15 +45,15 @@ export async function forEachShop<T extends { shop: string }>(
       if (!(error instanceof ShopifyAuthError)) throw error;
       tally.failed.push({ shop: item.shop, reason: error.message });
     }
-    out.progress(`${counted(tally.changed + tally.unchanged, "shop")} done, ${tally.failed.length} failed…`);
+    out.progress(`${pluralize(tally.changed + tally.unchanged, "shop")} done, ${tally.failed.length} failed…`);
   });
   return tally;
 }
 
 /** Prints a tally, and gives the exit code. */
-export function report(out: Output, tally: Tally, verb: string, advice = "", more: object = {}): number {
+export function printTally(out: Output, tally: Tally, verb: string, advice = "", more: object = {}): number {
   const lines = [
-    `${counted(tally.changed, "shop")} ${verb}, ${tally.unchanged} needed nothing, ${tally.failed.length} failed.`,
+    `${pluralize(tally.changed, "shop")} ${verb}, ${tally.unchanged} needed nothing, ${tally.failed.length} failed.`,
     ...tally.failed.map(({ shop, reason }) => `  ${shop}: ${reason}`),
     advice,
   ];

@@ -22,7 +22,7 @@ export interface Warning {
 }
 
 /** A subscription's URL, if the app serves it: `/webhooks`, or a route of the app's own, as Shopify's templates have. */
-export function urlInApp(uri = ""): string | undefined {
+export function resolveUrlInApp(uri = ""): string | undefined {
   const url = uri.startsWith("/") ? setting("appUrl") + uri : uri;
   const href = URL.canParse(url) ? new URL(url).href : "";
   return webhookUrls("/").some((base) => href.startsWith(base)) ? href : undefined;
@@ -42,7 +42,7 @@ function checkHost(name: string, uri = ""): Check {
 }
 
 function checkSubscription(name: string, uri = ""): Check {
-  return urlInApp(uri) ? { name, problem: undefined } : checkHost(name, uri);
+  return resolveUrlInApp(uri) ? { name, problem: undefined } : checkHost(name, uri);
 }
 
 function topicsOf({ topics, complianceTopics }: Subscription): string[] {
@@ -53,8 +53,8 @@ function topicsOf({ topics, complianceTopics }: Subscription): string[] {
 export function checkConfig(config: AppConfig): Check[] {
   const home = setting("appUrl");
   const [redirectUrl, webhookUrl] = [appUrl(PATHS.callback), webhookUrls(PATHS.webhooks)[0]];
-  const ours = config.subscriptions.filter(({ uri }) => urlInApp(uri));
-  function subscribed(name: string, key: string, wanted: string[], listed: string[]): Check {
+  const ours = config.subscriptions.filter(({ uri }) => resolveUrlInApp(uri));
+  function checkTopicsAreSubscribed(name: string, key: string, wanted: string[], listed: string[]): Check {
     const missing = wanted.filter((topic) => !listed.includes(topic));
     const elsewhere = config.subscriptions.find((one) => topicsOf(one).some((topic) => missing.includes(topic)));
     const cause = elsewhere && !goesToCloudService(elsewhere.uri) && checkSubscription(name, elsewhere.uri).problem;
@@ -80,7 +80,7 @@ export function checkConfig(config: AppConfig): Check[] {
       !(Date.now() - Date.parse(version) > 365 * DAY),
       `${version} is over a year old`,
     ),
-    subscribed(
+    checkTopicsAreSubscribed(
       "mandatory webhooks",
       "compliance_topics",
       PRIVACY_TOPICS,
@@ -92,7 +92,7 @@ export function checkConfig(config: AppConfig): Check[] {
           config.subscriptions.every(({ topics }) => topics.length === 0),
           "the legacy install flow allows no topics in the file. Use the webhookTopics prop",
         )
-      : subscribed(
+      : checkTopicsAreSubscribed(
           "life-cycle webhooks",
           "topics",
           LIFE_CYCLE_TOPICS,
@@ -106,7 +106,7 @@ export function checkConfig(config: AppConfig): Check[] {
     ...config.eventSubscriptions.map(({ handle, topic, uri }) =>
       check(
         `the Events subscription ${handle ?? topic}`,
-        urlInApp(uri) !== undefined || goesToCloudService(uri),
+        resolveUrlInApp(uri) !== undefined || goesToCloudService(uri),
         `its deliveries do not reach this app. Set uri = "${webhookUrl}"`,
       ),
     ),

@@ -3,14 +3,14 @@ import { configFileForClientId, resolveConfigFile } from "../../shared/config/co
 import { setting } from "../../shared/config/settings";
 import { parseTypedShop } from "../../shared/shopify/shop";
 import { CliError, type Command, EXIT } from "../common/command";
+import { describeDeletion, listPendingDeletions } from "../common/pending-deletions";
 import { allShops } from "../common/scan";
-import { describeWaiting, waitingDeliveries } from "../common/waiting";
-import { adviseMigration, isNonExpiring } from "../migrate";
+import { isNonExpiring, migrationAdvice } from "../migrate";
 import { checkAppKey } from "./app-key";
 import { check, checkConfig, type Warning } from "./config";
 import { checkLiveApp } from "./live";
 import { networkAccessWarnings } from "./network-access";
-import { doctorSource } from "./source";
+import { runSourceCheck } from "./source";
 import { checkTable } from "./table";
 
 const NOT_CHECKED = [
@@ -69,7 +69,7 @@ that passes through several functions or goes to another service, and a route wh
     if (flags.source && (flags.stack || flags.local || flags.shop)) {
       throw new CliError("--source reads only files. Leave out --stack, --local and --shop.", EXIT.usage);
     }
-    if (flags.source) return doctorSource(folder ?? ".", out);
+    if (flags.source) return runSourceCheck(folder ?? ".", out);
     if (folder) throw new CliError("A FOLDER is only for --source.", EXIT.usage);
     const shop = flags.shop === undefined ? undefined : parseTypedShop(flags.shop);
     const file = flags.config
@@ -78,7 +78,7 @@ that passes through several functions or goes to another service, and a route wh
     const config = readAppConfig(file);
     const table = await checkTable(!flags.local);
     const appKey = await checkAppKey(shop);
-    const waiting = [...(await waitingDeliveries())].flatMap(([shop, all]) => all.map((one) => ({ shop, ...one })));
+    const waiting = [...(await listPendingDeletions())].flatMap(([shop, all]) => all.map((one) => ({ shop, ...one })));
     const overdue = waiting.filter((one) => one.overdue).length;
     let nonExpiring = 0;
     for await (const { grant } of allShops()) if (isNonExpiring(grant)) nonExpiring++;
@@ -98,13 +98,13 @@ that passes through several functions or goes to another service, and a route wh
     if (config.empty) {
       warnings.push({ name: file, message: 'the file is empty. "shopify app config link" writes it again' });
     }
-    if (nonExpiring > 0) warnings.push({ name: "non-expiring tokens", message: adviseMigration(nonExpiring) });
+    if (nonExpiring > 0) warnings.push({ name: "non-expiring tokens", message: migrationAdvice(nonExpiring) });
 
     const failed = checks.filter(({ problem }) => problem).length;
     const lines = [
       `Read ${file}.`,
       ...checks.map(({ name, problem }) => (problem ? `FAIL  ${name}: ${problem}` : `ok    ${name}`)),
-      ...waiting.map((one) => `      ${one.shop}: ${describeWaiting(one)}`),
+      ...waiting.map((one) => `      ${one.shop}: ${describeDeletion(one)}`),
       ...(nonExpiring === 0 ? ["ok    0 shops have non-expiring tokens"] : []),
       ...warnings.map(({ name, message }) => `WARN  ${name}: ${message}`),
       `${failed} of ${checks.length} checks failed. Not checked:`,

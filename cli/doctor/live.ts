@@ -7,7 +7,7 @@ import type { AppConfig } from "../../shared/config/app-config";
 import { PATHS } from "../../shared/config/routes";
 import { appUrl, setting } from "../../shared/config/settings";
 import { LIFE_CYCLE_TOPICS, PRIVACY_TOPICS } from "../../shared/shopify/webhook";
-import { type Check, check, urlInApp } from "./config";
+import { type Check, check, resolveUrlInApp } from "./config";
 
 const LIMITS = { timeoutMs: 10_000, maxBytes: 1024 * 1024 };
 
@@ -21,9 +21,9 @@ export async function checkLiveApp(config: AppConfig): Promise<Check[]> {
     return [check("the client secret is set", false, error.message)];
   }
   const shop = `shopify-auth-doctor-${randomHex(4)}.myshopify.com`;
-  const refused = async (call: HttpRequest): Promise<string | undefined> =>
+  const expectRejected = async (call: HttpRequest): Promise<string | undefined> =>
     expectStatus(await sendHttpRequest(call, LIMITS), 401);
-  const accepted = async (call: HttpRequest): Promise<string | undefined> =>
+  const expectAccepted = async (call: HttpRequest): Promise<string | undefined> =>
     expectStatus(await sendHttpRequest(call, LIMITS), 200);
   const deliveries = deliveryUrls(config);
   const urls = new Map(deliveries);
@@ -33,21 +33,29 @@ export async function checkLiveApp(config: AppConfig): Promise<Check[]> {
   return [
     check("the client secret is set", true, ""),
     check("the app uses TLS", appUrl().startsWith("https:"), `${appUrl()} is not https`),
-    await attempt("a new shop goes straight to consent", () => reachesConsent(launch("/", shop, secret), shop)),
-    await attempt("a launch with a wrong signature gets 401", async () =>
-      // Shopify's templates pass a launch on to /app, and check it there.
-      expectStatus((await follow(launch("/", shop, "wrong"))).answer, 401),
+    await runCheck("a new shop goes straight to consent", () =>
+      expectConsentRedirect(buildLaunchRequest("/", shop, secret), shop),
     ),
-    await attempt("a callback with a wrong signature gets 401", () => refused(launch(PATHS.callback, shop, "wrong"))),
-    await attempt("a webhook with a wrong signature gets 401", () => refused(webhook("shop/redact", shop, "wrong"))),
+    await runCheck("a launch with a wrong signature gets 401", async () =>
+      // Shopify's templates pass a launch on to /app, and check it there.
+      expectStatus((await followRedirects(buildLaunchRequest("/", shop, "wrong"))).answer, 401),
+    ),
+    await runCheck("a callback with a wrong signature gets 401", () =>
+      expectRejected(buildLaunchRequest(PATHS.callback, shop, "wrong")),
+    ),
+    await runCheck("a webhook with a wrong signature gets 401", () =>
+      expectRejected(buildWebhookRequest("shop/redact", shop, "wrong")),
+    ),
     ...(await Promise.all([
       ...[...ownRoutes].map(([url, topic]) =>
-        attempt(`a webhook to ${url} with a wrong signature gets 401`, () =>
-          refused(webhook(topic, shop, "wrong", url)),
+        runCheck(`a webhook to ${url} with a wrong signature gets 401`, () =>
+          expectRejected(buildWebhookRequest(topic, shop, "wrong", url)),
         ),
       ),
       ...PRIVACY_TOPICS.map((topic) =>
-        attempt(`${topic} is answered`, () => accepted(webhook(topic, shop, secret, urls.get(topic)))),
+        runCheck(`${topic} is answered`, () =>
+          expectAccepted(buildWebhookRequest(topic, shop, secret, urls.get(topic))),
+        ),
       ),
     ])),
   ];
@@ -62,12 +70,12 @@ function deliveryUrls({ subscriptions, eventSubscriptions }: AppConfig): [topic:
     })),
   );
   return [...webhooks, ...eventSubscriptions].flatMap(({ topic, uri }) => {
-    const url = urlInApp(uri);
+    const url = resolveUrlInApp(uri);
     return url ? [[topic, url]] : [];
   });
 }
 
-async function attempt(name: string, run: () => Promise<string | undefined>): Promise<Check> {
+async function runCheck(name: string, run: () => Promise<string | undefined>): Promise<Check> {
   return { name, problem: await run().catch((error: unknown) => `no answer (${errorKind(error)})`) };
 }
 
@@ -76,7 +84,7 @@ function expectStatus({ status }: HttpResponse, expected: number): string | unde
 }
 
 /** Follows redirects inside the app only. Gives the last answer, and where it leads if that is outside. */
-async function follow(call: HttpRequest): Promise<{ answer: HttpResponse; next?: string }> {
+async function followRedirects(call: HttpRequest): Promise<{ answer: HttpResponse; next?: string }> {
   for (let { url } = call, redirects = 0; ; redirects++) {
     const answer = await sendHttpRequest({ ...call, url }, LIMITS);
     const { location } = answer.headers;
@@ -86,19 +94,19 @@ async function follow(call: HttpRequest): Promise<{ answer: HttpResponse; next?:
   }
 }
 
-async function reachesConsent(call: HttpRequest, shop: string): Promise<string | undefined> {
-  const { answer, next } = await follow(call);
+async function expectConsentRedirect(call: HttpRequest, shop: string): Promise<string | undefined> {
+  const { answer, next } = await followRedirects(call);
   if (!next) return `a page came first, with status ${answer.status}`;
   return next.includes(`/${shop}/admin/oauth/authorize?`) ? undefined : "the redirects lead elsewhere";
 }
 
-function launch(path: string, shop: string, secret: string): HttpRequest {
+function buildLaunchRequest(path: string, shop: string, secret: string): HttpRequest {
   const query = new URLSearchParams({ shop, timestamp: String(Math.floor(Date.now() / 1000)) });
   query.set("hmac", createHmac("sha256", secret).update(String(query)).digest("hex"));
   return { method: "GET", url: appUrl(path, query), headers: { accept: "text/html" } };
 }
 
-function webhook(topic: string, shop: string, secret: string, url = appUrl(PATHS.webhooks)): HttpRequest {
+function buildWebhookRequest(topic: string, shop: string, secret: string, url = appUrl(PATHS.webhooks)): HttpRequest {
   const body = JSON.stringify({
     shop_id: 0,
     shop_domain: shop,

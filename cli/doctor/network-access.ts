@@ -15,32 +15,27 @@ const BARE_HOST = new RegExp(`^${HOST}$`, "i");
 export function networkAccessWarnings(config: AppConfig, file: string): Warning[] {
   const part = config.appProxyUrl ? "an app proxy" : hasThemeExtension(config, file) && "a theme extension";
   if (!part) return [];
-  return problemsOf(config.networkAccess).map((problem) => ({
+  return checkSection(config.networkAccess).map((problem) => ({
     name: "network_access",
     message: `${problem}. Shopify requires the section of an app with ${part}. See "Shopify's deadlines" in docs/operating.md`,
   }));
 }
 
-function problemsOf(section: unknown): string[] {
+function checkSection(section: unknown): string[] {
   if (section === undefined)
     return ["add [network_access], with allowed_sources = [] if it loads from no other server"];
   if (!isObject(section)) return ["it must be a table: [network_access], then allowed_sources = […]"];
   const { allowed_sources: sources, allowed_navigation_hosts: hosts = [] } = section;
   return [
-    ...listProblems(
-      "allowed_sources",
-      sources,
-      ORIGIN,
-      "an https origin with no path, such as https://cdn.example.com",
-    ),
+    ...checkList("allowed_sources", sources, ORIGIN, "an https origin with no path, such as https://cdn.example.com"),
     ...(Array.isArray(sources) && sources.length > MAX_SOURCES
       ? [`allowed_sources has ${sources.length} entries, and may have ${MAX_SOURCES}`]
       : []),
-    ...listProblems("allowed_navigation_hosts", hosts, BARE_HOST, "a bare host, such as example.com"),
+    ...checkList("allowed_navigation_hosts", hosts, BARE_HOST, "a bare host, such as example.com"),
   ];
 }
 
-function listProblems(key: string, list: unknown, form: RegExp, expected: string): string[] {
+function checkList(key: string, list: unknown, form: RegExp, expected: string): string[] {
   if (!Array.isArray(list)) return [`${key} must be a list, which may be empty`];
   // Entries are named by their place, since a URL can hold a secret.
   return list.flatMap((entry, index) =>

@@ -21,7 +21,7 @@ export async function checkTable(deployed: boolean): Promise<{ checks: Check[]; 
   const TableName = tokensTable();
   const warnings: Warning[] = [];
   /** An operator's policy may be older than these checks. */
-  function describe<T>(what: string, call: (client: DynamoDBClient) => Promise<T>): Promise<T | undefined> {
+  function describeIfAllowed<T>(what: string, call: (client: DynamoDBClient) => Promise<T>): Promise<T | undefined> {
     return callDynamoDb(call).catch((error: Error) => {
       if (failedWith(error, "ResourceNotFoundException"))
         throw new CliError(`The tokens table ${TableName} does not exist.`);
@@ -29,18 +29,19 @@ export async function checkTable(deployed: boolean): Promise<{ checks: Check[]; 
       return void warnings.push({ name: `the tokens table's ${what}`, message: `not checked. ${error.message}` });
     });
   }
-  const fix = (command: string, option: string): string =>
+  const fixCommand = (command: string, option: string): string =>
     `Run: aws dynamodb ${command} --table-name ${TableName} ${option}`;
 
-  const table = (await describe("settings", (client) => client.send(new DescribeTableCommand({ TableName }))))?.Table;
+  const table = (await describeIfAllowed("settings", (client) => client.send(new DescribeTableCommand({ TableName }))))
+    ?.Table;
   const checks = table ? checkKeys(table) : [];
   if (!deployed) return { checks, warnings };
 
-  const ttl = await describe("TTL", (client) => client.send(new DescribeTimeToLiveCommand({ TableName })));
+  const ttl = await describeIfAllowed("TTL", (client) => client.send(new DescribeTimeToLiveCommand({ TableName })));
   if (ttl) {
     const { TimeToLiveStatus = "", AttributeName } = ttl.TimeToLiveDescription ?? {};
     const isOn = TimeToLiveStatus.startsWith("ENABL");
-    const turnOn = fix(
+    const turnOn = fixCommand(
       "update-time-to-live",
       `--time-to-live-specification Enabled=true,AttributeName=${TTL_ATTRIBUTE}`,
     );
@@ -55,18 +56,19 @@ export async function checkTable(deployed: boolean): Promise<{ checks: Check[]; 
       ),
     );
   }
-  const backups = await describe("backups", (client) =>
-    client.send(new DescribeContinuousBackupsCommand({ TableName })));
+  const backups = await describeIfAllowed("backups", (client) =>
+    client.send(new DescribeContinuousBackupsCommand({ TableName })),
+  );
   if (backups) {
     const status = backups.ContinuousBackupsDescription?.PointInTimeRecoveryDescription?.PointInTimeRecoveryStatus;
-    const turnOn = fix(
+    const turnOn = fixCommand(
       "update-continuous-backups",
       "--point-in-time-recovery-specification PointInTimeRecoveryEnabled=true",
     );
     checks.push(check("the tokens table has point-in-time backups", status === "ENABLED", `they are off. ${turnOn}`));
   }
   if (table) {
-    const turnOn = fix("update-table", "--deletion-protection-enabled");
+    const turnOn = fixCommand("update-table", "--deletion-protection-enabled");
     checks.push(
       check(
         "the tokens table has deletion protection",
@@ -80,7 +82,7 @@ export async function checkTable(deployed: boolean): Promise<{ checks: Check[]; 
 
 function checkKeys({ KeySchema, AttributeDefinitions = [], GlobalSecondaryIndexes = [] }: TableDescription): Check[] {
   /** Such as "shop (S), id (S)". DynamoDB lists the partition key first. */
-  const keysOf = (schema: KeySchemaElement[] = []): string =>
+  const formatKeys = (schema: KeySchemaElement[] = []): string =>
     schema
       .map(
         (key) =>
@@ -90,12 +92,16 @@ function checkKeys({ KeySchema, AttributeDefinitions = [], GlobalSecondaryIndexe
   const tableKeys = `${TOKENS_TABLE.partitionKey} (S), ${TOKENS_TABLE.sortKey} (S)`;
   const indexKeys = `${DUE_INDEX.partitionKey} (N), ${DUE_INDEX.sortKey} (N)`;
   const index = GlobalSecondaryIndexes.find(({ IndexName }) => IndexName === DUE_INDEX.name);
-  const found = index ? `it is ${index.IndexStatus}, with the keys ${keysOf(index.KeySchema)}` : "it is missing";
+  const found = index ? `it is ${index.IndexStatus}, with the keys ${formatKeys(index.KeySchema)}` : "it is missing";
   return [
-    check(`the tokens table has the keys ${tableKeys}`, keysOf(KeySchema) === tableKeys, `it has ${keysOf(KeySchema)}`),
+    check(
+      `the tokens table has the keys ${tableKeys}`,
+      formatKeys(KeySchema) === tableKeys,
+      `it has ${formatKeys(KeySchema)}`,
+    ),
     check(
       `the tokens table has the index ${DUE_INDEX.name} on ${indexKeys}`,
-      keysOf(index?.KeySchema) === indexKeys && /^(ACTIVE|UPDATING)$/.test(index?.IndexStatus ?? ""),
+      formatKeys(index?.KeySchema) === indexKeys && /^(ACTIVE|UPDATING)$/.test(index?.IndexStatus ?? ""),
       `${found}. Without it the sweep refreshes no idle shop`,
     ),
   ];

@@ -8,9 +8,9 @@ import {
   type ShopRecord,
   type StoredToken,
 } from "../../shared/tokens/shop-record";
-import { CliError, type Command, counted, EXIT } from "../common/command";
-import { scan } from "../common/scan";
-import { describeWaiting, toWaiting } from "../common/waiting";
+import { CliError, type Command, EXIT, pluralize } from "../common/command";
+import { describeDeletion, summarizeDeletion } from "../common/pending-deletions";
+import { scanTable } from "../common/scan";
 import { stateOf } from "../shops/state";
 import { writePrivateFile } from "./private-file";
 
@@ -75,23 +75,23 @@ It lists these on standard error, and then exits 3. The JSON has their counts, a
     }
 
     async function* lines(): AsyncGenerator<string> {
-      for await (const item of scan<ShopRecord | PendingDeletion>(tokensTable())) {
+      for await (const item of scanTable<ShopRecord | PendingDeletion>(tokensTable())) {
         if (item.id.startsWith(DELETION_PREFIX)) {
           list(
             item.shop,
             "waiting",
-            `${describeWaiting(toWaiting(item as PendingDeletion))}. The next system will not get it.`,
+            `${describeDeletion(summarizeDeletion(item as PendingDeletion))}. The next system will not get it.`,
           );
         }
         const line = item.id === SHOP_ITEM && (await sessionLine(item as ShopRecord));
         if (line) yield line;
-        out.progress(`${counted(counts.exported, "shop")} written…`);
+        out.progress(`${pluralize(counts.exported, "shop")} written…`);
       }
     }
 
     await writePrivateFile(file, lines());
     const { exported, dead, unreadable, waiting } = counts;
-    const summary = `Wrote ${counted(exported, "shop")} to ${file}. Left out: ${dead} with a rejected token, ${unreadable} unreadable. Waiting deliveries: ${waiting}.`;
+    const summary = `Wrote ${pluralize(exported, "shop")} to ${file}. Left out: ${dead} with a rejected token, ${unreadable} unreadable. Waiting deliveries: ${waiting}.`;
     out.result({ file, ...counts, listed }, summary);
     return listed.length > 0 ? EXIT.partial : EXIT.ok;
   },

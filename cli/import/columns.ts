@@ -24,7 +24,7 @@ const GADGET_NAMES: Partial<Record<Field, string>> = {
 
 export type Field = keyof typeof NAMES;
 /** The column that each field is read from. */
-export type Choice = ReadonlyMap<Field, string>;
+export type ColumnMapping = ReadonlyMap<Field, string>;
 
 export const FIELDS = Object.keys(NAMES) as Field[];
 const REQUIRED: Field[] = ["shop", "accessToken"];
@@ -38,7 +38,7 @@ export function knownColumns(field: Field): string[] {
 /** Decides which column is which field, from the names that we know and from `--map` and `--ignore`. */
 export class Columns {
   readonly mapped = new Map<Field, string>();
-  #last: { names: string; choice: Choice } | undefined;
+  #last: { names: string; choice: ColumnMapping } | undefined;
 
   constructor(
     maps: string[] = [],
@@ -47,10 +47,11 @@ export class Columns {
     for (const map of maps) {
       const [, name = "", column] = map.match(/^([^=]*)=\s*(.*\S)/) ?? [];
       const field = FIELDS.find((one) => columnKey(one) === columnKey(name));
-      if (!field || !column) throw usage(`--map takes FIELD=COLUMN, where FIELD is one of ${FIELDS.join(", ")}.`);
-      if (this.mapped.has(field)) throw usage(`--map names ${field} twice.`);
-      if ([...this.mapped.values()].includes(column)) throw usage(`--map gives ${shown(column)} to two fields.`);
-      if (this.ignores(column)) throw usage(`${shown(column)} is given to both --map and --ignore.`);
+      if (!field || !column) throw usageError(`--map takes FIELD=COLUMN, where FIELD is one of ${FIELDS.join(", ")}.`);
+      if (this.mapped.has(field)) throw usageError(`--map names ${field} twice.`);
+      if ([...this.mapped.values()].includes(column))
+        throw usageError(`--map gives ${printableColumnName(column)} to two fields.`);
+      if (this.ignores(column)) throw usageError(`${printableColumnName(column)} is given to both --map and --ignore.`);
       this.mapped.set(field, column);
     }
   }
@@ -60,44 +61,44 @@ export class Columns {
     return this.ignored.some((name) => name.trim().toLowerCase() === column.toLowerCase());
   }
 
-  choose(names: string[]): Choice {
+  choose(names: string[]): ColumnMapping {
     const joined = names.join("\n");
     if (this.#last?.names !== joined) this.#last = { names: joined, choice: this.#choose(names) };
     return this.#last.choice;
   }
 
-  suffice(names: string[]): boolean {
+  hasRequiredColumns(names: string[]): boolean {
     return REQUIRED.every((field) => this.choose(names).has(field));
   }
 
   /** The error for columns that do not `suffice`. */
-  missing(names: string[]): CliError {
+  missingColumnsError(names: string[]): CliError {
     const lacking = REQUIRED.filter((field) => !this.choose(names).has(field));
     const wrong = lacking.find((field) => this.mapped.has(field));
-    if (wrong) return this.noSuchColumn(wrong, names);
+    if (wrong) return this.noSuchColumnError(wrong, names);
     const flags = lacking.map((field) => `--map ${field}=COLUMN`).join(" ");
-    return new CliError(`No column was found for ${lacking.join(" or ")}. Give ${flags}. ${listing(names)}`);
+    return new CliError(`No column was found for ${lacking.join(" or ")}. Give ${flags}. ${describeColumns(names)}`);
   }
 
-  noSuchColumn(field: Field, names: string[]): CliError {
-    const column = shown(this.mapped.get(field) ?? "");
-    return new CliError(`There is no column ${column}, which --map gives for ${field}. ${listing(names)}`);
+  noSuchColumnError(field: Field, names: string[]): CliError {
+    const column = printableColumnName(this.mapped.get(field) ?? "");
+    return new CliError(`There is no column ${column}, which --map gives for ${field}. ${describeColumns(names)}`);
   }
 
-  #choose(names: string[]): Choice {
+  #choose(names: string[]): ColumnMapping {
     const free = new Set(names.filter((name) => !this.ignores(name)));
-    const choice = new Map<Field, string>();
-    function take(field: Field, wanted: string | undefined): void {
-      if (choice.has(field) || wanted === undefined) return;
+    const mapping = new Map<Field, string>();
+    function assignColumn(field: Field, wanted: string | undefined): void {
+      if (mapping.has(field) || wanted === undefined) return;
       const found = free.has(wanted) ? wanted : [...free].find((name) => columnKey(name) === columnKey(wanted));
-      if (found !== undefined && free.delete(found)) choice.set(field, found);
+      if (found !== undefined && free.delete(found)) mapping.set(field, found);
     }
-    for (const [field, column] of this.mapped) take(field, column);
+    for (const [field, column] of this.mapped) assignColumn(field, column);
     const open = FIELDS.filter((field) => !this.mapped.has(field));
-    for (const field of open) for (const name of NAMES[field]) take(field, name);
-    if (isLaravel(names)) for (const field of open) take(field, LARAVEL_NAMES[field]);
-    for (const field of open) take(field, GADGET_NAMES[field]);
-    return choice;
+    for (const field of open) for (const name of NAMES[field]) assignColumn(field, name);
+    if (isLaravel(names)) for (const field of open) assignColumn(field, LARAVEL_NAMES[field]);
+    for (const field of open) assignColumn(field, GADGET_NAMES[field]);
+    return mapping;
   }
 }
 
@@ -107,21 +108,21 @@ export function isLaravel(names: Iterable<string>): boolean {
 }
 
 /** A column's name, fit to print and to paste into a shell. In a file without a header, a "name" can be a token. */
-export function shown(name: string): string {
+export function printableColumnName(name: string): string {
   if (/shp[a-z]{2}_|[\da-f]{20}|eyJ|[A-Za-z\d+/]{41}/.test(name) || !/^[\p{L}\d _.#()/:-]{1,80}$/u.test(name)) {
     return "(not shown)";
   }
   return /^[\w.][\w.#-]*$/.test(name) ? name : `"${name}"`;
 }
 
-function listing(names: string[]): string {
+function describeColumns(names: string[]): string {
   const named = names.filter(Boolean);
   // A row of values is not repeated at all.
   if (named.some((name) => /\.myshopify\.com/i.test(name)))
     return "The file seems to have no header with column names.";
-  return `The columns are: ${named.slice(0, 40).map(shown).join(", ")}${named.length > 40 ? ", …" : "."}`;
+  return `The columns are: ${named.slice(0, 40).map(printableColumnName).join(", ")}${named.length > 40 ? ", …" : "."}`;
 }
 
-function usage(message: string): CliError {
+function usageError(message: string): CliError {
   return new CliError(message, EXIT.usage);
 }

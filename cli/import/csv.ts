@@ -10,9 +10,13 @@ const MAX_LINES = 20;
 const DECORATION = /^\s*([-+|: ]+|\(\d+ rows?\))\s*$/;
 
 /** Parses a line at a time, so that one stray quote costs one row and not the rest of the file. */
-export async function* csvRows(header: string[], delimiter: string, lines: AsyncIterator<Line>): AsyncGenerator<Row> {
+export async function* readCsvRows(
+  header: string[],
+  delimiter: string,
+  lines: AsyncIterator<Line>,
+): AsyncGenerator<Row> {
   const queue: Line[] = [];
-  async function fill(count: number): Promise<boolean> {
+  async function fillQueue(count: number): Promise<boolean> {
     while (queue.length < count) {
       const next = await lines.next();
       if (next.done) return false;
@@ -20,20 +24,20 @@ export async function* csvRows(header: string[], delimiter: string, lines: Async
     }
     return queue[count - 1]?.text !== undefined || count === 1;
   }
-  const names = distinct(header);
+  const names = makeNamesUnique(header);
   const keys = header.map(columnKey);
-  const fits = (cells: string[]): boolean =>
+  const fitsHeader = (cells: string[]): boolean =>
     cells.length >= header.findLastIndex(Boolean) + 1 && !cells.slice(header.length).some(Boolean);
   const isHeader = (cells: string[]): boolean => keys.every((key, index) => key === columnKey(cells[index] ?? ""));
 
-  while (await fill(1)) {
+  while (await fillQueue(1)) {
     const { number, text } = queue[0] as Line;
     let cells = text === undefined ? undefined : splitCsv(text, delimiter);
     let used = 1;
-    for (let count = 2; text && !cells && count <= MAX_LINES && (await fill(count)); count++) {
+    for (let count = 2; text && !cells && count <= MAX_LINES && (await fillQueue(count)); count++) {
       const texts = queue.slice(0, count).map((line) => line.text);
       const joined = splitCsv(texts.join("\n"), delimiter);
-      if (joined && fits(joined)) [cells, used] = [joined, count];
+      if (joined && fitsHeader(joined)) [cells, used] = [joined, count];
     }
     queue.splice(0, used);
 
@@ -41,7 +45,7 @@ export async function* csvRows(header: string[], delimiter: string, lines: Async
     if (text === undefined) yield { where, problem: TOO_LONG };
     else if (!cells) yield { where, problem: "its quotes do not match" };
     else if (!cells.some(Boolean) || DECORATION.test(text) || isHeader(cells)) continue;
-    else if (!fits(cells))
+    else if (!fitsHeader(cells))
       yield { where, problem: `it has ${cells.length} columns, and the header has ${header.length}` };
     else yield { where, fields: new Map(names.map((name, index) => [name, cells[index]])) };
   }
@@ -60,7 +64,7 @@ export function splitCsv(text: string, delimiter: string): string[] | undefined 
 }
 
 /** A column with no name, or with an earlier one's, gets its own, so that it is not lost and can be mapped. */
-function distinct(header: string[]): string[] {
+function makeNamesUnique(header: string[]): string[] {
   return header.map((name, index) =>
     name && header.indexOf(name) === index ? name : `${name || "column"}#${index + 1}`,
   );

@@ -4,7 +4,7 @@ import { safeEqual } from "../../shared/base/crypto";
 import { parseObject } from "../../shared/base/json";
 import { parseList } from "../../shared/shopify/scopes";
 import { CliError } from "../common/command";
-import { shown } from "./columns";
+import { printableColumnName } from "./columns";
 
 /** Laravel's payload is base64 of JSON that begins `{"iv":`. */
 export function isLaravelCiphertext(text: string | undefined): boolean {
@@ -17,14 +17,14 @@ export function isOtherCiphertext(text: string): boolean {
 }
 
 /** From the variables that Laravel itself reads, so that a key stays off the command line. */
-export function laravelKeys(column: string): Buffer[] {
+export function requireLaravelKeys(column: string): Buffer[] {
   const { APP_KEY = "", APP_PREVIOUS_KEYS = "" } = process.env;
   const keys = parseList(`${APP_KEY},${APP_PREVIOUS_KEYS}`).map((key) =>
     key.startsWith("base64:") ? Buffer.from(key.slice("base64:".length), "base64") : Buffer.from(key),
   );
   if (keys.length > 0 && keys.every(({ length }) => length === 16 || length === 32)) return keys;
   throw new CliError(
-    `Nothing was imported. Laravel has encrypted ${shown(column)}. Set the variable APP_KEY as it stands in that app's .env.`,
+    `Nothing was imported. Laravel has encrypted ${printableColumnName(column)}. Set the variable APP_KEY as it stands in that app's .env.`,
   );
 }
 

@@ -17,7 +17,7 @@ export interface Line {
 export function openText(path: string): () => AsyncGenerator<string> {
   // A pipe can be read only once. Its bytes wait in memory, since they hold tokens.
   const piped: Buffer[] = [];
-  async function* bytes(): AsyncGenerator<Buffer> {
+  async function* readBytes(): AsyncGenerator<Buffer> {
     if (piped.length > 0) return yield* piped;
     const isFile = statSync(path).isFile();
     for await (const chunk of createReadStream(path)) {
@@ -27,7 +27,7 @@ export function openText(path: string): () => AsyncGenerator<string> {
   }
   return async function* () {
     try {
-      yield* decode(unpack(bytes()));
+      yield* decode(gunzipIfNeeded(readBytes()));
     } catch (error) {
       throw new CliError(`${path} cannot be read (${errorKind(error)}).`);
     }
@@ -53,7 +53,7 @@ export async function peek<T>(
 }
 
 /** A line that is too long is reported as soon as that is known, and the rest of it is passed over. */
-export async function* linesOf(chunks: AsyncIterable<string>): AsyncGenerator<Line> {
+export async function* splitLines(chunks: AsyncIterable<string>): AsyncGenerator<Line> {
   let number = 1;
   let text: string | undefined = "";
   for await (const chunk of chunks) {
@@ -74,7 +74,7 @@ export async function* linesOf(chunks: AsyncIterable<string>): AsyncGenerator<Li
 }
 
 /** DynamoDB's export to S3 is gzipped. */
-async function* unpack(source: AsyncGenerator<Buffer>): AsyncGenerator<Buffer> {
+async function* gunzipIfNeeded(source: AsyncGenerator<Buffer>): AsyncGenerator<Buffer> {
   const { head, all } = await peek(source, (chunks) => chunks.length > 0);
   // A failure reaches the reader through the last stream.
   yield* head[0]?.[0] === 0x1f && head[0][1] === 0x8b ? pipeline(all, createGunzip(), () => {}) : all;
@@ -84,7 +84,7 @@ async function* decode(source: AsyncIterable<Buffer>): AsyncGenerator<string> {
   let read: ((chunk: Buffer) => string) | undefined;
   let held = "";
   for await (const chunk of source) {
-    read ??= decoderFor(detectEncoding(chunk));
+    read ??= createDecoder(detectEncoding(chunk));
     const text = held + read(chunk);
     // A carriage return at the very end may be half of a line break.
     held = text.slice(-2).match(/\r*$/)?.[0] ?? "";
@@ -92,7 +92,7 @@ async function* decode(source: AsyncIterable<Buffer>): AsyncGenerator<string> {
   }
 }
 
-function decoderFor(encoding: string): (chunk: Buffer) => string {
+function createDecoder(encoding: string): (chunk: Buffer) => string {
   if (encoding === "utf-8") {
     // Several times as fast as a streaming TextDecoder.
     const decoder = new StringDecoder();

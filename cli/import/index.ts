@@ -13,13 +13,13 @@ import {
 import { encryptIssuedTokens } from "../../shared/tokens/token-client";
 import { CliError, type Command, EXIT } from "../common/command";
 import { CONCURRENCY } from "../common/scan";
-import { adviseMigration, isNonExpiring, migrateIfNeeded } from "../migrate";
+import { isNonExpiring, migrateIfNeeded, migrationAdvice } from "../migrate";
 import { Columns, FIELDS } from "./columns";
 import { DETAILS } from "./help";
+import { type ColumnReport, inspectColumns } from "./inspect-columns";
 import type { Row } from "./row";
 import { hasUninstalled, type ImportedSession, parseSession } from "./session";
 import { fileSource, tableSource } from "./sources";
-import { type Survey, survey } from "./survey";
 
 /** Every bad row is printed as it is found. Only so many are kept for the JSON result, to keep memory flat. */
 const MAX_PROBLEMS = 1000;
@@ -42,18 +42,18 @@ export const importSessions: Command = {
     const dryRun = Boolean(flags["dry-run"]);
     const columns = new Columns(flags.map as string[] | undefined, flags.ignore as string[] | undefined);
     const rows = file ? fileSource(file, columns) : tableSource(String(flags.table));
-    const found = await survey(rows(), columns);
+    const found = await inspectColumns(rows(), columns);
     const counts = { imported: 0, kept: 0, skipped: 0, migrated: 0, failed: 0, expiring: 0, nonExpiring: 0 };
     let [toMigrate, uninstalled] = [0, 0];
     const problems: { where: string; reason: string }[] = [];
 
-    async function handle(row: Row): Promise<void> {
+    async function importRow(row: Row): Promise<void> {
       const session = parseSession(row, columns);
       if ("fields" in row && hasUninstalled(row.fields)) uninstalled++;
       if (!session) return void counts.skipped++;
       counts[session.issued.refreshToken ? "expiring" : "nonExpiring"]++;
       const seen = await readRecord(session.shop);
-      const imported = isNewer(session, seen) && (dryRun || (await store(session, seen)));
+      const imported = shouldReplaceStoredToken(session, seen) && (dryRun || (await storeSession(session, seen)));
       counts[imported ? "imported" : "kept"]++;
       // What counts is the token that the shop ends with, which may be one that was stored before.
       const needsMigration = imported ? !session.issued.refreshToken : isNonExpiring(seen.grant);
@@ -66,7 +66,7 @@ export const importSessions: Command = {
 
     await forEachLimited(rows(), CONCURRENCY, async (row) => {
       try {
-        await handle(row);
+        await importRow(row);
       } catch (error) {
         // These would fail every row alike. The run can be repeated once they are mended.
         if (
@@ -82,17 +82,17 @@ export const importSessions: Command = {
 
     const { imported, kept, skipped, migrated, failed, expiring, nonExpiring } = counts;
     const lines = [
-      ...(dryRun ? describe(found) : []),
+      ...(dryRun ? describeColumnMapping(found) : []),
       `Shops: ${expiring} expiring, ${nonExpiring} non-expiring${uninstalled > 0 ? `, ${uninstalled} uninstalled and skipped` : ""}.`,
       `${dryRun ? "Dry run: " : ""}${imported} imported, ${kept} kept as stored, ${skipped} skipped (online, unfinished or deleted), ${migrated} migrated, ${failed} failed.`,
     ];
     out.result({ ...counts, uninstalled, toMigrate, dryRun, problems, ...found }, lines.join("\n"));
-    if (toMigrate > 0) out.note(`${adviseMigration(toMigrate)}.`);
+    if (toMigrate > 0) out.note(`${migrationAdvice(toMigrate)}.`);
     return failed > 0 ? EXIT.partial : EXIT.ok;
   },
 };
 
-function describe({ columns, unread }: Survey): string[] {
+function describeColumnMapping({ columns, unread }: ColumnReport): string[] {
   const width = Math.max(...FIELDS.map(({ length }) => length));
   return [
     `${"Field".padEnd(width)}  Column`,
@@ -102,16 +102,16 @@ function describe({ columns, unread }: Survey): string[] {
 }
 
 /** A working grant that a merchant gave us always stays. Of two others, the one that expires later is newer. */
-function isNewer({ issued }: ImportedSession, { grant }: ShopRecord): boolean {
+function shouldReplaceStoredToken({ issued }: ImportedSession, { grant }: ShopRecord): boolean {
   if (!grant) return true;
   return (grant.imported || grant.dead) === true && (issued.expiresAt ?? -1) > (grant.expiresAt ?? -1);
 }
 
-async function store(session: ImportedSession, seen: ShopRecord): Promise<boolean> {
+async function storeSession(session: ImportedSession, seen: ShopRecord): Promise<boolean> {
   const ring = await keyRing();
   // An item that cannot be opened is reported, and left as it is.
   if (seen.grant) await decryptTokens(seen, seen.grant);
-  const lease = await takeLeaseIf(seen, (record) => isNewer(session, record));
+  const lease = await takeLeaseIf(seen, (record) => shouldReplaceStoredToken(session, record));
   if (!lease) return false;
   const grant: StoredToken = {
     id: randomHex(),

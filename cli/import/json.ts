@@ -1,7 +1,7 @@
 import { CliError } from "../common/command";
 import type { Line } from "./file-text";
+import { isRedisIndex, recordToFields } from "./json-record";
 import { MAX_RECORD, type Row, TOO_LONG } from "./row";
-import { fieldsOf, isRedisIndex } from "./shapes";
 
 /** Where the records stand: one after another, in arrays, or in the one array of a wrapping object. */
 export type Layout = "sequence" | "array" | "wrapped";
@@ -9,22 +9,22 @@ export type Layout = "sequence" | "array" | "wrapped";
 /** One character that gives JSON its structure, or a run of others. */
 const TOKEN = /[^"\\{}[\]\n]+|./gs;
 /** One huge string is passed over quickly. Millions of small values are not, so the file is given up. */
-const MAX_PASSED_OVER = 500_000;
+const MAX_SKIPPED_TOKENS = 500_000;
 
 /** A line at a time, so that a broken one costs one row. */
-export async function* jsonLineRows(lines: AsyncIterable<Line>): AsyncGenerator<Row> {
+export async function* readJsonLines(lines: AsyncIterable<Line>): AsyncGenerator<Row> {
   for await (const { number, text } of lines) {
-    if (text?.trim() !== "") yield* rowOf(`line ${number}`, text);
+    if (text?.trim() !== "") yield* parseRecord(`line ${number}`, text);
   }
 }
 
 /** Streams the records of JSON that need not keep them to a line each. Throws where their bounds are lost. */
-export async function* jsonRows(path: string, chunks: AsyncIterable<string>, layout: Layout): AsyncGenerator<Row> {
-  const splitter = new Splitter(layout);
+export async function* readJsonRows(path: string, chunks: AsyncIterable<string>, layout: Layout): AsyncGenerator<Row> {
+  const splitter = new RecordSplitter(layout);
   let number = 0;
   try {
     for await (const chunk of chunks) {
-      for (const { line, text } of splitter.take(chunk)) yield* rowOf(`record ${++number} (line ${line})`, text);
+      for (const { line, text } of splitter.split(chunk)) yield* parseRecord(`record ${++number} (line ${line})`, text);
     }
     splitter.end();
   } catch (error) {
@@ -33,7 +33,7 @@ export async function* jsonRows(path: string, chunks: AsyncIterable<string>, lay
   }
 }
 
-function rowOf(where: string, text: string | undefined): Row[] {
+function parseRecord(where: string, text: string | undefined): Row[] {
   if (text === undefined) return [{ where, problem: TOO_LONG }];
   let value: unknown;
   try {
@@ -43,19 +43,19 @@ function rowOf(where: string, text: string | undefined): Row[] {
     return [{ where, problem: "it is not a JSON object" }];
   }
   if (isRedisIndex(value)) return [];
-  const fields = fieldsOf(value);
+  const fields = recordToFields(value);
   return [fields ? { where, fields } : { where, problem: "it is not a JSON object" }];
 }
 
 /** Finds where each record begins and ends, and holds no more than one. `JSON.parse` checks the inside. */
-class Splitter {
+class RecordSplitter {
   line = 1;
   /** How many brackets are open around a record. */
   readonly #outer: number;
   #depth = 0;
   #inString = false;
   #escaped = false;
-  #passedOver = 0;
+  #skippedTokens = 0;
   #record: { line: number; text: string | undefined } | undefined;
   /** The wrapping object's own text, without its records. */
   #wrapper = "";
@@ -64,20 +64,20 @@ class Splitter {
     this.#outer = ["sequence", "array", "wrapped"].indexOf(layout);
   }
 
-  *take(chunk: string): Generator<Pick<Line, "text"> & { line: number }> {
+  *split(chunk: string): Generator<Pick<Line, "text"> & { line: number }> {
     for (const [token] of chunk.matchAll(TOKEN)) {
       const opens = !this.#inString && (token === "{" || token === "[");
       if (opens && this.#depth === this.#outer) this.#record = { line: this.line, text: "" };
       const record = this.#record;
-      if (!record) this.#between(token);
+      if (!record) this.#checkBetweenRecords(token);
       else if (record.text !== undefined) {
         record.text += token;
         if (record.text.length > MAX_RECORD) {
           record.text = undefined;
           yield record;
         }
-      } else if (++this.#passedOver > MAX_PASSED_OVER) throw new SyntaxError(TOO_LONG);
-      this.#follow(token, opens);
+      } else if (++this.#skippedTokens > MAX_SKIPPED_TOKENS) throw new SyntaxError(TOO_LONG);
+      this.#trackNesting(token, opens);
       if (record && this.#depth === this.#outer) {
         this.#record = undefined;
         if (record.text !== undefined) yield record;
@@ -92,7 +92,7 @@ class Splitter {
     }
   }
 
-  #between(token: string): void {
+  #checkBetweenRecords(token: string): void {
     if (this.layout === "wrapped" && this.#wrapper.length < MAX_RECORD && this.#depth < this.#outer) {
       this.#wrapper += token;
     }
@@ -101,7 +101,7 @@ class Splitter {
     if (token !== bracket && /[^\s,]/.test(token)) throw new SyntaxError("something stands between the records");
   }
 
-  #follow(token: string, opens: boolean): void {
+  #trackNesting(token: string, opens: boolean): void {
     if (token === "\n") {
       if (this.#inString) throw new SyntaxError("a quote is not closed");
       this.line++;

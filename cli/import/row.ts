@@ -13,7 +13,7 @@ export function columnKey(name: string): string {
 }
 
 /** A value as text, or undefined for each way that exports write none. */
-export function textOf(value: unknown): string | undefined {
+export function cellText(value: unknown): string | undefined {
   const text = String(value ?? "").trim();
   return /^(|null|\\N)$/i.test(text) ? undefined : text;
 }

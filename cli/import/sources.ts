@@ -1,12 +1,12 @@
 import { failedWith } from "../../shared/aws/failure";
 import { CliError } from "../common/command";
-import { scan } from "../common/scan";
+import { scanTable } from "../common/scan";
 import { Columns } from "./columns";
-import { csvRows, DELIMITERS, splitCsv } from "./csv";
-import { type Line, linesOf, openText, peek } from "./file-text";
-import { jsonLineRows, jsonRows, type Layout } from "./json";
+import { DELIMITERS, readCsvRows, splitCsv } from "./csv";
+import { type Line, openText, peek, splitLines } from "./file-text";
+import { type Layout, readJsonLines, readJsonRows } from "./json";
+import { recordToFields } from "./json-record";
 import { type Fields, type Row, TOO_LONG } from "./row";
-import { fieldsOf } from "./shapes";
 
 /** Streams an export's rows from the start. It is called twice: to check them all, and then to import them. */
 export type Source = () => AsyncGenerator<Row>;
@@ -31,10 +31,10 @@ export function tableSource(table: string): Source {
   return async function* () {
     let number = 0;
     try {
-      for await (const item of scan(table)) {
+      for await (const item of scanTable(table)) {
         number++;
         const where = /^offline_[\w.-]+$/.test(String(item.id)) ? `item ${item.id}` : `item ${number}`;
-        yield { where, fields: fieldsOf(item) as Fields };
+        yield { where, fields: recordToFields(item) as Fields };
       }
     } catch (error) {
       throw failedWith(error, "ResourceNotFoundException") ? new CliError(`There is no table named ${table}.`) : error;
@@ -49,14 +49,14 @@ export function fileSource(path: string, columns = new Columns()): Source {
     const { head, all } = await peek(open(), (chunks) => chunks.join("").length >= 4096);
     const start = head.join("");
     const layout = LAYOUTS.find(([pattern]) => pattern.test(start))?.[1];
-    if (layout) return yield* jsonRows(path, all, layout);
+    if (layout) return yield* readJsonRows(path, all, layout);
     const kind = NOT_EXPORTS.find(([pattern]) => pattern.test(start))?.[1];
     if (kind) throw new CliError(`${path} is ${kind}.`);
-    yield* lineRows(path, linesOf(all), columns);
+    yield* readLineBasedRows(path, splitLines(all), columns);
   };
 }
 
-async function* lineRows(path: string, source: AsyncGenerator<Line>, columns: Columns): AsyncGenerator<Row> {
+async function* readLineBasedRows(path: string, source: AsyncGenerator<Line>, columns: Columns): AsyncGenerator<Row> {
   const { head, all } = await peek(source, (lines) => {
     const filled = lines.filter(({ text }) => text?.trim() !== "");
     return filled.length >= LOOK_AHEAD || lines.length >= 1000 || filled.some(({ text }) => text === undefined);
@@ -67,20 +67,20 @@ async function* lineRows(path: string, source: AsyncGenerator<Line>, columns: Co
     if (/^\s*(\[\s*\{|[[{]\s*$)/.test(text) && !best?.known) {
       throw new CliError(`${path} has other text before its JSON, which begins at line ${number}. Remove that text.`);
     }
-    if (/^\s*(\{\s*"|\[{1,2}")/.test(text) && !best?.known) return yield* jsonLineRows(all);
+    if (/^\s*(\{\s*"|\[{1,2}")/.test(text) && !best?.known) return yield* readJsonLines(all);
     for (const delimiter of DELIMITERS) {
       const header = splitCsv(text, delimiter) ?? [];
       const known = columns.choose(header).size;
       const better = !best || known > best.known || (known === best.known && header.length > best.header.length);
       if (header.filter(Boolean).length > 1 && better) best = { header, delimiter, at, known };
     }
-    if (best && columns.suffice(best.header)) break;
+    if (best && columns.hasRequiredColumns(best.header)) break;
   }
   const long = head.find(({ text }) => text === undefined);
   if (long && !best?.known) throw new CliError(`${path} cannot be read at line ${long.number}: ${TOO_LONG}.`);
   if (!best) throw new CliError(`${path} is empty, or neither JSON Lines, a JSON array, nor CSV with a header.`);
-  if (!columns.suffice(best.header)) throw columns.missing(best.header);
+  if (!columns.hasRequiredColumns(best.header)) throw columns.missingColumnsError(best.header);
 
   for (let skipped = 0; skipped <= best.at; skipped++) await all.next();
-  yield* csvRows(best.header, best.delimiter, all);
+  yield* readCsvRows(best.header, best.delimiter, all);
 }

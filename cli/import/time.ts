@@ -17,7 +17,7 @@ export function isNoTime(text: string): boolean {
 /** A time in milliseconds, or undefined for a form that is unknown or ambiguous. With no zone it is UTC. */
 export function parseTime(given: string): number | undefined {
   // Shopify's stores write seconds or milliseconds, PostgreSQL's one of each.
-  const [, whole, fraction = ""] = plainNumber(given).match(/^(\d{10}|\d{13}|\d{16})(\.\d+)?$/) ?? [];
+  const [, whole, fraction = ""] = undoSpreadsheetFormat(given).match(/^(\d{10}|\d{13}|\d{16})(\.\d+)?$/) ?? [];
   if (whole) return Math.round(Number(whole + fraction) * 10 ** (13 - whole.length));
 
   const text = given.replace(/^ISODate\(["'](.*)["']\)$/, "$1");
@@ -25,15 +25,15 @@ export function parseTime(given: string): number | undefined {
   const [, hour, rest = "", zoneHours = "+00", zoneMinutes = "00"] = text.slice(found?.[0].length).match(CLOCK) ?? [];
   if (!found?.groups || !hour) return undefined;
   const { year, month = "", day = "" } = found.groups;
-  const two = (part: unknown): string => String(part).padStart(2, "0");
-  const date = `${year}-${two(MONTHS.indexOf(month.toLowerCase()) + 1 || month)}-${two(day)}`;
-  const ms = Date.parse(`${date}T${two(hour)}${rest.replace(",", ".")}${zoneHours}:${zoneMinutes}`);
+  const padToTwoDigits = (part: unknown): string => String(part).padStart(2, "0");
+  const date = `${year}-${padToTwoDigits(MONTHS.indexOf(month.toLowerCase()) + 1 || month)}-${padToTwoDigits(day)}`;
+  const ms = Date.parse(`${date}T${padToTwoDigits(hour)}${rest.replace(",", ".")}${zoneHours}:${zoneMinutes}`);
   // Date.parse takes 30 February for a day in March.
   return Number.isNaN(ms) || new Date(date).getUTCDate() !== Number(day) ? undefined : ms;
 }
 
 /** Undoes a spreadsheet's formats. `1.8E+09` has lost its seconds, so it stays, and is refused. */
-function plainNumber(text: string): string {
+function undoSpreadsheetFormat(text: string): string {
   if (/^\d(([,. ])\d{3})(\2\d{3}){2,3}$/.test(text)) return text.replace(/\D/g, "");
   return /^\d\.\d{9,}e\+?\d\d?$/i.test(text) ? String(Number(text)) : text;
 }

@@ -2,7 +2,7 @@
 
 import { readTextIfPossible } from "../../shared/config/project-files";
 import { findImports } from "../../shared/config/source-text";
-import { type AppSource, itemsOf, usesBridge } from "../doctor/source/app";
+import { type AppSource, splitItems, usesBridge } from "../doctor/source/app";
 
 export interface Edit {
   readonly file: string;
@@ -39,9 +39,9 @@ export function serverEdit(app: AppSource): Edit | undefined {
     .slice(file.code.lastIndexOf("\n", start) + 1, start)
     .match(/[\w\s]*=?\s*$/)?.[0]
     .trimStart();
-  const options = itemsOf(file.code, start + call[0].length - 1)
+  const options = splitItems(file.code, start + call[0].length - 1)
     .filter(({ text }) => SUPPLIED.test(text))
-    .map(({ text }) => shown(text));
+    .map(({ text }) => redactOption(text));
   const storage = options.find((text) => text.startsWith("sessionStorage"));
   const mirror = storage?.includes(":")
     ? storage.replace("sessionStorage", "mirrorSessionsTo")
@@ -60,7 +60,7 @@ export function serverEdit(app: AppSource): Edit | undefined {
 }
 
 /** On one line. Apps do write their secret or a database's URL here, so only a string of punctuation is shown. */
-function shown(option: string): string {
+function redactOption(option: string): string {
   return option
     .replace(/(["'`])((?:\\.|(?!\1)[^\\])*)\1/g, (all, quote, text) => (/\w/.test(text) ? `${quote}…${quote}` : all))
     .replace(/[\s\p{Cc}]+/gu, " ");

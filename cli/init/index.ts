@@ -5,12 +5,12 @@ import { errorKind } from "../../shared/base/errors";
 import { CONFIG_FILE } from "../../shared/config/app-config";
 import { readText } from "../../shared/config/text";
 import { CliError, type Command, EXIT } from "../common/command";
-import { complete, dependsOn, formatLike, MANIFEST, readManifest } from "./manifest";
-import { installSettings, type PackageManager, packageManagerOf } from "./package-manager";
-import { namesFor } from "./project";
-import { sampleApp } from "./sample-app";
-import { isOnShopifyTemplate, refuseAppBelow, templateApp } from "./shopify-template";
-import { isClone, packageRoot, sourceFor } from "./source";
+import { addMissingToManifest, dependsOn, formatLike, MANIFEST, readManifest } from "./manifest";
+import { detectPackageManager, installSettings, type PackageManager } from "./package-manager";
+import { deriveNames } from "./project";
+import { planSampleApp } from "./sample-app";
+import { isOnShopifyTemplate, planTemplateApp, throwIfAppIsInSubfolder } from "./shopify-template";
+import { choosePackageSource, isClone, packageRoot } from "./source";
 
 export const init: Command = {
   name: "init",
@@ -30,29 +30,31 @@ command with --allow-build= and the entry that its error prints, after dlx.`,
     if (found?.name === PACKAGE)
       throw new CliError(`This is ${PACKAGE} itself. Run init in your own project's folder.`);
     // Every app on Shopify's template starts out with the name "app".
-    const names = namesFor(
+    const names = deriveNames(
       typeof found?.name === "string" && found.name !== "app" ? found.name : basename(resolve(".")),
     );
     // An existing project keeps its module type, even where it states none.
     const manifest = found ?? { name: names.app.toLowerCase().replaceAll(" ", "-"), private: true, type: "module" };
-    const manager = packageManagerOf(manifest);
-    if (!isOnShopifyTemplate(manifest)) refuseAppBelow();
+    const manager = detectPackageManager(manifest);
+    if (!isOnShopifyTemplate(manifest)) throwIfAppIsInSubfolder();
     const project = isOnShopifyTemplate(manifest)
-      ? templateApp(manifest, names, manager)
-      : sampleApp(root, names, manager);
+      ? planTemplateApp(manifest, names, manager)
+      : planSampleApp(root, names, manager);
 
-    const { source, tarball } = dependsOn(manifest, PACKAGE) ? {} : sourceFor(root);
-    const { added, keptScripts } = complete(manifest, project, source);
+    const { source, tarball } = dependsOn(manifest, PACKAGE) ? {} : choosePackageSource(root);
+    const { added, keptScripts } = addMissingToManifest(manifest, project, source);
     const settings = installSettings(manager);
     const files = { ...project.files, ...settings.files, ...(tarball && { [tarball.path]: tarball.content }) };
     const [created, skipped]: [string[], string[]] = [[], []];
-    for (const [path, content] of Object.entries(files)) (write(path, content, "wx") ? created : skipped).push(path);
-    if (added.length > 0) write(MANIFEST, formatLike(found ? readFileSync(MANIFEST, "utf8") : "", manifest), "w");
+    for (const [path, content] of Object.entries(files))
+      (tryWriteFile(path, content, "wx") ? created : skipped).push(path);
+    if (added.length > 0)
+      tryWriteFile(MANIFEST, formatLike(found ? readFileSync(MANIFEST, "utf8") : "", manifest), "w");
     if (!found) created.push(MANIFEST);
 
     const todo = project.instructions(new Set(keptScripts.map(([name]) => name)));
     const next = [
-      ...(dependsOn(manifest, PACKAGE) ? [`${manager.name} install`] : addCommands(root, manager)),
+      ...(dependsOn(manifest, PACKAGE) ? [`${manager.name} install`] : commandsToAddPackage(root, manager)),
       ...todo.next,
     ];
     const deploy = [
@@ -67,7 +69,7 @@ command with --allow-build= and the entry that its error prints, after dlx.`,
       ...(found && added.length > 0 ? [`Added to ${MANIFEST}: ${added.join(", ")}`] : []),
       ...skipped.map((path) => `Skipped ${path}: it exists, and is used as it is`),
       ...keptScripts.map(([name, command]) => `Skipped the script "${name}": it exists. Ours is: ${command}`),
-      ...notIgnored(project.ignored),
+      ...gitignoreAdvice(project.ignored),
       ...settings.advice,
       ...todo.lines,
       "\nNext, with no Shopify or AWS account:",
@@ -89,14 +91,14 @@ command with --allow-build= and the entry that its error prints, after dlx.`,
   },
 };
 
-function notIgnored(entries: string[]): string[] {
+function gitignoreAdvice(entries: string[]): string[] {
   const listed = existsSync(".gitignore") ? readText(".gitignore") : "";
   const missing = entries.filter((entry) => !listed.includes(entry));
   return missing.length > 0 ? [`Add to .gitignore: ${missing.join(" ")}`] : [];
 }
 
 /** False if the file is there and `flag` forbids replacing it. */
-function write(path: string, content: string | Buffer, flag: "w" | "wx"): boolean {
+function tryWriteFile(path: string, content: string | Buffer, flag: "w" | "wx"): boolean {
   try {
     mkdirSync(dirname(path), { recursive: true });
     writeFileSync(path, content, { flag });
@@ -108,7 +110,7 @@ function write(path: string, content: string | Buffer, flag: "w" | "wx"): boolea
 }
 
 /** A clone is packed, not linked: a link would bring a second copy of CDK. */
-function addCommands(root: string, { name }: PackageManager): string[] {
+function commandsToAddPackage(root: string, { name }: PackageManager): string[] {
   const add = name === "npm" ? "npm install" : `${name} add`;
   if (!isClone(root)) return [`${add} GIT-URL-OR-TARBALL-OF-${PACKAGE}`];
   return [`npm pack "${root}"`, `${add} ./${PACKAGE}-${version}.tgz`];

@@ -14,17 +14,17 @@ const NO_TEST = /^echo "Error: no test specified"/;
 /** The project's package.json, if it has one. */
 export function readManifest(): JsonObject | undefined {
   if (!existsSync(MANIFEST)) return undefined;
-  const refuse = (problem: string): CliError => new CliError(`${MANIFEST} ${problem}. Nothing was changed.`);
+  const manifestError = (problem: string): CliError => new CliError(`${MANIFEST} ${problem}. Nothing was changed.`);
   const text = readText(MANIFEST);
   let manifest: unknown;
   try {
     manifest = JSON.parse(text.trim() || "{}");
   } catch (error) {
-    throw refuse(`is not valid JSON: ${(error as Error).message.replace(/\s+/g, " ")}`);
+    throw manifestError(`is not valid JSON: ${(error as Error).message.replace(/\s+/g, " ")}`);
   }
-  if (!isObject(manifest)) throw refuse("is not a JSON object");
+  if (!isObject(manifest)) throw manifestError("is not a JSON object");
   const odd = ["scripts", ...DEPENDENCY_FIELDS].find((field) => field in manifest && !isObject(manifest[field]));
-  if (odd) throw refuse(`has a "${odd}" that is not an object`);
+  if (odd) throw manifestError(`has a "${odd}" that is not an object`);
   return manifest;
 }
 
@@ -33,7 +33,7 @@ export function dependsOn(manifest: JsonObject, name: string): boolean {
 }
 
 /** Adds what is missing. `source` is where this package can be installed from, if that is known. */
-export function complete(
+export function addMissingToManifest(
   manifest: JsonObject,
   { scripts, tools }: Project,
   source: string | undefined,

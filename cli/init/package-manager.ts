@@ -19,12 +19,12 @@ const MANAGERS: PackageManager[] = [
 ];
 
 /** The project's own, or else the one that runs this command. */
-export function packageManagerOf(manifest: JsonObject): PackageManager {
-  const named = (text: unknown): PackageManager | undefined =>
+export function detectPackageManager(manifest: JsonObject): PackageManager {
+  const findByName = (text: unknown): PackageManager | undefined =>
     MANAGERS.find(({ name }) => name === String(text).split(/[@/]/)[0]);
   const locked = MANAGERS.filter(({ lockFile }) => existsSync(lockFile));
-  const running = named(process.env.npm_config_user_agent);
-  return named(manifest.packageManager) ?? locked.find((one) => one === running) ?? locked[0] ?? running ?? NPM;
+  const running = findByName(process.env.npm_config_user_agent);
+  return findByName(manifest.packageManager) ?? locked.find((one) => one === running) ?? locked[0] ?? running ?? NPM;
 }
 
 const PNPM_SETTINGS = "pnpm-workspace.yaml";

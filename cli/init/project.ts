@@ -31,7 +31,7 @@ export interface Names {
 }
 
 /** A deploy replaces any stack of the same name, so each project's is its own. Shopify takes 30 characters. */
-export function namesFor(project: string): Names {
+export function deriveNames(project: string): Names {
   const words = project
     .normalize("NFKD")
     .replace(/\p{M}/gu, "")
@@ -40,6 +40,6 @@ export function namesFor(project: string): Names {
   return { app: words.join(" ").slice(0, 30).trim(), stack: stack.replace(/^\d/, "App$&").slice(0, 100) };
 }
 
-export function json(value: object): string {
+export function formatJson(value: object): string {
   return `${JSON.stringify(value, null, 2)}\n`;
 }

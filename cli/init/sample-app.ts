@@ -6,7 +6,7 @@ import { PATHS } from "../../shared/config/routes";
 import { LATEST_API_VERSION } from "../../shared/shopify/urls";
 import { LIFE_CYCLE_TOPICS, PRIVACY_TOPICS } from "../../shared/shopify/webhook";
 import type { PackageManager } from "./package-manager";
-import { CDK_TOOLS, json, type Names, type Project } from "./project";
+import { CDK_TOOLS, formatJson, type Names, type Project } from "./project";
 
 const CODE = ["src/app.ts", "src/error-page.ts", "src/installed.ts", "infra/stack.ts", "test/app.test.ts"];
 const IGNORED = ["node_modules", "cdk.out", ".env", ".shopify"];
@@ -18,9 +18,9 @@ const SCRIPTS = {
 };
 
 /** `root` is this package's folder. */
-export function sampleApp(root: string, names: Names, manager: PackageManager): Project {
+export function planSampleApp(root: string, names: Names, manager: PackageManager): Project {
   return {
-    files: files(root, names, manager),
+    files: sampleFiles(root, names, manager),
     stackFile: "infra/stack.ts",
     scripts: SCRIPTS,
     tools: ["@types/node", ...CDK_TOOLS, "tsx", "typescript"],
@@ -35,12 +35,12 @@ export function sampleApp(root: string, names: Names, manager: PackageManager): 
   };
 }
 
-function files(root: string, { app, stack }: Names, manager: PackageManager): Record<string, string> {
+function sampleFiles(root: string, { app, stack }: Names, manager: PackageManager): Record<string, string> {
   const template = (path: string): string => readFileSync(join(root, "cli/init/template", path), "utf8");
   return {
     ...Object.fromEntries(CODE.map((path) => [path, template(path).replace("STACK_NAME", stack)])),
-    "cdk.json": json({ app: "node --import tsx infra/stack.ts" }),
-    "tsconfig.json": json({
+    "cdk.json": formatJson({ app: "node --import tsx infra/stack.ts" }),
+    "tsconfig.json": formatJson({
       // NodeNext follows package.json's type, so the same code is right as a module and as CommonJS.
       compilerOptions: {
         target: "ES2022",

@@ -6,15 +6,15 @@ import { CONFIG_FILE } from "../../shared/config/app-config";
 import { listConfigFiles } from "../../shared/config/config-file";
 import { LIBRARY_PACKAGES } from "../../shared/config/library-versions";
 import { findFolderContaining } from "../../shared/config/project-files";
-import { CliError, counted } from "../common/command";
+import { CliError, pluralize } from "../common/command";
 import { checkSource, describeReport } from "../doctor/source";
 import { type AppSource, readAppSource } from "../doctor/source/app";
 import { declaredLibraries } from "../doctor/source/libraries";
-import { routesAt } from "../doctor/source/routes";
+import { findHiddenRoutes } from "../doctor/source/routes";
 import { serverEdit, webTomlEdit } from "./edits";
 import { dependsOn } from "./manifest";
 import type { PackageManager } from "./package-manager";
-import { CDK_TOOLS, json, type Names, type Project } from "./project";
+import { CDK_TOOLS, formatJson, type Names, type Project } from "./project";
 
 const REMIX = "@shopify/shopify-app-remix";
 
@@ -23,33 +23,33 @@ export function isOnShopifyTemplate(manifest: JsonObject): boolean {
 }
 
 /** A Shopify project can keep its server in a folder such as `web`. The sample app would be deployed in its place. */
-export function refuseAppBelow(): void {
+export function throwIfAppIsInSubfolder(): void {
   if (listConfigFiles().length === 0) return;
   const below = readAppSource(".").manifests.find((manifest) => declaredLibraries(manifest).length > 0);
   if (below) throw new CliError(`The app is in ${dirname(below.path)}. Run init there. Nothing was changed.`);
 }
 
-export function templateApp(manifest: JsonObject, names: Names, manager: PackageManager): Project {
+export function planTemplateApp(manifest: JsonObject, names: Names, manager: PackageManager): Project {
   const app = readAppSource(".");
   // An app that has moved to React Router may still list the Remix library.
   const isRemix = dependsOn(manifest, REMIX) && !dependsOn(manifest, "@react-router/dev");
   const extension = manifest.type === "module" ? "js" : "mjs";
   const [entry, stackFile] = [`lambda.${extension}`, `stack.${extension}`];
   const buildScript = String(Object(manifest.scripts).build);
-  const build = buildOutput(app, /\bremix build\b/.test(buildScript));
-  const homeHandlesWebhooks = routesAt(app, "webhooks").length > 0;
+  const build = findBuildOutput(app, /\bremix build\b/.test(buildScript));
+  const homeHandlesWebhooks = findHiddenRoutes(app, "webhooks").length > 0;
   const usesPrisma = app.prismaSchemas.length > 0;
   const dev = `${manager.exec} shopify-auth dev --keep${homeHandlesWebhooks ? " --home-handles-webhooks" : ""} --`;
   const server = isRemix ? (build.classic ? "remix dev" : "remix vite:dev") : "react-router dev";
 
   return {
     files: {
-      [entry]: lambdaEntry(isRemix ? "@remix-run/node" : "react-router", build),
-      [stackFile]: stack(names.stack, entry, build.client, databaseVariables(app), [
+      [entry]: lambdaEntrySource(isRemix ? "@remix-run/node" : "react-router", build),
+      [stackFile]: stackSource(names.stack, entry, build.client, findDatabaseVariables(app), [
         ...(homeHandlesWebhooks ? ["homeHandlesWebhooks: true"] : []),
         ...configFileProp(),
       ]),
-      "cdk.json": json({ app: `node ${stackFile}`, build: `${manager.name} run build` }),
+      "cdk.json": formatJson({ app: `node ${stackFile}`, build: `${manager.name} run build` }),
     },
     stackFile,
     // The template's `dev` and `deploy` are Shopify CLI's.
@@ -60,7 +60,7 @@ export function templateApp(manifest: JsonObject, names: Names, manager: Package
       const edits = [serverEdit(app), webTomlEdit(dev, server)].filter((edit) => edit !== undefined);
       // The source is read again, since the new stack can solve a finding.
       const report = checkSource(readAppSource("."));
-      const variables = otherVariables(app);
+      const variables = findOtherVariables(app);
       return {
         lines: [
           ...edits.flatMap(({ file, diff, note }) => [
@@ -68,7 +68,7 @@ export function templateApp(manifest: JsonObject, names: Names, manager: Package
             ...diff.map((line) => `  ${line}`),
             note ?? [],
           ]),
-          `\nshopify-auth doctor --source has ${counted(report.findings.length, "finding")}. Run it again after your edits.`,
+          `\nshopify-auth doctor --source has ${pluralize(report.findings.length, "finding")}. Run it again after your edits.`,
           describeReport(report),
           variables.length > 0
             ? `\nThe app also reads ${variables.join(", ")}. Give it those it needs in ${stackFile}.`
@@ -89,7 +89,7 @@ interface BuildOutput {
 }
 
 /** Where the app's build puts its files. `classic` is Remix's compiler from before Vite. */
-function buildOutput({ sources }: AppSource, classic: boolean): BuildOutput {
+function findBuildOutput({ sources }: AppSource, classic: boolean): BuildOutput {
   const config = sources.filter(({ path }) => /^(vite|react-router|remix)\.config\.\w+$/.test(path));
   const option = (name: string, usual: string): string =>
     config.flatMap(
@@ -100,7 +100,7 @@ function buildOutput({ sources }: AppSource, classic: boolean): BuildOutput {
   return { server: `${folder}/server/${option("serverBuildFile", "index.js")}`, client: `${folder}/client`, classic };
 }
 
-function lambdaEntry(framework: string, { server, client }: BuildOutput): string {
+function lambdaEntrySource(framework: string, { server, client }: BuildOutput): string {
   return `// The built app and its files, as a Lambda handler.
 import { createRequestHandler } from "${framework}";
 import { webHandler, withAssets } from "shopify-auth-cdk/runtime";
@@ -110,7 +110,7 @@ export const handler = withAssets("${client}", webHandler(createRequestHandler(b
 `;
 }
 
-function stack(name: string, entry: string, assets: string, variables: string[], props: string[]): string {
+function stackSource(name: string, entry: string, assets: string, variables: string[], props: string[]): string {
   return `/* eslint-env node */
 import { App, Stack } from "aws-cdk-lib";
 import { ShopifyAppFunction, ShopifyAuth } from "shopify-auth-cdk";
@@ -137,17 +137,17 @@ function configFileProp(): string[] {
 }
 
 /** The variable that holds the URL of Prisma's database server. */
-function databaseVariables({ prismaSchemas }: AppSource): string[] {
+function findDatabaseVariables({ prismaSchemas }: AppSource): string[] {
   return prismaSchemas
     .filter(({ code }) => !/\bprovider\s*=\s*"sqlite"/.test(code))
     .flatMap(({ code }) => code.match(/\burl\s*=\s*env\("(\w+)"\)/)?.[1] ?? []);
 }
 
 /** The names that the app's code reads from the environment, and that neither Lambda nor the stack sets. */
-function otherVariables(app: AppSource): string[] {
+function findOtherVariables(app: AppSource): string[] {
   const names = app.sources
     .filter(({ path }) => path.startsWith("app/"))
     .flatMap(({ code }) => code.match(/(?<=\bprocess\.env\.)[A-Z]\w*/g) ?? []);
   const known = /^(SHOPIFY_(API_KEY|API_SECRET|APP_URL)|SCOPES|SHOP_CUSTOM_DOMAIN|NODE_ENV|HOST|PORT|AWS_\w+)$/;
-  return [...new Set(names)].filter((name) => !known.test(name) && !databaseVariables(app).includes(name)).sort();
+  return [...new Set(names)].filter((name) => !known.test(name) && !findDatabaseVariables(app).includes(name)).sort();
 }

@@ -27,17 +27,17 @@ export interface Source {
  * A git URL would be built again by every install, and a runner other than npx does not say where this copy came from.
  * In both cases the project gets this copy, which is built already.
  */
-export function sourceFor(root: string): Source {
+export function choosePackageSource(root: string): Source {
   if (isClone(root)) return {};
-  const source = installedFrom(root);
+  const source = findInstallSource(root);
   if (source && /\.(tgz|tar\.gz)$|^[\d^~]/.test(source)) return { source };
-  const content = pack(root);
+  const content = packTarball(root);
   const path = `vendor/${PACKAGE}-${version}.tgz`;
   return content ? { source: `file:${path}`, tarball: { path, content } } : { source };
 }
 
 /** Undefined if npm is missing or fails. */
-function pack(root: string): Buffer | undefined {
+function packTarball(root: string): Buffer | undefined {
   const folder = mkdtempSync(join(tmpdir(), "shopify-auth-"));
   try {
     const copy = join(folder, "package");
@@ -56,7 +56,7 @@ function pack(root: string): Buffer | undefined {
 }
 
 /** What the project or `npx` that installed this copy asked npm for, as the current folder would have to write it. */
-export function installedFrom(root: string): string | undefined {
+export function findInstallSource(root: string): string | undefined {
   if (basename(dirname(root)) !== "node_modules") return undefined;
   const installer = dirname(dirname(root));
   const { dependencies, devDependencies } = readJson(join(installer, "package.json"));
@@ -68,8 +68,8 @@ export function installedFrom(root: string): string | undefined {
   if (!source.startsWith("file:")) return source.replace(/^((?:git\+)?https?:\/\/)[^/@]+@/, "$1");
   const file = resolve(installer, source.slice("file:".length));
   if (!existsSync(file)) return undefined;
-  const way = relative(".", file);
-  return `file:${(isAbsolute(way) ? file : way).replaceAll("\\", "/")}`;
+  const relativePath = relative(".", file);
+  return `file:${(isAbsolute(relativePath) ? file : relativePath).replaceAll("\\", "/")}`;
 }
 
 function readJson(path: string): ReturnType<typeof JSON.parse> {

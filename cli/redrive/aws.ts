@@ -28,8 +28,8 @@ export function canSendTo(target: string, region: string | undefined): boolean {
 }
 
 export class Redriver {
-  readonly #sqs = new SQSClient(options("AWS_ENDPOINT_URL_SQS"));
-  readonly #lambda = new LambdaClient(options("AWS_ENDPOINT_URL_LAMBDA"));
+  readonly #sqs = new SQSClient(longCallOptions("AWS_ENDPOINT_URL_SQS"));
+  readonly #lambda = new LambdaClient(longCallOptions("AWS_ENDPOINT_URL_LAMBDA"));
   readonly #queueUrls = new Map<string, string | undefined>();
 
   constructor(readonly queueUrl: string) {}
@@ -44,12 +44,12 @@ export class Redriver {
       // A short poll asks only some of SQS's servers, and can find a queue empty that is not.
       WaitTimeSeconds: 3,
     });
-    return (await call("sqs:ReceiveMessage", (limit) => this.#sqs.send(command, limit))).Messages ?? [];
+    return (await callAws("sqs:ReceiveMessage", (limit) => this.#sqs.send(command, limit))).Messages ?? [];
   }
 
   async delete({ ReceiptHandle }: Message): Promise<void> {
     const command = new DeleteMessageCommand({ QueueUrl: this.queueUrl, ReceiptHandle });
-    await call("sqs:DeleteMessage", (limit) => this.#sqs.send(command, limit));
+    await callAws("sqs:DeleteMessage", (limit) => this.#sqs.send(command, limit));
   }
 
   /** Gives whether all of them can be read again. */
@@ -60,7 +60,7 @@ export class Redriver {
         .slice(from, from + BATCH)
         .map((ReceiptHandle, index) => ({ Id: String(index), ReceiptHandle, VisibilityTimeout: 0 }));
       const command = new ChangeMessageVisibilityBatchCommand({ QueueUrl: this.queueUrl, Entries });
-      const result = await call("sqs:ChangeMessageVisibility", (limit) => this.#sqs.send(command, limit)).catch(
+      const result = await callAws("sqs:ChangeMessageVisibility", (limit) => this.#sqs.send(command, limit)).catch(
         () => {},
       );
       if (!result) return false;
@@ -74,27 +74,27 @@ export class Redriver {
     const [, , QueueOwnerAWSAccountId, QueueName] = target.match(QUEUE_ARN) ?? [];
     if (!QueueName) {
       const invoke = new InvokeCommand({ FunctionName: target, InvocationType: "Event", Payload: json });
-      return void (await call("lambda:InvokeFunction", (limit) => this.#lambda.send(invoke, limit)));
+      return void (await callAws("lambda:InvokeFunction", (limit) => this.#lambda.send(invoke, limit)));
     }
     if (!this.#queueUrls.has(target)) {
       const find = new GetQueueUrlCommand({ QueueName, QueueOwnerAWSAccountId });
-      this.#queueUrls.set(target, (await call("sqs:GetQueueUrl", (limit) => this.#sqs.send(find, limit))).QueueUrl);
+      this.#queueUrls.set(target, (await callAws("sqs:GetQueueUrl", (limit) => this.#sqs.send(find, limit))).QueueUrl);
     }
     const command = new SendMessageCommand({
       QueueUrl: this.#queueUrls.get(target),
       MessageBody: json,
       ...(QueueName.endsWith(".fifo") && { MessageGroupId: EVENT_SOURCE, MessageDeduplicationId: messageId }),
     });
-    await call("sqs:SendMessage", (limit) => this.#sqs.send(command, limit));
+    await callAws("sqs:SendMessage", (limit) => this.#sqs.send(command, limit));
   }
 }
 
 /** The functions' HTTP handler allows an attempt two seconds, which is too short for a long poll or 10 MB of events. */
-function options(endpointVariable: string): ClientOptions {
+function longCallOptions(endpointVariable: string): ClientOptions {
   return { ...clientOptions(endpointVariable), requestHandler: undefined };
 }
 
-async function call<T>(action: string, send: (limit: { abortSignal: AbortSignal }) => Promise<T>): Promise<T> {
+async function callAws<T>(action: string, send: (limit: { abortSignal: AbortSignal }) => Promise<T>): Promise<T> {
   try {
     return await send({ abortSignal: AbortSignal.timeout(60 * SECOND) });
   } catch (cause) {

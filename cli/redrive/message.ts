@@ -47,12 +47,12 @@ export function readMessage({ Body = "", MessageAttributes = {} }: Message): Dea
     superseded: detail.superseded === true,
     triggeredAt: typeof detail.triggeredAt === "string" ? Date.parse(detail.triggeredAt) : Number.NaN,
     clientId: detail.clientId,
-    json: record ? memberText(Body, "requestPayload") : Body,
+    json: record ? extractMemberJson(Body, "requestPayload") : Body,
   };
 }
 
 /** The text of an object that is a member of this valid JSON object. Parsing and printing would round its long ids. */
-function memberText(json: string, name: string): string {
+function extractMemberJson(json: string, name: string): string {
   let [depth, stringStart, valueStart, key] = [0, -1, 0, ""];
   for (const { 0: mark, index } of json.matchAll(/\\.|["{}[\]]/g)) {
     if (stringStart >= 0) {

@@ -3,7 +3,7 @@ import { DEAD_LETTER_VARIABLE } from "../../shared/aws/names";
 import { ShopifyAuthError } from "../../shared/base/errors";
 import { setting } from "../../shared/config/settings";
 import { readRecord, type StoredToken } from "../../shared/tokens/shop-record";
-import { CliError, counted, EXIT, type Invocation } from "../common/command";
+import { CliError, EXIT, type Invocation, pluralize } from "../common/command";
 import { canSendTo, HIDDEN_MINUTES, Redriver } from "./aws";
 import { type DeadLetter, readMessage } from "./message";
 
@@ -60,10 +60,10 @@ export async function runRedrive({ flags, environment = {}, out }: Invocation): 
         const messageId = message.MessageId ?? "";
         if (stopped || results.has(messageId)) continue;
         repeated = -1;
-        const result = { messageId, ...(await handle(message, run)) };
+        const result = { messageId, ...(await handleMessage(message, run)) };
         results.set(messageId, result);
         if (isOneOf(DELETED, result)) receipts.delete(messageId);
-        out.progress(`${counted(results.size, "message")} so far`);
+        out.progress(`${pluralize(results.size, "message")} so far`);
       }
     }
   } catch (error) {
@@ -78,7 +78,10 @@ export async function runRedrive({ flags, environment = {}, out }: Invocation): 
 
   const messages = [...results.values()];
   const left = messages.filter((result) => !isOneOf(DONE, result)).length;
-  out.result({ dryRun, complete: !stopped, left, messages }, [...messages.map(describe), summary(messages)].join("\n"));
+  out.result(
+    { dryRun, complete: !stopped, left, messages },
+    [...messages.map(describeResult), summarizeResults(messages)].join("\n"),
+  );
   if (stopped) out.note(`${stopped} The queue may hold more: run it again.`);
   return stopped ? EXIT.failed : left > 0 ? EXIT.partial : EXIT.ok;
 }
@@ -95,7 +98,7 @@ function whyHeldBack({ topic, shop, superseded, triggeredAt }: DeadLetter, grant
   return "The shop has no token stored, and this could bring back data that was erased.";
 }
 
-async function handle(message: Message, run: Run): Promise<Omit<Result, "messageId">> {
+async function handleMessage(message: Message, run: Run): Promise<Omit<Result, "messageId">> {
   const letter = readMessage(message);
   if (typeof letter === "string") return { outcome: "unreadable", reason: letter };
   const { topic, shop, id, target, failure } = letter;
@@ -138,7 +141,7 @@ function isOneOf(outcomes: readonly Outcome[], { outcome }: Result): boolean {
   return outcomes.includes(outcome);
 }
 
-function describe({ outcome, topic, shop, id, messageId, target, failure, reason }: Result): string {
+function describeResult({ outcome, topic, shop, id, messageId, target, failure, reason }: Result): string {
   const parts = [outcome, topic, shop, id ? `id ${id}` : `message ${messageId}`, target, failure, reason];
   return parts
     .filter(Boolean)
@@ -146,11 +149,11 @@ function describe({ outcome, topic, shop, id, messageId, target, failure, reason
     .replace(/\p{Cc}/gu, " ");
 }
 
-function summary(results: Result[]): string {
+function summarizeResults(results: Result[]): string {
   if (results.length === 0) return "The dead-letter queue has no message to read.";
   const counts = new Map<Outcome, number>();
   for (const { outcome } of results) counts.set(outcome, (counts.get(outcome) ?? 0) + 1);
   const parts = [...counts].map(([outcome, count]) => `${count} ${outcome}`).join(", ");
   const advice = counts.has("held_back") ? " --discard deletes those that are held back." : "";
-  return `${counted(results.length, "message")}: ${parts}.${advice}`;
+  return `${pluralize(results.length, "message")}: ${parts}.${advice}`;
 }

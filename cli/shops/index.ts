@@ -2,9 +2,9 @@ import { FORMAT_VERSION } from "../../shared/aws/tables";
 import { iso } from "../../shared/base/time";
 import { parseTypedShop } from "../../shared/shopify/shop";
 import type { StoredToken } from "../../shared/tokens/shop-record";
-import { type Command, counted, EXIT } from "../common/command";
+import { type Command, EXIT, pluralize } from "../common/command";
+import { describeDeletion, listPendingDeletions } from "../common/pending-deletions";
 import { allShops } from "../common/scan";
-import { describeWaiting, waitingDeliveries } from "../common/waiting";
 import { showShop } from "./one";
 import { stateOf } from "./state";
 
@@ -15,14 +15,14 @@ export const shops: Command = {
   connects: true,
   async run({ args: [name], out }) {
     if (name !== undefined) return showShop(parseTypedShop(name), out);
-    const deliveries = await waitingDeliveries();
+    const deliveries = await listPendingDeletions();
     let total = 0;
     function print(shop: string, state: string, grant?: StoredToken): void {
       const time = (ms: number | undefined): string | null => (ms ? iso(ms) : null);
       const [scopes, waiting] = [grant?.scopes ?? [], deliveries.get(shop) ?? []];
       const times = { installedAt: time(grant?.installedAt), refreshExpiresAt: time(grant?.refreshExpiresAt) };
       const line = `${shop.padEnd(40)} ${state.padEnd(24)} ${scopes.join(",")}`;
-      out.result({ shop, state, scopes, ...times, waiting }, [line, ...waiting.map(describeWaiting)].join("\n  "));
+      out.result({ shop, state, scopes, ...times, waiting }, [line, ...waiting.map(describeDeletion)].join("\n  "));
       deliveries.delete(shop);
       total++;
     }
@@ -33,7 +33,7 @@ export const shops: Command = {
       print(record.shop, state, state === "unreadable" ? undefined : record.grant);
     }
     for (const shop of deliveries.keys()) print(shop, "not_installed");
-    out.note(`${counted(total, "shop")}.`);
+    out.note(`${pluralize(total, "shop")}.`);
     return EXIT.ok;
   },
 };

@@ -4,8 +4,8 @@ import { iso } from "../../shared/base/time";
 import type { Shop } from "../../shared/shopify/shop";
 import type { StoredToken } from "../../shared/tokens/shop-record";
 import { CliError, EXIT, type Output } from "../common/command";
+import { type DeletionSummary, describeDeletion, listPendingDeletionsOf } from "../common/pending-deletions";
 import { readRecordOfAnyFormat } from "../common/scan";
-import { describeWaiting, type Waiting, waitingFor } from "../common/waiting";
 import { type State, stateOf } from "./state";
 
 interface Failure {
@@ -17,7 +17,7 @@ interface Failure {
 }
 
 export async function showShop(shop: Shop, out: Output): Promise<number> {
-  const [record, waiting] = await Promise.all([readRecordOfAnyFormat(shop), waitingFor(shop)]);
+  const [record, waiting] = await Promise.all([readRecordOfAnyFormat(shop), listPendingDeletionsOf(shop)]);
   if (!record && waiting.length === 0) {
     throw new CliError(`Nothing is stored for ${shop}. It never installed the app, or it has uninstalled it.`);
   }
@@ -47,7 +47,7 @@ export async function showShop(shop: Shop, out: Output): Promise<number> {
     ["Refresh token", result.refreshExpiresAt && describeExpiry(grant?.refreshExpiresAt)],
     ["Last failure", lastFailure ? describeFailure(lastFailure) : "none stored"],
     ["Staff seen", result.seenInstalledAt],
-    ...waiting.map((one): [string, string] => ["Waiting", describeWaiting(one)]),
+    ...waiting.map((one): [string, string] => ["Waiting", describeDeletion(one)]),
     ["Next", result.next],
   ];
   // A failure's message can quote Shopify's answer.
@@ -118,7 +118,7 @@ function nextStep(shop: Shop, state: State, grant: StoredToken | undefined): str
   }
 }
 
-function waitingAdvice(waiting: Waiting[]): string[] {
+function waitingAdvice(waiting: DeletionSummary[]): string[] {
   if (waiting.some(({ overdue }) => overdue))
     return ['A delivery is overdue: see "Deliveries waiting" in docs/operating.md.'];
   return waiting.length > 0 ? ["The sweep takes up the waiting deliveries every five minutes."] : [];

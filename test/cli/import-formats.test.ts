@@ -5,11 +5,11 @@ import { gzipSync } from "node:zlib";
 import fc from "fast-check";
 import { afterEach, describe, expect, test, vi } from "vitest";
 import { Columns } from "../../cli/import/columns";
-import { linesOf } from "../../cli/import/file-text";
-import { jsonRows } from "../../cli/import/json";
+import { splitLines } from "../../cli/import/file-text";
+import { inspectColumns } from "../../cli/import/inspect-columns";
+import { readJsonRows } from "../../cli/import/json";
 import { parseSession } from "../../cli/import/session";
 import { fileSource } from "../../cli/import/sources";
-import { survey } from "../../cli/import/survey";
 import { scratch } from "../support/cli";
 import { SAVED_FORMS } from "../support/saved-forms";
 import { SHOP } from "../support/world";
@@ -26,7 +26,7 @@ afterEach(() => vi.unstubAllEnvs());
 async function sessionsIn(content, { map = [], ignore = [] } = {}) {
   const columns = new Columns(map, ignore);
   const rows = fileSource(join(scratch({ sessions: content }), "sessions"), columns);
-  await survey(rows(), columns);
+  await inspectColumns(rows(), columns);
   const sessions = [];
   for await (const row of rows()) {
     try {
@@ -270,7 +270,7 @@ describe("JSON", () => {
           null,
           indent,
         );
-        for await (const row of jsonRows("f", pieces(text, size), "array")) found.push(row.fields.get("note"));
+        for await (const row of readJsonRows("f", pieces(text, size), "array")) found.push(row.fields.get("note"));
         expect(found).toEqual(notes);
       },
     );
@@ -301,8 +301,8 @@ describe("JSON", () => {
       for (let read = 0; read < 20; read++) yield "x".repeat(65_536);
       expect.unreachable();
     }
-    expect((await jsonRows("f", endless(), "array").next()).value.problem).toContain("too long");
-    expect((await linesOf(endless()).next()).value).toEqual({ number: 1, text: undefined });
+    expect((await readJsonRows("f", endless(), "array").next()).value.problem).toContain("too long");
+    expect((await splitLines(endless()).next()).value).toEqual({ number: 1, text: undefined });
   });
 });
 

@@ -4,8 +4,8 @@ import { join } from "node:path";
 import { describe, expect, test } from "vitest";
 import { readAppSource } from "../../cli/doctor/source/app";
 import { serverEdit } from "../../cli/init/edits";
-import { namesFor } from "../../cli/init/project";
-import { installedFrom, sourceFor } from "../../cli/init/source";
+import { deriveNames } from "../../cli/init/project";
+import { choosePackageSource, findInstallSource } from "../../cli/init/source";
 import { version } from "../../package.json";
 import { readAppConfig } from "../../shared/config/app-config";
 import { cli, scratch, writeFiles } from "../support/cli";
@@ -88,7 +88,7 @@ test.each([
   ["2027 app", "App2027App"],
   ["商店", "MyApp"],
 ])("the project %s gets the stack %s", (project, stack) => {
-  expect(namesFor(project).stack).toBe(stack);
+  expect(deriveNames(project).stack).toBe(stack);
 });
 
 test.each([
@@ -97,7 +97,7 @@ test.each([
   ["file:deleted.tgz", undefined],
 ])("a copy installed from %s is depended on as %s", (source, expected) => {
   const installer = scratch({ "package.json": JSON.stringify({ dependencies: { "shopify-auth-cdk": source } }) });
-  expect(installedFrom(join(installer, "node_modules/shopify-auth-cdk"))).toBe(expected);
+  expect(findInstallSource(join(installer, "node_modules/shopify-auth-cdk"))).toBe(expected);
 });
 
 test.each([
@@ -112,7 +112,7 @@ test.each([
     "dist/cli.js": "built",
   });
 
-  const { source: dependency, tarball } = sourceFor(root);
+  const { source: dependency, tarball } = choosePackageSource(root);
   expect(dependency).toBe(`file:${tarball.path}`);
   const unpack = (path) => String(execFileSync("tar", ["-xzOf", "-", `package/${path}`], { input: tarball.content }));
   expect([JSON.parse(unpack("package.json")), unpack("dist/cli.js")]).toEqual([manifest, "built"]);

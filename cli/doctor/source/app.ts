@@ -26,7 +26,7 @@ export interface Finding {
   readonly remedy: string;
 }
 
-export type Fault = Pick<Finding, "kind" | "message" | "remedy">;
+export type Problem = Pick<Finding, "kind" | "message" | "remedy">;
 
 /** In characters. A larger file is a bundle or data. */
 const MAX_FILE = 1024 * 1024;
@@ -49,14 +49,14 @@ export function readAppSource(folder: string): AppSource {
   };
 }
 
-export function findingAt({ path, code }: AppFile, index: number, fault: Fault): Finding {
-  const { kind, message, remedy } = fault;
+export function findingAt({ path, code }: AppFile, index: number, problem: Problem): Finding {
+  const { kind, message, remedy } = problem;
   return { kind, file: path, line: code.slice(0, Math.max(index, 0)).split("\n").length, message, remedy };
 }
 
 /** A finding at each match of a global pattern. */
-export function findAll(file: AppFile, pattern: RegExp, fault: Fault): Finding[] {
-  return [...file.code.matchAll(pattern)].map(({ index }) => findingAt(file, index, fault));
+export function findAll(file: AppFile, pattern: RegExp, problem: Problem): Finding[] {
+  return [...file.code.matchAll(pattern)].map(({ index }) => findingAt(file, index, problem));
 }
 
 export function hasOption({ sources }: AppSource, name: string): boolean {
@@ -68,21 +68,21 @@ export function usesBridge({ sources }: AppSource): boolean {
 }
 
 /** The text of each call, or block, whose start matches `opening`: a global pattern that ends with its bracket. */
-export function callsOf(code: string, opening: RegExp): { text: string; index: number }[] {
+export function findCalls(code: string, opening: RegExp): { text: string; index: number }[] {
   return [...code.matchAll(opening)].map(({ 0: start, index }) => ({
-    text: code.slice(index, endOfBrackets(code, index + start.length - 1)),
+    text: code.slice(index, findEndOfBrackets(code, index + start.length - 1)),
     index,
   }));
 }
 
 /** The items of the array, object or argument list that opens at `open`, each with its position. */
-export function itemsOf(code: string, open: number): { text: string; index: number }[] {
+export function splitItems(code: string, open: number): { text: string; index: number }[] {
   // Strings are blanked, so that their commas and brackets do not count.
   const rest = code.slice(open).replace(/(["'`])(?:\\.|(?!\1).)*\1/g, (text) => "_".repeat(text.length));
-  const end = endOfBrackets(rest, 0) - 1;
+  const end = findEndOfBrackets(rest, 0) - 1;
   const items: { text: string; index: number }[] = [];
   for (let start = 1, at = 1; at <= end; at++) {
-    if ("([{".includes(rest.charAt(at))) at = endOfBrackets(rest, at) - 1;
+    if ("([{".includes(rest.charAt(at))) at = findEndOfBrackets(rest, at) - 1;
     else if (at === end || rest.charAt(at) === ",") {
       const text = code.slice(open + start, open + at);
       if (text.trim()) items.push({ text: text.trim(), index: open + start + text.search(/\S/) });
@@ -93,7 +93,7 @@ export function itemsOf(code: string, open: number): { text: string; index: numb
 }
 
 /** The position just past the bracket that closes the one at `open`. */
-function endOfBrackets(code: string, open: number): number {
+function findEndOfBrackets(code: string, open: number): number {
   let depth = 0;
   for (let index = open; index < code.length; index++) {
     if ("([{".includes(code.charAt(index))) depth++;

@@ -4,24 +4,24 @@ import { findImports } from "../../../shared/config/source-text";
 import {
   type AppFile,
   type AppSource,
-  callsOf,
-  type Fault,
   type Finding,
   findAll,
+  findCalls,
   findingAt,
   hasOption,
+  type Problem,
   usesBridge,
 } from "./app";
-import { sessionQueries } from "./sessions";
+import { findSessionQueries } from "./sessions";
 
-const SQLITE: Fault = {
+const SQLITE: Problem = {
   kind: "sqlite",
   message: "It uses SQLite, and Lambda has no lasting disk.",
   remedy:
     'Move the data to a database server, or drop SQLite if it held only sessions. See "Prisma" in docs/deploying.md.',
 };
 
-const SCHEDULER: Fault = {
+const SCHEDULER: Problem = {
   kind: "scheduler",
   message: "It runs jobs inside the process, which Lambda freezes between requests.",
   remedy: "Make each job a function of its own, on an EventBridge schedule or a queue, with auth.grantAdminApi(fn).",
@@ -48,7 +48,7 @@ const SCHEDULER_PACKAGES = [
   "toad-scheduler",
 ];
 
-export function sqliteUses(app: AppSource): Finding[] {
+export function findSqliteUses(app: AppSource): Finding[] {
   const schemas = hasUnusedSchema(app) ? [] : app.prismaSchemas;
   return [
     ...schemas.flatMap((file) => findAll(file, /\bprovider\s*=\s*"sqlite"/g, SQLITE)),
@@ -56,21 +56,21 @@ export function sqliteUses(app: AppSource): Finding[] {
     ...app.sources
       .filter(({ code }) => /["']@libsql\/client|["']drizzle-orm\/libsql/.test(code))
       .flatMap((file) => findAll(file, /["'`]file:/g, SQLITE)),
-    ...SQLITE_PACKAGES.flatMap((name) => packageUses(app, name, SQLITE)),
+    ...SQLITE_PACKAGES.flatMap((name) => findPackageUses(app, name, SQLITE)),
   ];
 }
 
 /** The template's schema is left over once the app has moved and no longer touches its one table. */
 function hasUnusedSchema(app: AppSource): boolean {
   const models = app.prismaSchemas.flatMap(({ code }) => code.match(/(?<=^\s*model\s+)\w+/gm) ?? []);
-  const isUsed = !usesBridge(app) || hasOption(app, "mirrorSessionsTo") || sessionQueries(app).length > 0;
+  const isUsed = !usesBridge(app) || hasOption(app, "mirrorSessionsTo") || findSessionQueries(app).length > 0;
   return String(models) === "Session" && !isUsed;
 }
 
-export function schedulers(app: AppSource): Finding[] {
+export function findSchedulers(app: AppSource): Finding[] {
   return [
-    ...SCHEDULER_PACKAGES.flatMap((name) => packageUses(app, name, SCHEDULER)),
-    ...app.sources.filter(isServerOnly).flatMap(repeatingTimers),
+    ...SCHEDULER_PACKAGES.flatMap((name) => findPackageUses(app, name, SCHEDULER)),
+    ...app.sources.filter(isServerOnly).flatMap(findRepeatingTimers),
     // A queue's producer works in Lambda. Its worker does not.
     ...app.sources
       .filter(({ code }) => ["bull", "bullmq"].some((name) => findImports(code, name).length > 0))
@@ -79,7 +79,7 @@ export function schedulers(app: AppSource): Finding[] {
 }
 
 /** Each setInterval, and each setTimeout with which a function starts itself again. */
-function repeatingTimers(file: AppFile): Finding[] {
+function findRepeatingTimers(file: AppFile): Finding[] {
   const { code } = file;
   // Emptying a cache in memory is needed only while the process runs.
   const isHousekeeping = (text: string): boolean =>
@@ -87,15 +87,15 @@ function repeatingTimers(file: AppFile): Finding[] {
   // Such as a heartbeat, which ends with the work that started it.
   function isClearedFinally(index: number): boolean {
     const name = code.slice(Math.max(index - 80, 0), index).match(/(\w+)\s*=\s*$/)?.[1];
-    return callsOf(code, /\bfinally\s*\{/g).some(({ text }) => text.includes(`clearInterval(${name})`));
+    return findCalls(code, /\bfinally\s*\{/g).some(({ text }) => text.includes(`clearInterval(${name})`));
   }
-  const intervals = callsOf(code, /\bsetInterval\s*\(/g).filter(
+  const intervals = findCalls(code, /\bsetInterval\s*\(/g).filter(
     ({ text, index }) => !isHousekeeping(text) && !isClearedFinally(index),
   );
-  const functions = callsOf(code, /\b(?:function\s+\w+|const\s+\w+\s*=\s*(?:async\s*)?)\s*\(\)[^{;\n]*\{/g);
+  const functions = findCalls(code, /\b(?:function\s+\w+|const\s+\w+\s*=\s*(?:async\s*)?)\s*\(\)[^{;\n]*\{/g);
   const loops = functions.flatMap(({ text: body, index }) => {
     const name = new RegExp(String.raw`\b${body.match(/\s(\w+)/)?.[1]}\b`);
-    return callsOf(body, /\bsetTimeout\s*\(/g).flatMap((timer) => (name.test(timer.text) ? index + timer.index : []));
+    return findCalls(body, /\bsetTimeout\s*\(/g).flatMap((timer) => (name.test(timer.text) ? index + timer.index : []));
   });
   return [...intervals.map(({ index }) => index), ...loops].map((index) => findingAt(file, index, SCHEDULER));
 }
@@ -109,16 +109,18 @@ function isServerOnly({ path, code }: AppFile): boolean {
 }
 
 /** Each import of a package. With none, its line among the dependencies, since another package may load it. */
-function packageUses({ sources, manifests }: AppSource, name: string, fault: Fault): Finding[] {
-  const imports = sources.flatMap((file) => findImports(file.code, name).map((index) => findingAt(file, index, fault)));
+function findPackageUses({ sources, manifests }: AppSource, name: string, problem: Problem): Finding[] {
+  const imports = sources.flatMap((file) =>
+    findImports(file.code, name).map((index) => findingAt(file, index, problem)),
+  );
   if (imports.length > 0) return imports;
-  const remedy = `If nothing uses ${name}, remove it. Otherwise: ${fault.remedy}`;
+  const remedy = `If nothing uses ${name}, remove it. Otherwise: ${problem.remedy}`;
   return manifests
     .filter(({ code }) => Object.hasOwn(Object(parseObject(code)?.dependencies), name))
-    .map((file) => findingAt(file, dependencyIndex(file, name), { ...fault, remedy }));
+    .map((file) => findingAt(file, findDependencyPosition(file, name), { ...problem, remedy }));
 }
 
 /** Where a package.json names a dependency. A script can have the same name. */
-export function dependencyIndex({ code }: AppFile, name: string): number {
+export function findDependencyPosition({ code }: AppFile, name: string): number {
   return code.indexOf(`"${name}"`, code.search(/"\w*[dD]ependencies"/));
 }

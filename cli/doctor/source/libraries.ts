@@ -12,8 +12,8 @@ import {
   type LibraryPackage,
   TESTED_MAJORS,
 } from "../../../shared/config/library-versions";
-import { type AppFile, type AppSource, type Fault, type Finding, findingAt, hasOption } from "./app";
-import { dependencyIndex } from "./lambda";
+import { type AppFile, type AppSource, type Finding, findingAt, hasOption, type Problem } from "./app";
+import { findDependencyPosition } from "./lambda";
 
 /** https://shopify.dev/changelog/important-security-updates-released-for-shopify-s-official-app-packages */
 const SECURITY_FIXES = {
@@ -22,9 +22,9 @@ const SECURITY_FIXES = {
   "@shopify/shopify-app-remix": "6.0.9",
 };
 
-interface Faults {
-  readonly findings: Fault[];
-  readonly warnings: Fault[];
+interface Problems {
+  readonly findings: Problem[];
+  readonly warnings: Problem[];
 }
 
 /** The libraries that a package.json depends on, each with its range. */
@@ -39,27 +39,31 @@ export function checkLibraries(app: AppSource): { findings: Finding[]; warnings:
   for (const manifest of app.manifests) {
     for (const [library, range] of declaredLibraries(manifest)) {
       const folder = join(app.folder, dirname(manifest.path));
-      const faults = checkInstalled(app, folder, library) ?? checkDeclared(library, range);
-      const locate = (fault: Fault): Finding => findingAt(manifest, dependencyIndex(manifest, library), fault);
-      findings.push(...faults.findings.map(locate));
-      warnings.push(...faults.warnings.map(locate));
+      const problems = checkInstalled(app, folder, library) ?? checkDeclared(library, range);
+      const locate = (problem: Problem): Finding =>
+        findingAt(manifest, findDependencyPosition(manifest, library), problem);
+      findings.push(...problems.findings.map(locate));
+      warnings.push(...problems.warnings.map(locate));
     }
   }
   return { findings, warnings };
 }
 
-function checkInstalled(app: AppSource, folder: string, library: LibraryPackage): Faults | undefined {
+function checkInstalled(app: AppSource, folder: string, library: LibraryPackage): Problems | undefined {
   const installed = findInstalledPackage(library, folder);
   if (!installed) return undefined;
   const api = findInstalledPackage(API_PACKAGE, installed.folder);
   return {
     findings: findLibraryProblems(folder, library, { allowUntestedVersion: hasOption(app, "allowUntestedVersion") }),
-    warnings: [...lacksFixes(library, installed.version), ...(api ? lacksFixes(API_PACKAGE, api.version) : [])],
+    warnings: [
+      ...checkSecurityFixes(library, installed.version),
+      ...(api ? checkSecurityFixes(API_PACKAGE, api.version) : []),
+    ],
   };
 }
 
 /** Before an install, only the major version is known, and only from a range that keeps to one. */
-function checkDeclared(library: LibraryPackage, range: string): Faults {
+function checkDeclared(library: LibraryPackage, range: string): Problems {
   const notInstalled = {
     kind: "not-installed",
     message: `${library} is not installed, so its exact version and the copies of ${API_PACKAGE} were not checked.`,
@@ -72,11 +76,11 @@ function checkDeclared(library: LibraryPackage, range: string): Faults {
   const mayHaveFixes = prefix && Number.parseInt(version, 10) === Number.parseInt(SECURITY_FIXES[library], 10);
   return {
     findings: support.status === "unsupported" ? [toVersionProblem(support.message)] : [],
-    warnings: [notInstalled, ...(mayHaveFixes ? [] : lacksFixes(library, version))],
+    warnings: [notInstalled, ...(mayHaveFixes ? [] : checkSecurityFixes(library, version))],
   };
 }
 
-function lacksFixes(name: keyof typeof SECURITY_FIXES, version: string): Fault[] {
+function checkSecurityFixes(name: keyof typeof SECURITY_FIXES, version: string): Problem[] {
   if (version.localeCompare(SECURITY_FIXES[name], "en", { numeric: true }) >= 0) return [];
   const message = `${name} ${version} lacks Shopify's security fixes of December 2026.`;
   return [{ kind: "security-fixes", message, remedy: `Upgrade it to ${SECURITY_FIXES[name]} or later.` }];

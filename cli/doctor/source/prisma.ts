@@ -1,7 +1,7 @@
 import { parseObject } from "../../../shared/base/json";
-import { type AppSource, type Fault, type Finding, findAll } from "./app";
+import { type AppSource, type Finding, findAll, type Problem } from "./app";
 
-const NATIVE_ENGINE: Fault = {
+const NATIVE_ENGINE: Problem = {
   kind: "prisma-engine",
   message: "Prisma uses its native engine, which is not shipped to Lambda.",
   remedy:
@@ -9,7 +9,7 @@ const NATIVE_ENGINE: Fault = {
 };
 
 /** Only a warning, since an app may ship the engine itself. Prisma 7 has no native engine. */
-export function prismaWarnings({ manifests, prismaSchemas }: AppSource): Finding[] {
+export function findNativePrismaEngines({ manifests, prismaSchemas }: AppSource): Finding[] {
   const ranges = manifests.flatMap(({ code }) => Object(parseObject(code)?.dependencies)["@prisma/client"] ?? []);
   if (!ranges.some((range) => Number(String(range).match(/\d+/)?.[0]) < 7)) return [];
   return prismaSchemas

@@ -1,10 +1,10 @@
 // The app's routes that the construct's own would hide.
 import { PATHS } from "../../../shared/config/routes";
-import { type AppFile, type AppSource, type Fault, type Finding, findAll, findingAt } from "./app";
+import { type AppFile, type AppSource, type Finding, findAll, findingAt, type Problem } from "./app";
 
 type RouteName = keyof typeof PATHS;
 
-function hidden(name: RouteName): Fault {
+function hiddenRouteProblem(name: RouteName): Problem {
   const remedy = "Move the route to another path.";
   return {
     kind: "route",
@@ -16,21 +16,21 @@ function hidden(name: RouteName): Fault {
   };
 }
 
-export function routesAt({ sources }: AppSource, name: RouteName): Finding[] {
+export function findHiddenRoutes({ sources }: AppSource, name: RouteName): Finding[] {
   const method = name === "webhooks" ? "post" : "get";
   const inRouteConfig = new RegExp(String.raw`\broute\(\s*["']/?${name}/?["']`, "g");
   const inServer = new RegExp(String.raw`\b(app|router|server)\.(${method}|all|use)\(\s*["']/${name}/?["']`, "g");
   return sources.flatMap((file) => [
-    ...(urlOf(file.path) === PATHS[name] ? fileRoute(file, name) : []),
+    ...(urlOfRouteFile(file.path) === PATHS[name] ? checkRouteFile(file, name) : []),
     ...(/(^|\/)(routes|vite\.config|remix\.config)\.\w+$/.test(file.path)
-      ? findAll(file, inRouteConfig, hidden(name))
+      ? findAll(file, inRouteConfig, hiddenRouteProblem(name))
       : []),
-    ...findAll(file, inServer, hidden(name)),
+    ...findAll(file, inServer, hiddenRouteProblem(name)),
   ]);
 }
 
 /** The URL of a file under the flat routes convention of Remix and React Router. */
-function urlOf(path: string): string | undefined {
+function urlOfRouteFile(path: string): string | undefined {
   const name = path.match(/(?:^|\/)app\/routes\/([^/]+?)(?:\/(?:route|index))?\.[jt]sx?$/)?.[1];
   // Layouts such as `_auth`, `_index`, and optional segments such as `($lang)` add nothing to the URL.
   const segments = name?.split(".").filter((segment) => !/^[_(]/.test(segment));
@@ -38,12 +38,12 @@ function urlOf(path: string): string | undefined {
 }
 
 /** The construct takes only one method, so a route that has only the other is not hidden. */
-function fileRoute(file: AppFile, name: RouteName): Finding[] {
-  const exported = (names: string): number =>
+function checkRouteFile(file: AppFile, name: RouteName): Finding[] {
+  const findExport = (names: string): number =>
     file.code.search(
       new RegExp(String.raw`\bexport\s+((async\s+)?(function|const|let|var)\s+|\{[^}]*)?\b(${names})\b`),
     );
-  const [get, post] = [exported("loader|default"), exported("action")];
+  const [get, post] = [findExport("loader|default"), findExport("action")];
   const [taken, other] = name === "webhooks" ? [post, get] : [get, post];
-  return taken >= 0 || other < 0 ? [findingAt(file, taken, hidden(name))] : [];
+  return taken >= 0 || other < 0 ? [findingAt(file, taken, hiddenRouteProblem(name))] : [];
 }

@@ -1,12 +1,12 @@
-import { type AppSource, type Fault, type Finding, findingAt } from "./app";
+import { type AppSource, type Finding, findingAt, type Problem } from "./app";
 
-const READ: Fault = {
+const READ: Problem = {
   kind: "client-secret",
   message: "It reads SHOPIFY_API_SECRET, which is not set in Lambda.",
   remedy: 'Use `const [secret] = await clientSecrets()`, from "shopify-auth-cdk/runtime".',
 };
 
-const OPTION: Fault = {
+const OPTION: Problem = {
   kind: "client-secret",
   message: "It gives SHOPIFY_API_SECRET to shopifyApp.",
   remedy: 'Call withShopifyAuth, which takes no apiSecretKey. "shopify-auth init" prints the edit.',
@@ -16,7 +16,7 @@ const OPTION: Fault = {
 const SECRET =
   /(?<=\.)SHOPIFY_API_SECRET\b(?!\s*=[^=])|(?<=["'`])SHOPIFY_API_SECRET(?=["'`])|(?<=[{,]\s*)SHOPIFY_API_SECRET(?=\s*[,:=}])/g;
 
-export function secretReads({ sources }: AppSource): Finding[] {
+export function findSecretReads({ sources }: AppSource): Finding[] {
   return sources
     .filter(({ code }) => code.includes("SHOPIFY_API_SECRET"))
     .flatMap((file) =>

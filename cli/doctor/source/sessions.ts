@@ -1,27 +1,36 @@
 // What the app does with the table of Shopify's session storage, which the bridge no longer fills with tokens.
-import { type AppFile, type AppSource, callsOf, type Fault, type Finding, findAll, findingAt, itemsOf } from "./app";
+import {
+  type AppFile,
+  type AppSource,
+  type Finding,
+  findAll,
+  findCalls,
+  findingAt,
+  type Problem,
+  splitItems,
+} from "./app";
 
 const ASK_EACH_TIME = "Call unauthenticated.admin(shop) each time, and use its admin or its session.accessToken.";
 
-const QUERY: Fault = {
+const QUERY: Problem = {
   kind: "session-query",
   message: "It queries the session table, where new shops get no row.",
   remedy: "Pass the old session storage to withShopifyAuth as mirrorSessionsTo, or drop the query.",
 };
 
-const READ: Fault = {
+const READ: Problem = {
   kind: "stored-token",
   message: "It takes a token from the session table, where tokens are empty or out of date.",
   remedy: ASK_EACH_TIME,
 };
 
-const COPY: Fault = {
+const COPY: Problem = {
   kind: "copied-token",
   message: "It stores a copy of a session's token, which expires within the hour.",
   remedy: `Store only the shop. ${ASK_EACH_TIME}`,
 };
 
-const TOKEN_REQUEST: Fault = {
+const TOKEN_REQUEST: Problem = {
   kind: "token-request",
   message: "It asks Shopify for a token itself, which can retire the stack's refresh token and disconnect the shop.",
   remedy: `Delete the request. ${ASK_EACH_TIME}`,
@@ -45,14 +54,14 @@ const TOKEN_FIELD = String.raw`(?:access|refresh)_?[tT]oken\b`;
 const WRITE =
   /\.\s*(?:create|upsert|update(?:One|Many)?|find(?:One|ById)AndUpdate|insert(?:One)?|values|save|add|set|query|execute)\s*\(|\bnew\s+\w+Model\s*\(|\b(?:upsert|save|store|persist|insert)[A-Z]\w*\s*\(/g;
 
-export function sessionQueries(app: AppSource): Finding[] {
-  return outsideStorage(app).flatMap((file) => findAll(file, QUERIES, QUERY));
+export function findSessionQueries(app: AppSource): Finding[] {
+  return filesOutsideSessionStorage(app).flatMap((file) => findAll(file, QUERIES, QUERY));
 }
 
 /** A token that a query names, or that is taken from a row: in the query's file, or where a function returns the row. */
-export function storedTokens(app: AppSource): Finding[] {
-  const files = outsideStorage(app);
-  const helpers = files.flatMap(functionsThatQuery);
+export function findStoredTokenReads(app: AppSource): Finding[] {
+  const files = filesOutsideSessionStorage(app);
+  const helpers = files.flatMap(findQueryFunctions);
   const givesRow = (value: string): boolean =>
     value.search(QUERIES) >= 0 || helpers.some((name) => value.includes(`${name}(`));
 
@@ -61,7 +70,7 @@ export function storedTokens(app: AppSource): Finding[] {
     if (!givesRow(code)) return [];
     /** Follows `name` back through its declarations, as far as a query. */
     function isRow(name: string, before: number, steps = 4): boolean {
-      const origin = originOf(code, name, before);
+      const origin = findLastAssignment(code, name, before);
       if (!origin) return false;
       const other = origin.value.match(
         /^\s*(?:await\s+)?(\w+)\s*(?:$|[[;)]|\??\.(?:find(?:One)?|filter|at|rows|slice|sort)\b|\|\||\?\?)/,
@@ -76,11 +85,11 @@ export function storedTokens(app: AppSource): Finding[] {
       row ? isRow(row, index) : givesRow(value) || isRow(value.match(/^\w*/)?.[0] ?? "", index),
     );
     // Such as `(await db.session.findFirst(…)).accessToken`.
-    const chained = callsOf(code, PRISMA_QUERY)
+    const chained = findCalls(code, PRISMA_QUERY)
       .map(({ text, index }) => ({ index: index + text.length }))
       .filter(({ index }) => new RegExp(String.raw`^\)[?!]?\.${TOKEN_FIELD}`).test(code.slice(index, index + 30)));
     const named = [
-      ...callsOf(code, PRISMA_QUERY).filter(({ text }) => /^\W*session\W*(find|count)/.test(text)),
+      ...findCalls(code, PRISMA_QUERY).filter(({ text }) => /^\W*session\W*(find|count)/.test(text)),
       ...[...code.matchAll(/\bSELECT\b[^;`]{0,500}/gi)]
         .map(({ 0: text, index }) => ({ text, index }))
         .filter(({ text }) => text.search(SQL_QUERY) >= 0),
@@ -95,8 +104,8 @@ export function storedTokens(app: AppSource): Finding[] {
 }
 
 /** A session's token that goes into a write to a database or a queue. */
-export function copiedTokens(app: AppSource): Finding[] {
-  return outsideStorage(app).flatMap((file) => {
+export function findTokenCopies(app: AppSource): Finding[] {
+  return filesOutsideSessionStorage(app).flatMap((file) => {
     const { code } = file;
     const tokens = [String.raw`[sS]ession[?!]?\.accessToken`];
     if (/\{[^{}]*\baccessToken\b[^{}]*\}\s*=\s*(\w+\.)*session\b/.test(code))
@@ -107,25 +116,25 @@ export function copiedTokens(app: AppSource): Finding[] {
     for (const [, name, value = ""] of code.matchAll(/\b(?:const|let)\s+(\w*[tT]oken\w*)\s*=([^;\n]*)/g)) {
       if (holdsToken(value)) tokens.push(String.raw`(?<!\.)\b${name}`);
     }
-    return callsOf(code, WRITE)
+    return findCalls(code, WRITE)
       .filter(({ text }) => holdsToken(text) && !/x-shopify-access-token/i.test(text))
       .map(({ index }) => findingAt(file, index, COPY));
   });
 }
 
 /** Shopify's token endpoint, by its URL or through `@shopify/shopify-api`. */
-export function tokenRequests({ sources }: AppSource): Finding[] {
+export function findTokenRequests({ sources }: AppSource): Finding[] {
   const request = /\/admin\/oauth\/access_token\b|\.auth\.(?:tokenExchange|refreshToken|migrateToExpiringToken)\s*\(/g;
   return sources.flatMap((file) => findAll(file, request, TOKEN_REQUEST));
 }
 
 /** An app's own session storage is no query of it: the bridge replaces it, or mirrors to it. */
-function outsideStorage({ sources }: AppSource): AppFile[] {
+function filesOutsideSessionStorage({ sources }: AppSource): AppFile[] {
   return sources.filter(({ code }) => !/\basync\s+storeSession\s*\(|\bstoreSession\s*[:=]\s*async\b/.test(code));
 }
 
 /** Where `name` last got its value before `before`: a declaration, an assignment, a loop, or a list's callback. */
-function originOf(code: string, name: string, before: number): { value: string; index: number } | undefined {
+function findLastAssignment(code: string, name: string, before: number): { value: string; index: number } | undefined {
   const forms = [
     String.raw`(?<![\w.])(?:${name}(?::[^=;\n,)]+)?|[[{][^=;()]{0,200}\b${name}\b[^=;()]{0,200}[\]}])\s*(?:=(?![=>])|of\b)\s*([^;\n]*(?:\n\s*\.[^;\n]*)*)`,
     String.raw`\b(\w+)\s*\.(?:map|forEach|filter|find|some)\(\s*(?:async\s*)?\(?\s*${name}\b`,
@@ -137,13 +146,15 @@ function originOf(code: string, name: string, before: number): { value: string; 
   const position = String(together[1])
     .split(",")
     .findIndex((one) => one.trim() === name);
-  return { value: itemsOf(code, found.index + together[0].length)[position]?.text ?? "", index: found.index };
+  return { value: splitItems(code, found.index + together[0].length)[position]?.text ?? "", index: found.index };
 }
 
 /** The names of the file's functions that return a query's rows. */
-function functionsThatQuery({ code }: AppFile): string[] {
+function findQueryFunctions({ code }: AppFile): string[] {
   return [...code.matchAll(/\breturn\s+(\w+;|[^;\n]*)/g)].flatMap(({ 1: value = "", index }) => {
-    const returned = /^\w+;?$/.test(value) ? (originOf(code, value.replace(";", ""), index)?.value ?? "") : value;
+    const returned = /^\w+;?$/.test(value)
+      ? (findLastAssignment(code, value.replace(";", ""), index)?.value ?? "")
+      : value;
     if (returned.search(QUERIES) < 0) return [];
     const [, declared, assigned] =
       [...code.slice(0, index).matchAll(/\bfunction\s+(\w+)|\bconst\s+(\w+)\s*=\s*(?:async\s*)?\(/g)].at(-1) ?? [];

@@ -7,12 +7,12 @@ const MAX_DEPTH = 6;
 const TYPE_KEYS = /^(S|N|BOOL|NULL|M|L|SS|NS|\$(date|oid|number(Long|Int|Double|Decimal)))$/;
 
 /** A record's columns. Those of a nested object are named by their path, such as `auth.token`. */
-export function fieldsOf(value: unknown): Fields | undefined {
+export function recordToFields(value: unknown): Fields | undefined {
   const record = isPairs(value) ? Object.fromEntries(value) : value;
   if (!isObject(record)) return undefined;
   // DynamoDB's export to S3 has each item under this one key.
   const item = isObject(record.Item) && Object.keys(record).length === 1 ? record.Item : record;
-  return new Map(columnsOf(item, "", 0));
+  return new Map(flattenColumns(item, "", 0));
 }
 
 /** Beside its sessions, the Redis store keeps a list of their keys for each shop, and a flag for each migration. */
@@ -27,18 +27,19 @@ function isPairs(value: unknown): value is [string, unknown][] {
   return Array.isArray(value) && value.every((pair) => Array.isArray(pair) && typeof pair[0] === "string");
 }
 
-function columnsOf(record: JsonObject, prefix: string, depth: number): [string, unknown][] {
+function flattenColumns(record: JsonObject, prefix: string, depth: number): [string, unknown][] {
   return Object.entries(record).flatMap(([name, typed]): [string, unknown][] => {
-    const value = untyped(typed);
-    if (Array.isArray(value) || value instanceof Set) return [[prefix + name, [...value].map(untyped).map(plain)]];
+    const value = unwrapTypedValue(typed);
+    if (Array.isArray(value) || value instanceof Set)
+      return [[prefix + name, [...value].map(unwrapTypedValue).map(stringifyIfNested)]];
     if (isObject(value) && depth < MAX_DEPTH && !(value instanceof Uint8Array)) {
-      return columnsOf(value, `${prefix}${name}.`, depth + 1);
+      return flattenColumns(value, `${prefix}${name}.`, depth + 1);
     }
-    return [[prefix + name, plain(value)]];
+    return [[prefix + name, stringifyIfNested(value)]];
   });
 }
 
-function untyped(typed: unknown): unknown {
+function unwrapTypedValue(typed: unknown): unknown {
   let value = typed;
   for (let depth = 0; depth < MAX_DEPTH && isObject(value); depth++) {
     const [key = "", ...others] = Object.keys(value);
@@ -49,7 +50,7 @@ function untyped(typed: unknown): unknown {
 }
 
 /** What is nested too deep to be a column stays as text, where a token in it is still noticed. */
-function plain(value: unknown): unknown {
+function stringifyIfNested(value: unknown): unknown {
   if (typeof value !== "object" || value === null) return value;
   try {
     return JSON.stringify(value);

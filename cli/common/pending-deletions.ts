@@ -5,7 +5,7 @@ import { DELETION_PREFIX, type PendingDeletion, readPendingDeletions } from "../
 import type { Shop } from "../../shared/shopify/shop";
 
 /** A waiting uninstall or redact, as `shops` and `doctor` show it. */
-export interface Waiting {
+export interface DeletionSummary {
   readonly topic: string;
   readonly id: string;
   readonly since: string;
@@ -15,27 +15,27 @@ export interface Waiting {
 }
 
 /** Every waiting delivery, by shop. */
-export async function waitingDeliveries(): Promise<Map<string, Waiting[]>> {
-  const byShop = new Map<string, Waiting[]>();
-  const departures = scanItems<PendingDeletion>({
+export async function listPendingDeletions(): Promise<Map<string, DeletionSummary[]>> {
+  const byShop = new Map<string, DeletionSummary[]>();
+  const deletions = scanItems<PendingDeletion>({
     TableName: tokensTable(),
     FilterExpression: "begins_with(id, :prefix)",
     ExpressionAttributeValues: { ":prefix": DELETION_PREFIX },
   });
-  for await (const one of departures) byShop.set(one.shop, [...(byShop.get(one.shop) ?? []), toWaiting(one)]);
+  for await (const one of deletions) byShop.set(one.shop, [...(byShop.get(one.shop) ?? []), summarizeDeletion(one)]);
   return byShop;
 }
 
 /** One shop's, with no scan. */
-export async function waitingFor(shop: Shop): Promise<Waiting[]> {
-  return (await readPendingDeletions(shop)).map(toWaiting);
+export async function listPendingDeletionsOf(shop: Shop): Promise<DeletionSummary[]> {
+  return (await readPendingDeletions(shop)).map(summarizeDeletion);
 }
 
-export function toWaiting(departure: PendingDeletion): Waiting {
-  const { topic, headers, receivedAt, reason = null } = departure;
-  return { topic, id: headers.id, since: iso(receivedAt), overdue: isOverdue(departure, Date.now()), reason };
+export function summarizeDeletion(deletion: PendingDeletion): DeletionSummary {
+  const { topic, headers, receivedAt, reason = null } = deletion;
+  return { topic, id: headers.id, since: iso(receivedAt), overdue: isOverdue(deletion, Date.now()), reason };
 }
 
-export function describeWaiting({ topic, since, reason }: Waiting): string {
+export function describeDeletion({ topic, since, reason }: DeletionSummary): string {
   return `${topic} waiting since ${since}${reason ? ` (${reason})` : ""}`;
 }

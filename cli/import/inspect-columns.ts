@@ -1,10 +1,10 @@
 import { CliError } from "../common/command";
-import { type Choice, type Columns, FIELDS, type Field, shown } from "./columns";
-import { isLaravelCiphertext, laravelKeys } from "./encrypted";
-import { columnKey, type Fields, type Row, textOf } from "./row";
-import { isForShop } from "./session";
+import { type ColumnMapping, type Columns, FIELDS, type Field, printableColumnName } from "./columns";
+import { isLaravelCiphertext, requireLaravelKeys } from "./encrypted";
+import { cellText, columnKey, type Fields, type Row } from "./row";
+import { isShopRow } from "./session";
 
-export interface Survey {
+export interface ColumnReport {
   /** The column that each field is read from, fit to print. */
   readonly columns: Partial<Record<Field, string>>;
   readonly unread: string[];
@@ -17,50 +17,50 @@ const MAX_COLUMNS = 1000;
  * Reads a whole export before anything is written, since a column can first appear in its last record. It throws
  * where importing would drop a refresh token, which disconnects the shop within the hour.
  */
-export async function survey(rows: AsyncIterable<Row>, columns: Columns): Promise<Survey> {
+export async function inspectColumns(rows: AsyncIterable<Row>, columns: Columns): Promise<ColumnReport> {
   const seen = new Set<string>();
   const read = new Map<string, Field>();
-  const doubtful = new Map<string, Field>();
+  const suspicious = new Map<string, Field>();
   for await (const row of rows) {
     if ("problem" in row) continue;
     const names = [...row.fields.keys()];
-    const choice = columns.choose(names);
+    const mapping = columns.choose(names);
     for (const name of names) if (seen.size < MAX_COLUMNS) seen.add(name);
-    for (const [field, name] of choice) read.set(name, field);
-    if (!isForShop(row.fields, choice)) continue;
+    for (const [field, name] of mapping) read.set(name, field);
+    if (!isShopRow(row.fields, mapping)) continue;
 
-    const chosen = [...choice.values()];
-    for (const name of chosen) if (isLaravelCiphertext(textOf(row.fields.get(name)))) laravelKeys(name);
+    const chosen = [...mapping.values()];
+    for (const name of chosen) if (isLaravelCiphertext(cellText(row.fields.get(name)))) requireLaravelKeys(name);
     for (const name of names.filter((one) => !chosen.includes(one) && !columns.ignores(one))) {
-      const field = couldBe(name, row.fields, choice);
-      if (field && doubtful.size < MAX_COLUMNS) doubtful.set(name, field);
+      const field = guessField(name, row.fields, mapping);
+      if (field && suspicious.size < MAX_COLUMNS) suspicious.set(name, field);
     }
   }
 
   const all = [...new Set([...read.keys(), ...seen])];
-  if (all.length > 0 && !columns.suffice(all)) throw columns.missing(all);
+  if (all.length > 0 && !columns.hasRequiredColumns(all)) throw columns.missingColumnsError(all);
   const absent = [...columns.mapped.keys()].find((field) => ![...read.values()].includes(field));
-  if (all.length > 0 && absent) throw columns.noSuchColumn(absent, all);
-  if (doubtful.size > 0) throw unreadColumns(doubtful);
+  if (all.length > 0 && absent) throw columns.noSuchColumnError(absent, all);
+  if (suspicious.size > 0) throw unreadColumnsError(suspicious);
 
-  const from = (field: Field): string[] => all.filter((name) => read.get(name) === field).map(shown);
+  const from = (field: Field): string[] => all.filter((name) => read.get(name) === field).map(printableColumnName);
   return {
     columns: Object.fromEntries(
       FIELDS.filter((field) => from(field)[0]).map((field) => [field, from(field).join(", ")]),
     ),
-    unread: all.filter((name) => !read.has(name)).map(shown),
+    unread: all.filter((name) => !read.has(name)).map(printableColumnName),
   };
 }
 
 /** The field that an unread column could be, by its value or else by its name. An empty one loses nothing. */
-function couldBe(name: string, fields: Fields, choice: Choice): Field | undefined {
-  const text = textOf(fields.get(name));
-  if (text === undefined || [...choice.values()].some((column) => isCopy(text, fields.get(column)))) return undefined;
+function guessField(name: string, fields: Fields, mapping: ColumnMapping): Field | undefined {
+  const text = cellText(fields.get(name));
+  if (text === undefined || [...mapping.values()].some((column) => isCopy(text, fields.get(column)))) return undefined;
   if (/shprt_|"refresh_?token"/i.test(text)) return "refreshToken";
-  if (/^shp(at|ca)_/.test(text) && !textOf(fields.get(choice.get("accessToken") ?? ""))) return "accessToken";
+  if (/^shp(at|ca)_/.test(text) && !cellText(fields.get(mapping.get("accessToken") ?? ""))) return "accessToken";
 
   const key = columnKey(name.replace(/#\d+$/, ""));
-  const twin = [...choice].find(([, column]) => columnKey(column) === key);
+  const twin = [...mapping].find(([, column]) => columnKey(column) === key);
   if (twin) return twin[0];
   const words = name
     .replace(/([a-z])([A-Z])/g, "$1 $2")
@@ -76,12 +76,12 @@ function couldBe(name: string, fields: Fields, choice: Choice): Field | undefine
 
 function isCopy(text: string, other: unknown): boolean {
   // Short values, such as 0, are equal by chance.
-  return text.length >= 10 && text === textOf(other);
+  return text.length >= 10 && text === cellText(other);
 }
 
-function unreadColumns(doubtful: Map<string, Field>): CliError {
-  const lines = [...doubtful].slice(0, 20).map(([name, field]) => {
-    const column = shown(name);
+function unreadColumnsError(suspicious: Map<string, Field>): CliError {
+  const lines = [...suspicious].slice(0, 20).map(([name, field]) => {
+    const column = printableColumnName(name);
     return `  ${column}: read it with --map ${field}=${column}, or leave it out with --ignore ${column}`;
   });
   const lead = "Nothing was imported. These columns were not read, and could hold a refresh token or an expiry.";
