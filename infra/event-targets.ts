@@ -36,7 +36,7 @@ export function isQueue(value: object): value is IQueue {
   return "queueArn" in value;
 }
 
-export function toRuleTarget(target: EventTarget): IRuleTarget {
+function toRuleTarget(target: EventTarget): IRuleTarget {
   if (isFunction(target)) return new LambdaFunction(target);
   if (isQueue(target)) return new SqsQueue(target, { messageGroupId: target.fifo ? EVENT_SOURCE : undefined });
   if (typeof target.bind === "function") return target;

@@ -4,7 +4,7 @@ import type { Readable, Writable } from "node:stream";
 import type { BusEvent } from "../../dev/aws-stand-in";
 import { assignEnv } from "../../dev/local-env";
 import type { LocalRequest, Responder } from "../../dev/server";
-import { isObject, type JsonObject } from "../../shared/base/json";
+import { type JsonObject, parseObject } from "../../shared/base/json";
 import { asShop } from "../../shared/shopify/shop";
 import type { Output } from "../common/command";
 
@@ -103,7 +103,7 @@ export class Logs {
   /** Prints the app's output, without metrics and the library's JSON logs. A thread sends those logs in its replies. */
   relay({ stdout, stderr }: { stdout: Readable; stderr: Readable }, from: "thread" | "process"): void {
     const keep = (text: string): boolean => {
-      const value = this.out.json ? undefined : parse(text);
+      const value = this.out.json ? undefined : parseObject(text);
       const ours =
         value?.service === "shopify-auth" && typeof value.message === "string" && typeof value.level === "string";
       if (ours && from === "process") this.record(value as JsonObject & LogRecord);
@@ -126,18 +126,9 @@ function copyLines(from: Readable, to: Writable, keep: (line: string) => boolean
   });
 }
 
-function parse(text: string): JsonObject | undefined {
-  try {
-    const value: unknown = JSON.parse(text);
-    return isObject(value) ? value : undefined;
-  } catch {
-    return undefined;
-  }
-}
-
 /** For the log only: nothing here is verified. */
 function unverifiedShop({ headers, rawQuery }: LocalRequest): string | undefined {
-  const claims = parse(Buffer.from(headers.authorization?.split(".")[1] ?? "", "base64url").toString());
+  const claims = parseObject(Buffer.from(headers.authorization?.split(".")[1] ?? "", "base64url").toString());
   const named = claims?.dest ?? headers["x-shopify-shop-domain"] ?? new URLSearchParams(rawQuery).get("shop");
   return typeof named === "string" ? asShop(named.replace("https://", "")) : undefined;
 }

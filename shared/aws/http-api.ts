@@ -22,7 +22,7 @@ const MB = 1024 * 1024;
 export const MAX_RESULT_BYTES = 6 * MB;
 
 /** A REST API, a load balancer and payload format 1.0 all lose the raw query, which signatures are checked on. */
-export function checkEvent(event: HttpEvent): void {
+function checkEvent(event: HttpEvent): void {
   if (typeof event?.rawPath === "string" && event.requestContext?.http) return;
   throw new ShopifyAuthError(
     "invalid_setting",

@@ -16,13 +16,19 @@ export function quoteLongIntegers(json: string): string {
   });
 }
 
+/** Like JSON.parse, but an integer past 2^53 comes as a string. */
+export function parseExactJson(json: string): unknown {
+  // Parsed as it is first, since quotes could make invalid JSON valid.
+  const value: unknown = JSON.parse(json);
+  const exact = quoteLongIntegers(json);
+  return exact === json ? value : JSON.parse(exact);
+}
+
 /** Parses a JSON object, with integers past 2^53 as strings. Anything else gives undefined. */
 export function parseObject(json: string): JsonObject | undefined {
   try {
-    const value: unknown = JSON.parse(json);
-    if (!isObject(value)) return undefined;
-    const exact = quoteLongIntegers(json);
-    return exact === json ? value : JSON.parse(exact);
+    const value = parseExactJson(json);
+    return isObject(value) ? value : undefined;
   } catch {
     // The parser's message quotes the input, which can hold a token.
     return undefined;

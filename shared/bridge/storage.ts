@@ -24,7 +24,7 @@ export function withSessionLoader<T>(load: SessionLoader, call: () => Promise<T>
 }
 
 /** A shop that is gone or unavailable has no session. Any other failure is thrown. */
-export async function loadOfflineSession(shop: Shop): Promise<Session | undefined> {
+async function loadOfflineSession(shop: Shop): Promise<Session | undefined> {
   try {
     return createOfflineSession(await getBackgroundToken(shop, undefined));
   } catch (error) {

@@ -1,6 +1,6 @@
 import { type ErrorCode, type ErrorDetails, ShopifyAuthError } from "../base/errors";
 import type { HttpResponse } from "../base/http";
-import { isObject, quoteLongIntegers } from "../base/json";
+import { isObject, parseExactJson } from "../base/json";
 import { SECOND } from "../base/time";
 import { requestIdOf, shopState } from "./call";
 import type { Shop } from "./shop";
@@ -24,9 +24,7 @@ const TOKENS = /shp[a-z]{2}_[\w-]+|\beyJ[\w.-]{10,}|\b[\da-f]{32,}\b/gi;
 export function parseBody(body: Buffer | string): unknown {
   const text = body.toString().replace(/^\ufeff/, "");
   try {
-    const value: unknown = JSON.parse(text);
-    const exact = quoteLongIntegers(text);
-    return exact === text ? value : JSON.parse(exact);
+    return parseExactJson(text);
   } catch {
     return text;
   }
