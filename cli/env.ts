@@ -8,7 +8,8 @@ export const env: Command = {
   summary: "Print the runtime's variables as a .env file, for an app on a server of its own. None is a secret",
   connects: true,
   async run({ environment = {}, out }) {
-    // Only names that we know: an operator or a monitoring layer may have given the function a secret of its own.
+    // Only variables that we know are printed. An operator or a monitoring layer may have added a secret to the
+    // function.
     const variables = Object.entries(environment)
       .filter(([name]) => RUNTIME_VARIABLES.includes(name) || /^AWS_(REGION$|ENDPOINT_URL)/.test(name))
       .sort(([a], [b]) => (a < b ? -1 : 1));
@@ -20,7 +21,7 @@ export const env: Command = {
   },
 };
 
-/** Only where it is needed, since `docker run --env-file` keeps quotes as part of the value. */
+/** Quotes are added only where needed, since `docker run --env-file` keeps them as part of the value. */
 function quoteIfNeeded(value: string): string {
   return /^[\w.,:/@+=-]*$/.test(value) ? value : `'${value}'`;
 }

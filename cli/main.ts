@@ -98,7 +98,10 @@ function parseCommandArguments(command: Command, argv: string[]): Pick<Invocatio
   return { args: parsed.positionals, flags: parsed.values as Invocation["flags"] };
 }
 
-/** Sets apart the words that are another program's, so that its `--help` or `--json` is not taken for ours. */
+/**
+ * Separates the arguments after `--`, which are another program's, so that its `--help` or `--json` is not taken for
+ * ours.
+ */
 function splitCommandLine(words: string[]): { command: Command | undefined; argv: string[]; rest: string[] } {
   const command = COMMANDS.find(({ name }) => name.split(" ").every((word, index) => words[index] === word));
   const end = command?.rest && words.includes("--") ? words.indexOf("--") : words.length;
@@ -124,7 +127,7 @@ async function runCommandLine(
 async function main(): Promise<void> {
   // The SDK's notice about future Node versions would bury a one-line error.
   process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED ??= "true";
-  // A reader such as `head` has seen enough.
+  // A reader such as `head` has closed the pipe.
   process.stdout.on("error", () => process.exit());
   const line = splitCommandLine(process.argv.slice(2));
   const out = new Output(line.argv.includes("--json"));

@@ -30,7 +30,10 @@ export async function migrateIfNeeded({ shop, grant }: ShopRecord): Promise<bool
   return true;
 }
 
-/** A token that Shopify refused for not expiring counts too: the app may well be installed, and `migrate` repairs it. */
+/**
+ * Includes a token that Shopify rejected because it does not expire. The app may still be installed, and `migrate`
+ * fixes it.
+ */
 export function isNonExpiring(grant: StoredToken | undefined): boolean {
   if (!grant || grant.expiresAt !== undefined) return false;
   return !isRevoked(grant);

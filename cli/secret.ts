@@ -27,7 +27,7 @@ export const secretSet: Command = {
 
 export const secretRotate: Command = {
   name: "secret rotate",
-  summary: "Move to a new client secret, and renew every shop's token under it",
+  summary: "Move to a new client secret, and refresh every shop's token with it",
   flags: { finish: { help: "Stop accepting the old secret, once you have revoked it at Shopify" } },
   connects: true,
   async run({ flags, out }) {
@@ -40,8 +40,8 @@ export const secretRotate: Command = {
     const { current, currentFrom = 0 } = await startRotation(stored, await askForSecret("New client secret"), out);
     await waitForInstances(currentFrom, out);
 
-    // An instance that cannot reach Secrets Manager may issue tokens under the old secret until then. So only a
-    // pass that begins afterwards proves that none is left.
+    // An instance that cannot reach Secrets Manager may get tokens with the old secret until this time. So only a run
+    // that starts later proves that no such token is left.
     const revokeAfter = currentFrom + STALE_SECRET_MS;
     const conclusive = Date.now() >= revokeAfter;
     const tally = await forEachShop(allShops(), out, ({ shop }) => refreshUnderSecret(current, shop));
@@ -56,11 +56,11 @@ export const secretRotate: Command = {
         'You can revoke the old secret at Shopify now. Then run "shopify-auth secret rotate --finish".',
     ];
     const more = { canRevoke: complete && conclusive, revokeAfter: iso(revokeAfter) };
-    return printTally(out, tally, "renewed", advice.filter(Boolean).join("\n"), more);
+    return printTally(out, tally, "refreshed", advice.filter(Boolean).join("\n"), more);
   },
 };
 
-/** Stores both secrets. A second run with the same new secret carries on from the first. */
+/** Stores both secrets. A second run with the same new secret continues the first run's rotation. */
 async function startRotation(stored: StoredClientSecret, next: string, out: Output): Promise<StoredClientSecret> {
   if (stored.previous && next === stored.current) {
     if (stored.currentFrom) return stored;
@@ -77,7 +77,9 @@ async function startRotation(stored: StoredClientSecret, next: string, out: Outp
     );
   }
   if (!(await trySecretOnOneShop(next))) {
-    out.note('No shop could be renewed to try the new secret. If it is wrong, put the old one back with "secret set".');
+    out.note(
+      'The new secret was not tested, since no token could be refreshed. If it is wrong, put the old one back with "secret set".',
+    );
   }
   const rotating = { current: next, previous: stored.current, currentFrom: cachesExpireAt() };
   await writeSecret(ENV.clientSecret, rotating);
@@ -85,7 +87,7 @@ async function startRotation(stored: StoredClientSecret, next: string, out: Outp
   return rotating;
 }
 
-/** Renews one shop under the new secret before anything depends on it, so that a typo harms nobody. */
+/** Refreshes one shop's token with the new secret before that is stored, so that a typo does no harm. */
 async function trySecretOnOneShop(secret: string): Promise<boolean> {
   let tries = 0;
   for await (const { shop, grant } of allShops()) {
@@ -110,15 +112,15 @@ async function refreshUnderSecret(secret: string, shop: ShopRecord["shop"]): Pro
   if (!grant.refreshExpiresAt) {
     throw new ShopifyAuthError(
       "grant_refused",
-      'Its token does not expire, so it cannot be renewed. Run "shopify-auth migrate".',
+      'Its token does not expire, so it cannot be refreshed. Run "shopify-auth migrate".',
     );
   }
   try {
     const refreshed = await publishIfRevoked(forceRefresh(seen, secret));
-    // What we waited for may have been a renewal that began under the old secret.
+    // We may have waited for another caller's refresh, which used the old secret. If so, refresh again.
     return refreshed.stored.issuedUnder === fingerprint(secret) || refreshUnderSecret(secret, shop);
   } catch (error) {
-    // No secret can save a shop that is gone.
+    // A shop that has uninstalled or needs reauthorization has no token left to move to the new secret.
     if (hasCode(error, "reauthorization_required", "not_installed")) return false;
     throw error;
   }

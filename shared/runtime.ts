@@ -1,4 +1,4 @@
-// The entry point `shopify-auth-cdk/runtime`. Nothing below it loads CDK or the simulator.
+// The entry point `shopify-auth-cdk/runtime`. Nothing that it imports loads CDK or the simulator.
 
 export { clientSecrets } from "./aws/client-secret";
 export { type ErrorCode, type ErrorDetails, ShopifyAuthError } from "./base/errors";

@@ -14,10 +14,10 @@ export interface Flag {
 export interface Invocation {
   readonly args: string[];
   readonly flags: Record<string, string | string[] | boolean | undefined>;
-  /** What follows `--`, for a command that has `rest`. */
+  /** The arguments after `--`, for a command that has `rest`. */
   readonly rest: string[];
   readonly out: Output;
-  /** The variables of the stack's functions, for a command that connects. */
+  /** The environment variables of the stack's functions, for a command that connects to a stack. */
   readonly environment?: Environment;
 }
 
@@ -29,14 +29,14 @@ export interface Command {
   /** The arguments, for the help. Optional ones are in brackets, and "…" marks any number. */
   readonly args?: string[];
   readonly flags?: Record<string, Flag>;
-  /** The name, in the help, of what may follow `--`. Those words are passed on unread. */
+  /** What the help calls the arguments after `--`. They are passed on without being parsed. */
   readonly rest?: string;
   /** Whether it takes --stack or --local. With `unless`, it needs neither when that switch is given. */
   readonly connects: boolean | { readonly unless: string };
   run(invocation: Invocation): Promise<number>;
 }
 
-/** A failure that needs no more than its message. */
+/** An expected failure. Only its message is printed. */
 export class CliError extends Error {
   constructor(
     message: string,
@@ -65,7 +65,7 @@ export class Output {
     console.error(text);
   }
 
-  /** At most one line every two seconds. */
+  /** Prints a progress line, at most once every two seconds. */
   progress(text: string): void {
     if (performance.now() - this.#lastProgress < 2000) return;
     this.#lastProgress = performance.now();

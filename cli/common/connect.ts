@@ -22,7 +22,9 @@ export const CONNECTION_FLAGS: Record<string, Flag> = {
 const callCloudFormation = createServiceCaller("CloudFormation", (options) => new CloudFormationClient(options));
 const callLambda = createServiceCaller("Lambda", (options) => new LambdaClient(options));
 
-/** Takes on the refresh function's environment, so that commands run the same code on the same resources. */
+/**
+ * Copies the refresh function's environment into this process, so that commands use the stack's own tables and secrets.
+ */
 export async function connect(flags: Invocation["flags"]): Promise<Environment> {
   if (Boolean(flags.stack) === Boolean(flags.local))
     throw new CliError("Give either --stack NAME or --local.", EXIT.usage);
@@ -30,7 +32,7 @@ export async function connect(flags: Invocation["flags"]): Promise<Environment> 
     ? await readLocalEnvironment(String(flags.port ?? process.env.PORT ?? readEnvFile(".env").PORT ?? 3000))
     : await readStackEnvironment(flags);
   assignEnv({
-    // A leftover from local work, such as SHOPIFY_ENDPOINT_URL, must not apply to a real stack.
+    // A variable left over from local development, such as SHOPIFY_ENDPOINT_URL, must not apply to a real stack.
     ...NO_SETTINGS,
     ...env,
     POWERTOOLS_LOG_LEVEL: "SILENT",
@@ -57,7 +59,7 @@ async function readStackEnvironment({ stack, construct, region, profile }: Invoc
   const where = await config.region().catch(() => {
     throw new CliError("No AWS region is set. Give --region, or set AWS_REGION.");
   });
-  // Outside any deadline: signing in may wait for a credential process.
+  // Credentials are loaded here, outside any deadline, since a credential process may take a while to sign in.
   await config.credentials().catch((error: unknown) => {
     throw new CliError(`No AWS credentials were found (${errorKind(error)}). Sign in, or give --profile.`);
   });

@@ -4,17 +4,17 @@ import { isOverdue } from "../../shared/life-cycle/deletion-decision";
 import { DELETION_PREFIX, type PendingDeletion, readPendingDeletions } from "../../shared/life-cycle/pending-deletion";
 import type { Shop } from "../../shared/shopify/shop";
 
-/** A waiting uninstall or redact, as `shops` and `doctor` show it. */
+/** A pending uninstall or redact, as `shops` and `doctor` show it. */
 export interface DeletionSummary {
   readonly topic: string;
   readonly id: string;
   readonly since: string;
   readonly overdue: boolean;
-  /** Null until it has had to wait for Shopify. */
+  /** Why it is still pending. Null until a check with Shopify has left it undecided. */
   readonly reason: string | null;
 }
 
-/** Every waiting delivery, by shop. */
+/** Scans the table for all pending uninstalls and redacts, and groups them by shop. */
 export async function listPendingDeletions(): Promise<Map<string, DeletionSummary[]>> {
   const byShop = new Map<string, DeletionSummary[]>();
   const deletions = scanItems<PendingDeletion>({
@@ -26,7 +26,7 @@ export async function listPendingDeletions(): Promise<Map<string, DeletionSummar
   return byShop;
 }
 
-/** One shop's, with no scan. */
+/** The same for one shop, without a scan. */
 export async function listPendingDeletionsOf(shop: Shop): Promise<DeletionSummary[]> {
   return (await readPendingDeletions(shop)).map(summarizeDeletion);
 }
@@ -37,5 +37,5 @@ export function summarizeDeletion(deletion: PendingDeletion): DeletionSummary {
 }
 
 export function describeDeletion({ topic, since, reason }: DeletionSummary): string {
-  return `${topic} waiting since ${since}${reason ? ` (${reason})` : ""}`;
+  return `${topic} pending since ${since}${reason ? ` (${reason})` : ""}`;
 }

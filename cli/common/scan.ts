@@ -24,14 +24,14 @@ export async function* allShops(): AsyncGenerator<ShopRecord> {
   }
 }
 
-/** Unlike `readRecord`, it does not refuse an item that a newer release wrote. */
+/** Unlike `readRecord`, this also returns an item that a newer release wrote. */
 export async function readRecordOfAnyFormat(shop: Shop): Promise<ShopRecord | undefined> {
   for await (const items of itemsWithPrefix<ShopRecord>(shop, SHOP_ITEM))
     return items.find(({ id }) => id === SHOP_ITEM);
   return undefined;
 }
 
-/** Runs `work`, which says whether it changed the shop, on each. A shop that fails does not stop the others. */
+/** Runs `work` on each shop. `work` returns whether it changed the shop. A shop that fails does not stop the others. */
 export async function forEachShop<T extends { shop: string }>(
   shops: AsyncIterable<T>,
   out: Output,
@@ -50,7 +50,7 @@ export async function forEachShop<T extends { shop: string }>(
   return tally;
 }
 
-/** Prints a tally, and gives the exit code. */
+/** Prints the tally, and returns the exit code. */
 export function printTally(out: Output, tally: Tally, verb: string, advice = "", more: object = {}): number {
   const lines = [
     `${pluralize(tally.changed, "shop")} ${verb}, ${tally.unchanged} needed nothing, ${tally.failed.length} failed.`,

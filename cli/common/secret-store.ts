@@ -6,7 +6,7 @@ import { requiredEnv } from "../../shared/base/env";
 import { SECOND } from "../../shared/base/time";
 import type { Output } from "./command";
 
-/** Secrets Manager refuses a second, different value under one `version`. */
+/** Secrets Manager rejects a second, different value with the same `version`. */
 export async function writeSecret(variable: string, value: object, version = randomHex()): Promise<void> {
   const write = new PutSecretValueCommand({
     SecretId: requiredEnv(variable),

@@ -15,7 +15,7 @@ export function check(name: string, passed: boolean, problem: string): Check {
   return { name, problem: passed ? undefined : problem };
 }
 
-/** Worth knowing, but no failure: it does not change the exit code. */
+/** Something worth knowing that is not a failure. It does not change the exit code. */
 export interface Warning {
   readonly name: string;
   readonly message: string;
@@ -28,7 +28,7 @@ export function resolveUrlInApp(uri = ""): string | undefined {
   return webhookUrls("/").some((base) => href.startsWith(base)) ? href : undefined;
 }
 
-/** Shopify can also deliver straight to EventBridge or Pub/Sub, which is no mistake. */
+/** Shopify can also deliver straight to EventBridge or Pub/Sub, which is not a mistake. */
 function goesToCloudService(uri = ""): boolean {
   return /^(arn|pubsub):/.test(uri);
 }
@@ -49,7 +49,7 @@ function topicsOf({ topics, complianceTopics }: Subscription): string[] {
   return [...topics, ...complianceTopics];
 }
 
-/** Compares what Shopify is told with what is deployed. */
+/** Compares the app's TOML with the deployed stack. */
 export function checkConfig(config: AppConfig): Check[] {
   const home = setting("appUrl");
   const [redirectUrl, webhookUrl] = [appUrl(PATHS.callback), webhookUrls(PATHS.webhooks)[0]];
@@ -61,7 +61,7 @@ export function checkConfig(config: AppConfig): Check[] {
     const remedy = `add ${key} = ${JSON.stringify(missing)} with uri = "${webhookUrl}"`;
     return check(name, missing.length === 0, cause ? `${remedy}. There is a subscription, but ${cause}` : remedy);
   }
-  // `subscribed` already reports a required topic that never reaches the app.
+  // `checkTopicsAreSubscribed` already reports a required topic that never reaches the app.
   const isReported = (topic: string): boolean =>
     [...PRIVACY_TOPICS, ...LIFE_CYCLE_TOPICS].includes(topic) && !ours.flatMap(topicsOf).includes(topic);
   const version = setting("apiVersion");

@@ -11,7 +11,7 @@ import { type Check, check, resolveUrlInApp } from "./config";
 
 const LIMITS = { timeoutMs: 10_000, maxBytes: 1024 * 1024 };
 
-/** Plays Shopify's review against the app's own URL, as a made-up shop. It never calls Shopify. */
+/** Runs the checks of Shopify's app review against the app's own URL, as a made-up shop. It never calls Shopify. */
 export async function checkLiveApp(config: AppConfig): Promise<Check[]> {
   let secret: string;
   try {
@@ -83,7 +83,7 @@ function expectStatus({ status }: HttpResponse, expected: number): string | unde
   return status === expected ? undefined : `the answer was ${status}`;
 }
 
-/** Follows redirects inside the app only. Gives the last answer, and where it leads if that is outside. */
+/** Follows redirects inside the app only. Returns the last response, and its target if it redirects out of the app. */
 async function followRedirects(call: HttpRequest): Promise<{ answer: HttpResponse; next?: string }> {
   for (let { url } = call, redirects = 0; ; redirects++) {
     const answer = await sendHttpRequest({ ...call, url }, LIMITS);

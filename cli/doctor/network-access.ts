@@ -37,7 +37,7 @@ function checkSection(section: unknown): string[] {
 
 function checkList(key: string, list: unknown, form: RegExp, expected: string): string[] {
   if (!Array.isArray(list)) return [`${key} must be a list, which may be empty`];
-  // Entries are named by their place, since a URL can hold a secret.
+  // Entries are reported by their position, since a URL can hold a secret.
   return list.flatMap((entry, index) =>
     typeof entry === "string" && form.test(entry) ? [] : [`entry ${index + 1} of ${key} must be ${expected}`],
   );
@@ -45,7 +45,7 @@ function checkList(key: string, list: unknown, form: RegExp, expected: string): 
 
 function hasThemeExtension({ extensionDirectories }: AppConfig, file: string): boolean {
   return (extensionDirectories.length > 0 ? extensionDirectories : ["extensions/*"]).some((glob) => {
-    // Everything below the glob's fixed part is looked at.
+    // Every file under the glob's fixed prefix is checked.
     const folder = resolve(dirname(file), glob.replace(/(^|\/)[^/]*[*?{[].*/, ""));
     return listFiles(folder).some((path) => path.endsWith(".extension.toml") && isThemeExtension(join(folder, path)));
   });

@@ -1,4 +1,5 @@
-// The tokens table, which can be one that the stack was given. A restore drops its TTL, backups and deletion protection.
+// Checks the tokens table, which may have been passed to the stack. A restored table has lost its TTL, backups and
+// deletion protection.
 import {
   DescribeContinuousBackupsCommand,
   DescribeTableCommand,
@@ -20,7 +21,7 @@ const callDynamoDb = createServiceCaller("DynamoDB", (options) => new DynamoDBCl
 export async function checkTable(deployed: boolean): Promise<{ checks: Check[]; warnings: Warning[] }> {
   const TableName = tokensTable();
   const warnings: Warning[] = [];
-  /** An operator's policy may be older than these checks. */
+  /** An operator's IAM policy may not allow these calls yet, so a denied call is only a warning. */
   function describeIfAllowed<T>(what: string, call: (client: DynamoDBClient) => Promise<T>): Promise<T | undefined> {
     return callDynamoDb(call).catch((error: Error) => {
       if (failedWith(error, "ResourceNotFoundException"))

@@ -12,7 +12,7 @@ const NAMES = {
   isOnline: ["isOnline"],
 };
 
-/** laravel-shopify keeps shops in the users table. These names mean something else in any other. */
+/** laravel-shopify keeps shops in the users table. In any other table, these column names mean something else. */
 const LARAVEL_NAMES: Partial<Record<Field, string>> = { shop: "name", accessToken: "password" };
 
 /** The fields of Gadget's `shopifyShop` model that have other names. */
@@ -57,7 +57,7 @@ export class Columns {
   }
 
   ignores(column: string): boolean {
-    // A name that was shown for one column must not hide its twin.
+    // Names are compared almost exactly here, so that ignoring `refresh_token` does not also ignore `refreshToken`.
     return this.ignored.some((name) => name.trim().toLowerCase() === column.toLowerCase());
   }
 
@@ -71,7 +71,7 @@ export class Columns {
     return REQUIRED.every((field) => this.choose(names).has(field));
   }
 
-  /** The error for columns that do not `suffice`. */
+  /** The error for when `hasRequiredColumns` is false. */
   missingColumnsError(names: string[]): CliError {
     const lacking = REQUIRED.filter((field) => !this.choose(names).has(field));
     const wrong = lacking.find((field) => this.mapped.has(field));
@@ -107,7 +107,7 @@ export function isLaravel(names: Iterable<string>): boolean {
   return keys.includes("name") && keys.includes("password");
 }
 
-/** A column's name, fit to print and to paste into a shell. In a file without a header, a "name" can be a token. */
+/** A column's name, safe to print and to paste into a shell. In a file without a header, a "name" can be a token. */
 export function printableColumnName(name: string): string {
   if (/shp[a-z]{2}_|[\da-f]{20}|eyJ|[A-Za-z\d+/]{41}/.test(name) || !/^[\p{L}\d _.#()/:-]{1,80}$/u.test(name)) {
     return "(not shown)";
@@ -117,7 +117,7 @@ export function printableColumnName(name: string): string {
 
 function describeColumns(names: string[]): string {
   const named = names.filter(Boolean);
-  // A row of values is not repeated at all.
+  // If the header is really a row of values, none of it is printed.
   if (named.some((name) => /\.myshopify\.com/i.test(name)))
     return "The file seems to have no header with column names.";
   return `The columns are: ${named.slice(0, 40).map(printableColumnName).join(", ")}${named.length > 40 ? ", …" : "."}`;

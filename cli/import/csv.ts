@@ -52,18 +52,19 @@ export async function* readCsvRows(
 }
 
 export function splitCsv(text: string, delimiter: string): string[] | undefined {
-  // Setting up a parser costs far more than a line does. mysql and psql also leave quotes bare inside a cell.
+  // Creating a parser costs far more than splitting a line, so it is used only for quoted cells. mysql and psql also
+  // leave quotes unescaped inside a cell, which the parser would reject.
   const plain = text.split(delimiter).map((cell) => cell.trim());
   if (!plain.some((cell) => cell.startsWith('"'))) return plain;
   try {
     return parse(text, { delimiter, trim: true })[0] ?? [];
   } catch {
-    // The parser's message quotes the row.
+    // The parser's error is dropped, since it quotes the row.
     return undefined;
   }
 }
 
-/** A column with no name, or with an earlier one's, gets its own, so that it is not lost and can be mapped. */
+/** Gives an unnamed or duplicate column a unique name, so that it is not lost and `--map` can refer to it. */
 function makeNamesUnique(header: string[]): string[] {
   return header.map((name, index) =>
     name && header.indexOf(name) === index ? name : `${name || "column"}#${index + 1}`,

@@ -1,4 +1,4 @@
-// laravel-shopify stores each refresh token encrypted. Imported as it stands, it would disconnect the shop.
+// laravel-shopify stores each refresh token encrypted. Importing it without decrypting it would disconnect the shop.
 import { createDecipheriv, createHmac, type DecipherGCM } from "node:crypto";
 import { safeEqual } from "../../shared/base/crypto";
 import { parseObject } from "../../shared/base/json";
@@ -11,12 +11,12 @@ export function isLaravelCiphertext(text: string | undefined): boolean {
   return text?.startsWith("eyJpdiI6") ?? false;
 }
 
-/** Active Record's encryption writes JSON, and most others write padded base64. No token of Shopify's is either. */
+/** Active Record's encryption writes JSON, and most others write padded base64. A Shopify token is never either. */
 export function isOtherCiphertext(text: string): boolean {
   return /^\{|^[A-Za-z\d+/]{40,}={1,2}$/.test(text);
 }
 
-/** From the variables that Laravel itself reads, so that a key stays off the command line. */
+/** Reads the keys from the variables that Laravel itself uses, so that no key appears on the command line. */
 export function requireLaravelKeys(column: string): Buffer[] {
   const { APP_KEY = "", APP_PREVIOUS_KEYS = "" } = process.env;
   const keys = parseList(`${APP_KEY},${APP_PREVIOUS_KEYS}`).map((key) =>
@@ -28,7 +28,7 @@ export function requireLaravelKeys(column: string): Buffer[] {
   );
 }
 
-/** Opens what `Crypt::encryptString` wrote, in CBC or GCM. Gives undefined if no key fits. */
+/** Decrypts what `Crypt::encryptString` wrote, in CBC or GCM mode. Returns undefined if no key works. */
 export function decryptLaravel(text: string, keys: Buffer[]): string | undefined {
   const { iv, value, mac, tag } = parseObject(Buffer.from(text, "base64").toString()) ?? {};
   const bytes = (part: unknown): Buffer => Buffer.from(String(part), "base64");

@@ -13,9 +13,9 @@ export interface Line {
   readonly text: string | undefined;
 }
 
-/** Gives a function that streams a file's text from its start, however it was saved, with plain line feeds. */
+/** Returns a function that streams a file's text from the start, in any encoding, with "\n" line ends. */
 export function openText(path: string): () => AsyncGenerator<string> {
-  // A pipe can be read only once. Its bytes wait in memory, since they hold tokens.
+  // A pipe can be read only once, so its bytes are kept. They stay in memory and off the disk, since they hold tokens.
   const piped: Buffer[] = [];
   async function* readBytes(): AsyncGenerator<Buffer> {
     if (piped.length > 0) return yield* piped;
@@ -34,7 +34,7 @@ export function openText(path: string): () => AsyncGenerator<string> {
   };
 }
 
-/** Reads ahead until `enough` is true of what has come. `all` still gives everything. */
+/** Reads ahead until `enough` is true for the items so far. `all` still yields every item, including those. */
 export async function peek<T>(
   source: AsyncGenerator<T>,
   enough: (head: T[]) => boolean,
@@ -52,7 +52,7 @@ export async function peek<T>(
   return { head, all: all() };
 }
 
-/** A line that is too long is reported as soon as that is known, and the rest of it is passed over. */
+/** A line that is too long is yielded without its text as soon as that is known, and the rest of it is skipped. */
 export async function* splitLines(chunks: AsyncIterable<string>): AsyncGenerator<Line> {
   let number = 1;
   let text: string | undefined = "";

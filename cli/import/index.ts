@@ -21,7 +21,7 @@ import type { Row } from "./row";
 import { hasUninstalled, type ImportedSession, parseSession } from "./session";
 import { fileSource, tableSource } from "./sources";
 
-/** Every bad row is printed as it is found. Only so many are kept for the JSON result, to keep memory flat. */
+/** Every bad row is printed when it is found. Only this many are kept for the JSON result, to limit memory use. */
 const MAX_PROBLEMS = 1000;
 
 export const importSessions: Command = {
@@ -55,7 +55,7 @@ export const importSessions: Command = {
       const seen = await readRecord(session.shop);
       const imported = shouldReplaceStoredToken(session, seen) && (dryRun || (await storeSession(session, seen)));
       counts[imported ? "imported" : "kept"]++;
-      // What counts is the token that the shop ends with, which may be one that was stored before.
+      // What counts is the token that the shop ends up with, which may be the one that was already stored.
       const needsMigration = imported ? !session.issued.refreshToken : isNonExpiring(seen.grant);
       if (needsMigration) toMigrate++;
       if (flags.migrate && !dryRun && (await migrateIfNeeded(await readRecord(session.shop)))) {
@@ -68,7 +68,7 @@ export const importSessions: Command = {
       try {
         await importRow(row);
       } catch (error) {
-        // These would fail every row alike. The run can be repeated once they are mended.
+        // These errors would fail every row, so they stop the import. It can be run again once the cause is fixed.
         if (
           !(error instanceof ShopifyAuthError) ||
           hasCode(error, "aws_unavailable", "invalid_setting", "secret_unset")
@@ -101,7 +101,7 @@ function describeColumnMapping({ columns, unread }: ColumnReport): string[] {
   ];
 }
 
-/** A working grant that a merchant gave us always stays. Of two others, the one that expires later is newer. */
+/** A working token from an install on this stack is never replaced. Otherwise, the token that expires later wins. */
 function shouldReplaceStoredToken({ issued }: ImportedSession, { grant }: ShopRecord): boolean {
   if (!grant) return true;
   return (grant.imported || grant.dead) === true && (issued.expiresAt ?? -1) > (grant.expiresAt ?? -1);
@@ -109,14 +109,14 @@ function shouldReplaceStoredToken({ issued }: ImportedSession, { grant }: ShopRe
 
 async function storeSession(session: ImportedSession, seen: ShopRecord): Promise<boolean> {
   const ring = await keyRing();
-  // An item that cannot be opened is reported, and left as it is.
+  // If the stored token cannot be decrypted, this throws, so the row is reported and the item is left as it is.
   if (seen.grant) await decryptTokens(seen, seen.grant);
   const lease = await takeLeaseIf(seen, (record) => shouldReplaceStoredToken(session, record));
   if (!lease) return false;
   const grant: StoredToken = {
     id: randomHex(),
     installId: lease.record.grant?.installId ?? randomHex(),
-    // Unknown, so no webhook counts as older than the install or the scopes.
+    // The real times are unknown. With 0, no webhook counts as older than the install or the scopes.
     installedAt: 0,
     scopesAt: 0,
     scopes: session.issued.scopes ?? [],

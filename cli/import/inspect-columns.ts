@@ -5,17 +5,17 @@ import { cellText, columnKey, type Fields, type Row } from "./row";
 import { isShopRow } from "./session";
 
 export interface ColumnReport {
-  /** The column that each field is read from, fit to print. */
+  /** The column that each field is read from, safe to print. */
   readonly columns: Partial<Record<Field, string>>;
   readonly unread: string[];
 }
 
-/** Keeps memory flat where each record has names of its own. */
+/** Limits memory use when each record has different column names. */
 const MAX_COLUMNS = 1000;
 
 /**
- * Reads a whole export before anything is written, since a column can first appear in its last record. It throws
- * where importing would drop a refresh token, which disconnects the shop within the hour.
+ * Reads the whole export before anything is written, since a column can first appear in the last record. Throws if
+ * importing could drop a refresh token, which would disconnect the shop within the hour.
  */
 export async function inspectColumns(rows: AsyncIterable<Row>, columns: Columns): Promise<ColumnReport> {
   const seen = new Set<string>();
@@ -52,7 +52,7 @@ export async function inspectColumns(rows: AsyncIterable<Row>, columns: Columns)
   };
 }
 
-/** The field that an unread column could be, by its value or else by its name. An empty one loses nothing. */
+/** Guesses which field an unread column holds, by its value or else by its name. An empty column is safe to drop. */
 function guessField(name: string, fields: Fields, mapping: ColumnMapping): Field | undefined {
   const text = cellText(fields.get(name));
   if (text === undefined || [...mapping.values()].some((column) => isCopy(text, fields.get(column)))) return undefined;

@@ -1,4 +1,4 @@
-// How each store writes a session as JSON.
+// Flattens a session into columns, from the JSON that each kind of store exports.
 import { isObject, type JsonObject } from "../../shared/base/json";
 import type { Fields } from "./row";
 
@@ -49,7 +49,7 @@ function unwrapTypedValue(typed: unknown): unknown {
   return value;
 }
 
-/** What is nested too deep to be a column stays as text, where a token in it is still noticed. */
+/** A value that is nested too deeply to be a column is kept as text, so that a token inside it is still detected. */
 function stringifyIfNested(value: unknown): unknown {
   if (typeof value !== "object" || value === null) return value;
   try {

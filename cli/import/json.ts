@@ -3,22 +3,25 @@ import type { Line } from "./file-text";
 import { isRedisIndex, recordToFields } from "./json-record";
 import { MAX_RECORD, type Row, TOO_LONG } from "./row";
 
-/** Where the records stand: one after another, in arrays, or in the one array of a wrapping object. */
+/** How the records are laid out: one after another, in arrays, or in the one array of a wrapping object. */
 export type Layout = "sequence" | "array" | "wrapped";
 
 /** One character that gives JSON its structure, or a run of others. */
 const TOKEN = /[^"\\{}[\]\n]+|./gs;
-/** One huge string is passed over quickly. Millions of small values are not, so the file is given up. */
+/**
+ * A record that is too long is skipped. That is quick for one huge string, but not for millions of small values, so
+ * after this many the whole file is rejected.
+ */
 const MAX_SKIPPED_TOKENS = 500_000;
 
-/** A line at a time, so that a broken one costs one row. */
+/** Parses one line at a time, so that a broken line loses only one row. */
 export async function* readJsonLines(lines: AsyncIterable<Line>): AsyncGenerator<Row> {
   for await (const { number, text } of lines) {
     if (text?.trim() !== "") yield* parseRecord(`line ${number}`, text);
   }
 }
 
-/** Streams the records of JSON that need not keep them to a line each. Throws where their bounds are lost. */
+/** Streams the records of JSON in which a record can span lines. Throws if it cannot tell where a record ends. */
 export async function* readJsonRows(path: string, chunks: AsyncIterable<string>, layout: Layout): AsyncGenerator<Row> {
   const splitter = new RecordSplitter(layout);
   let number = 0;
@@ -39,7 +42,7 @@ function parseRecord(where: string, text: string | undefined): Row[] {
   try {
     value = JSON.parse(text);
   } catch {
-    // The parser's message quotes the record.
+    // The parser's error is dropped, since it quotes the record.
     return [{ where, problem: "it is not a JSON object" }];
   }
   if (isRedisIndex(value)) return [];
@@ -47,7 +50,7 @@ function parseRecord(where: string, text: string | undefined): Row[] {
   return [fields ? { where, fields } : { where, problem: "it is not a JSON object" }];
 }
 
-/** Finds where each record begins and ends, and holds no more than one. `JSON.parse` checks the inside. */
+/** Finds where each record begins and ends, and keeps only one in memory. `JSON.parse` validates the record itself. */
 class RecordSplitter {
   line = 1;
   /** How many brackets are open around a record. */

@@ -12,7 +12,7 @@ export function columnKey(name: string): string {
   return name.toLowerCase().replace(/[^\p{L}\d]/gu, "");
 }
 
-/** A value as text, or undefined for each way that exports write none. */
+/** A value as text, or undefined if it is one of the ways in which exports write null. */
 export function cellText(value: unknown): string | undefined {
   const text = String(value ?? "").trim();
   return /^(|null|\\N)$/i.test(text) ? undefined : text;

@@ -17,8 +17,8 @@ export interface ImportedSession {
 }
 
 /**
- * Gives undefined for a row with nothing to bring over: a user's, a deleted shop's, or an install that never finished.
- * No message quotes a value, since a shifted column could put a token in any of them.
+ * Returns undefined for a row with nothing to import: an online session, a deleted shop, or an unfinished install. No
+ * error quotes a value, since a shifted column could put a token in any field.
  */
 export function parseSession(row: Row, columns = new Columns()): ImportedSession | undefined {
   if ("problem" in row) throw badRowError(row.problem);
@@ -49,7 +49,7 @@ export function parseSession(row: Row, columns = new Columns()): ImportedSession
     if (expiresAt || refreshExpiresAt) throw badRowError("the token expires, but refreshToken is missing");
     return { shop, issued };
   }
-  // An unknown lifetime is taken to be used up, so the first renewal finds the truth.
+  // If the expiry is unknown, the token is treated as expired, so that its first use refreshes it.
   return {
     shop,
     issued: {
@@ -61,7 +61,7 @@ export function parseSession(row: Row, columns = new Columns()): ImportedSession
   };
 }
 
-/** False for a row that is a user's, or a deleted shop's. */
+/** False for a user's online session, and for a deleted or uninstalled shop. */
 export function isShopRow(fields: Fields, mapping: ColumnMapping): boolean {
   if (hasUninstalled(fields)) return false;
   const online = cellText(readCell("isOnline", fields, mapping));
@@ -70,7 +70,7 @@ export function isShopRow(fields: Fields, mapping: ColumnMapping): boolean {
   const other = (key: string): string => textInColumn(fields, key);
   // Shopify's library names a user's session {shop}_{user id}, and Rails keeps users in a table of their own.
   if (/\.myshopify\.com_\d+$/.test(other("id")) || other("shopifyuserid")) return false;
-  // Laravel's table also holds shops that have left, and people, who have a password's hash.
+  // Laravel's table also holds shops that have uninstalled, and ordinary users, who have a password hash.
   return !(isLaravel(mapping.values()) && (other("deletedat") || /^\$(2y|argon2)/.test(other("password"))));
 }
 
@@ -93,7 +93,7 @@ function parseTokenField(field: Field, text: (field: Field) => string | undefine
   const stored = text(field);
   if (stored === undefined) return undefined;
   const value = isLaravelCiphertext(stored) ? decryptLaravel(stored, requireLaravelKeys(field)) : stored;
-  if (value === undefined) throw badRowError(`${field} is encrypted, and APP_KEY does not open it`);
+  if (value === undefined) throw badRowError(`${field} is encrypted, and APP_KEY does not decrypt it`);
   if (isOtherCiphertext(value)) throw badRowError(`${field} is encrypted. Export it through the app's own code`);
   if (!isToken(value)) throw badRowError(`${field} holds spaces or odd characters`);
   return value;

@@ -11,7 +11,7 @@ import { type Fields, type Row, TOO_LONG } from "./row";
 /** Streams an export's rows from the start. It is called twice: to check them all, and then to import them. */
 export type Source = () => AsyncGenerator<Row>;
 
-/** How many lines a header is looked for in. */
+/** How many lines are searched for a header. */
 const LOOK_AHEAD = 20;
 
 const LAYOUTS: [RegExp, Layout][] = [
@@ -61,7 +61,7 @@ async function* readLineBasedRows(path: string, source: AsyncGenerator<Line>, co
     const filled = lines.filter(({ text }) => text?.trim() !== "");
     return filled.length >= LOOK_AHEAD || lines.length >= 1000 || filled.some(({ text }) => text === undefined);
   });
-  /** Of lines that could be a header, the first with the most columns that we know. */
+  /** The best candidate for the header so far: the first line with the most columns that we know. */
   let best: { header: string[]; delimiter: string; at: number; known: number } | undefined;
   for (const [at, { number, text = "" }] of head.entries()) {
     if (/^\s*(\[\s*\{|[[{]\s*$)/.test(text) && !best?.known) {

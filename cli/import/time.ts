@@ -9,14 +9,14 @@ const DAYS = [
 ];
 const CLOCK = /^[T ](\d\d?)(:\d\d(?::\d\d(?:[.,]\d+)?)?) ?(?:Z|UTC|GMT)? ?(?:([+-]\d\d):?(\d\d)?)?(?: \(.*\))?$/i;
 
-/** What tools write for "no time": MySQL's zero date and PostgreSQL's infinity among them. */
+/** Whether the text is one that tools write for "no time", such as MySQL's zero date or PostgreSQL's infinity. */
 export function isNoTime(text: string): boolean {
   return /^(0|0000-00-00( 00:00:00(\.0+)?)?|infinity)$/.test(text);
 }
 
 /** A time in milliseconds, or undefined for a form that is unknown or ambiguous. With no zone it is UTC. */
 export function parseTime(given: string): number | undefined {
-  // Shopify's stores write seconds or milliseconds, PostgreSQL's one of each.
+  // Shopify's session stores write seconds or milliseconds. The PostgreSQL store has one column of each.
   const [, whole, fraction = ""] = undoSpreadsheetFormat(given).match(/^(\d{10}|\d{13}|\d{16})(\.\d+)?$/) ?? [];
   if (whole) return Math.round(Number(whole + fraction) * 10 ** (13 - whole.length));
 
@@ -32,7 +32,7 @@ export function parseTime(given: string): number | undefined {
   return Number.isNaN(ms) || new Date(date).getUTCDate() !== Number(day) ? undefined : ms;
 }
 
-/** Undoes a spreadsheet's formats. `1.8E+09` has lost its seconds, so it stays, and is refused. */
+/** Removes a spreadsheet's number formatting. `1.8E+09` has lost digits, so it is left as it is, and then rejected. */
 function undoSpreadsheetFormat(text: string): string {
   if (/^\d(([,. ])\d{3})(\2\d{3}){2,3}$/.test(text)) return text.replace(/\D/g, "");
   return /^\d\.\d{9,}e\+?\d\d?$/i.test(text) ? String(Number(text)) : text;

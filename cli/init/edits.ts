@@ -1,4 +1,4 @@
-// The changes that an app on Shopify's template makes to its own files. `init` only prints them.
+// The edits that an app on Shopify's template needs in its own files. `init` only prints them.
 
 import { readTextIfPossible } from "../../shared/config/project-files";
 import { findImports } from "../../shared/config/source-text";
@@ -19,7 +19,7 @@ const SUPPLIED = /^(apiKey|apiSecretKey|scopes|appUrl|sessionStorage)\b/;
 const MIRROR_NOTE = `mirrorSessionsTo keeps a row without a token in that storage for each shop, for the app's own queries. If the database
 holds only sessions, you need none in Lambda: leave that line out, and delete its imports and the app's db.session calls.`;
 
-/** Undefined if the app has made the edit. */
+/** The edit to the file that calls shopifyApp. Undefined if the app already uses the bridge. */
 export function serverEdit(app: AppSource): Edit | undefined {
   if (usesBridge(app)) return undefined;
   const file = app.sources.find(
@@ -59,14 +59,16 @@ export function serverEdit(app: AppSource): Edit | undefined {
   };
 }
 
-/** On one line. Apps do write their secret or a database's URL here, so only a string of punctuation is shown. */
+/** Puts an option on one line, with its strings hidden, since apps do write their secret or a database URL here. */
 function redactOption(option: string): string {
   return option
     .replace(/(["'`])((?:\\.|(?!\1)[^\\])*)\1/g, (all, quote, text) => (/\w/.test(text) ? `${quote}…${quote}` : all))
     .replace(/[\s\p{Cc}]+/gu, " ");
 }
 
-/** `dev` is our command up to its `--`. Shopify CLI runs the parts of `a && b` in turn, and the last is the server. */
+/**
+ * `dev` is our command, up to its `--`. Shopify CLI runs the parts of `a && b` in turn, and the last one is the server.
+ */
 export function webTomlEdit(dev: string, server: string): Edit | undefined {
   const file = "shopify.web.toml";
   const [line, quote, command] = readTextIfPossible(file)?.match(/^[ \t]*dev\s*=\s*(["'])(.*?)\1/m) ?? [];

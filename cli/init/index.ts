@@ -97,7 +97,7 @@ function gitignoreAdvice(entries: string[]): string[] {
   return missing.length > 0 ? [`Add to .gitignore: ${missing.join(" ")}`] : [];
 }
 
-/** False if the file is there and `flag` forbids replacing it. */
+/** Returns false if the file exists and `flag` forbids replacing it. */
 function tryWriteFile(path: string, content: string | Buffer, flag: "w" | "wx"): boolean {
   try {
     mkdirSync(dirname(path), { recursive: true });
@@ -109,7 +109,7 @@ function tryWriteFile(path: string, content: string | Buffer, flag: "w" | "wx"):
   }
 }
 
-/** A clone is packed, not linked: a link would bring a second copy of CDK. */
+/** A clone is installed as a tarball and not as a link, since a link would bring a second copy of CDK. */
 function commandsToAddPackage(root: string, { name }: PackageManager): string[] {
   const add = name === "npm" ? "npm install" : `${name} add`;
   if (!isClone(root)) return [`${add} GIT-URL-OR-TARBALL-OF-${PACKAGE}`];

@@ -32,7 +32,9 @@ export function dependsOn(manifest: JsonObject, name: string): boolean {
   return DEPENDENCY_FIELDS.some((field) => Object.hasOwn(Object(manifest[field]), name));
 }
 
-/** Adds what is missing. `source` is where this package can be installed from, if that is known. */
+/**
+ * Adds the missing scripts and dependencies. `source` is where this package can be installed from, if that is known.
+ */
 export function addMissingToManifest(
   manifest: JsonObject,
   { scripts, tools }: Project,
@@ -57,7 +59,7 @@ export function addMissingToManifest(
   return { added, keptScripts };
 }
 
-/** As JSON, with the indentation and line ends of the file as it was. */
+/** Formats the manifest as JSON, with the indentation and line ends that the file had before. */
 export function formatLike(before: string, manifest: JsonObject): string {
   const text = `${JSON.stringify(manifest, null, before.match(/^[ \t]+(?=")/m)?.[0] ?? 2)}\n`;
   return before.includes("\r\n") ? text.replaceAll("\n", "\r\n") : text;

@@ -5,7 +5,7 @@ import { findFolderContaining, readTextIfPossible } from "../../shared/config/pr
 
 export interface PackageManager {
   readonly name: string;
-  /** What stands before a command of an installed package. */
+  /** The prefix that runs a command from an installed package, such as `npx`. */
   readonly exec: string;
   readonly lockFile: string;
 }
@@ -18,7 +18,7 @@ const MANAGERS: PackageManager[] = [
   { name: "bun", exec: "bunx", lockFile: "bun.lock" },
 ];
 
-/** The project's own, or else the one that runs this command. */
+/** The package manager that the project uses, or else the one that is running this command. */
 export function detectPackageManager(manifest: JsonObject): PackageManager {
   const findByName = (text: unknown): PackageManager | undefined =>
     MANAGERS.find(({ name }) => name === String(text).split(/[@/]/)[0]);
@@ -30,7 +30,10 @@ export function detectPackageManager(manifest: JsonObject): PackageManager {
 const PNPM_SETTINGS = "pnpm-workspace.yaml";
 const BUILD_RULES = "allowBuilds:\n  classic-level: false\n  esbuild: false\n";
 
-/** Newer pnpm fails an install that has scripts with no rule. These two packages ship their binaries, and need none. */
+/**
+ * Newer pnpm versions fail if a package has install scripts and no rule for them. These two packages ship their
+ * binaries, so their scripts need not run.
+ */
 export function installSettings({ name }: PackageManager): { files: Record<string, string>; advice: string[] } {
   // Version 9 would refuse the file, which lists no packages.
   if (name !== "pnpm" || /^pnpm\/\d\./.test(process.env.npm_config_user_agent ?? "")) return { files: {}, advice: [] };

@@ -8,13 +8,13 @@ export interface Project {
   readonly tools: readonly Tool[];
   /** What .gitignore has to hold. */
   readonly ignored: string[];
-  /** What is left to the user, once the files are written. `kept` names the scripts that were not replaced. */
+  /** What the user has to do once the files are written. `kept` names the scripts that were not replaced. */
   instructions(kept: ReadonlySet<string>): Instructions;
 }
 
 export interface Instructions {
   readonly lines: string[];
-  /** The commands that follow the install, and those that deploy. */
+  /** The commands to run after the dependencies are installed, and the commands that deploy. */
   readonly next: string[];
   readonly deploy: string[];
   /** More fields for the JSON result. */
@@ -30,7 +30,10 @@ export interface Names {
   readonly stack: string;
 }
 
-/** A deploy replaces any stack of the same name, so each project's is its own. Shopify takes 30 characters. */
+/**
+ * The stack is named after the project, since a deploy replaces any stack of the same name. Shopify allows an app name
+ * of 30 characters.
+ */
 export function deriveNames(project: string): Names {
   const words = project
     .normalize("NFKD")

@@ -22,7 +22,10 @@ export function isOnShopifyTemplate(manifest: JsonObject): boolean {
   return LIBRARY_PACKAGES.some((name) => dependsOn(manifest, name));
 }
 
-/** A Shopify project can keep its server in a folder such as `web`. The sample app would be deployed in its place. */
+/**
+ * A Shopify project can keep its server in a subfolder such as `web`. Running init above it would deploy the sample app
+ * in its place.
+ */
 export function throwIfAppIsInSubfolder(): void {
   if (listConfigFiles().length === 0) return;
   const below = readAppSource(".").manifests.find((manifest) => declaredLibraries(manifest).length > 0);
@@ -52,13 +55,13 @@ export function planTemplateApp(manifest: JsonObject, names: Names, manager: Pac
       "cdk.json": formatJson({ app: `node ${stackFile}`, build: `${manager.name} run build` }),
     },
     stackFile,
-    // The template's `dev` and `deploy` are Shopify CLI's.
+    // No scripts are added, since the template's `dev` and `deploy` scripts run Shopify CLI.
     scripts: {},
     tools: CDK_TOOLS,
     ignored: ["cdk.out"],
     instructions() {
       const edits = [serverEdit(app), webTomlEdit(dev, server)].filter((edit) => edit !== undefined);
-      // The source is read again, since the new stack can solve a finding.
+      // The source is read again, since the new stack file can fix a finding.
       const report = checkSource(readAppSource("."));
       const variables = findOtherVariables(app);
       return {

@@ -1,4 +1,4 @@
-// This package is not on the npm registry, so a project has to name the place that it came from.
+// This package is not on the npm registry, so a project's package.json has to say where to install it from.
 import { cpSync, existsSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { basename, dirname, isAbsolute, join, relative, resolve } from "node:path";
@@ -19,13 +19,14 @@ export function isClone(root: string): boolean {
 export interface Source {
   /** The value for `dependencies`, if there is one. */
   readonly source?: string;
-  /** The file that `source` names, if the project has to get it. */
+  /** The tarball that `source` names, if it has to be written into the project. */
   readonly tarball?: { readonly path: string; readonly content: Buffer };
 }
 
 /**
- * A git URL would be built again by every install, and a runner other than npx does not say where this copy came from.
- * In both cases the project gets this copy, which is built already.
+ * Uses the tarball or version that this copy was installed from, if there is one. Otherwise the project gets a tarball
+ * of this copy, which is already built: a git URL would be built again by every install, and a runner other than npx
+ * does not say where this copy came from.
  */
 export function choosePackageSource(root: string): Source {
   if (isClone(root)) return {};
@@ -55,7 +56,10 @@ function packTarball(root: string): Buffer | undefined {
   }
 }
 
-/** What the project or `npx` that installed this copy asked npm for, as the current folder would have to write it. */
+/**
+ * Finds the source that this copy was installed from, by a project or by `npx`. A file's path is made relative to the
+ * current folder.
+ */
 export function findInstallSource(root: string): string | undefined {
   if (basename(dirname(root)) !== "node_modules") return undefined;
   const installer = dirname(dirname(root));

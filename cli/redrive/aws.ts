@@ -21,7 +21,9 @@ const BATCH = 10;
 const FUNCTION_ARN = /^arn:[\w-]+:lambda:([\w-]+):\d+:function:[\w.-]+(?::[\w$.-]+)?$/;
 const QUEUE_ARN = /^arn:[\w-]+:sqs:([\w-]+):(\d+):([\w.-]+)$/;
 
-/** A queue is found by its name, so one of another region would be taken for its namesake in this one. */
+/**
+ * A queue is looked up by name, so one in another region could be confused with a queue of the same name in this one.
+ */
 export function canSendTo(target: string, region: string | undefined): boolean {
   const found = target.match(FUNCTION_ARN) ?? target.match(QUEUE_ARN);
   return found !== null && found[1] === region;
@@ -52,7 +54,7 @@ export class Redriver {
     await callAws("sqs:DeleteMessage", (limit) => this.#sqs.send(command, limit));
   }
 
-  /** Gives whether all of them can be read again. */
+  /** Makes the messages visible again. Returns whether that worked for all of them. */
   async release(receipts: string[]): Promise<boolean> {
     let all = true;
     for (let from = 0; from < receipts.length; from += BATCH) {
@@ -89,7 +91,10 @@ export class Redriver {
   }
 }
 
-/** The functions' HTTP handler allows an attempt two seconds, which is too short for a long poll or 10 MB of events. */
+/**
+ * Uses the SDK's default HTTP handler. Ours allows two seconds an attempt, too short for a long poll or 10 MB of
+ * events.
+ */
 function longCallOptions(endpointVariable: string): ClientOptions {
   return { ...clientOptions(endpointVariable), requestHandler: undefined };
 }

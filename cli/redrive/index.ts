@@ -30,6 +30,6 @@ While it runs, other readers cannot see the messages. If it is killed, they show
 It needs sqs:ReceiveMessage, DeleteMessage and ChangeMessageVisibility on the dead-letter queue, and on the targets
 lambda:InvokeFunction, or sqs:GetQueueUrl and SendMessage. It has been tested only against local stand-ins, with
 messages written from AWS's documentation.`,
-  // The other commands have no use for the SQS client.
+  // This is imported on use, so that the other commands do not load the SQS client.
   run: async (invocation) => (await import("./run")).runRedrive(invocation),
 };

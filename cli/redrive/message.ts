@@ -7,7 +7,7 @@ import { isObject, parseObject } from "../../shared/base/json";
 import { asShop, type Shop } from "../../shared/shopify/shop";
 
 export interface DeadLetter {
-  /** The ARN of what failed. */
+  /** The ARN of the function or queue that failed. */
   readonly target: string;
   /** AWS's code for the failure. The error's message is left out, since it can quote the payload. */
   readonly failure: string | undefined;
@@ -23,7 +23,7 @@ export interface DeadLetter {
   readonly json: string;
 }
 
-/** Gives the reason in place of a message that cannot be read. */
+/** Parses a message. If it cannot be read, returns the reason as a string. */
 export function readMessage({ Body = "", MessageAttributes = {} }: Message): DeadLetter | string {
   const body = parseObject(Body);
   if (!body) return "Its body is not a JSON object.";
@@ -38,7 +38,7 @@ export function readMessage({ Body = "", MessageAttributes = {} }: Message): Dea
     return `It holds no whole event of ${EVENT_SOURCE}, so its shop cannot be checked.`;
   }
   return {
-    // The same function, but a policy that names the function does not cover this ARN.
+    // `:$LATEST` is the same function, but an IAM policy that names the function does not cover that ARN.
     target: target.replace(/:\$LATEST$/, ""),
     failure: typeof failure === "string" ? failure : undefined,
     topic,
@@ -51,7 +51,10 @@ export function readMessage({ Body = "", MessageAttributes = {} }: Message): Dea
   };
 }
 
-/** The text of an object that is a member of this valid JSON object. Parsing and printing would round its long ids. */
+/**
+ * Returns the original text of an object inside this valid JSON object. Parsing and printing it would round its long
+ * ids.
+ */
 function extractMemberJson(json: string, name: string): string {
   let [depth, stringStart, valueStart, key] = [0, -1, 0, ""];
   for (const { 0: mark, index } of json.matchAll(/\\.|["{}[\]]/g)) {

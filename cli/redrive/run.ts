@@ -10,7 +10,9 @@ import { type DeadLetter, readMessage } from "./message";
 const ERASING_TOPICS = ["app/uninstalled", "shop/redact"];
 const CUSTOMER_PRIVACY_TOPICS = ["customers/data_request", "customers/redact"];
 
-/** Messages show again when a run outlasts their hiding. After this many batches of nothing else, it has seen all. */
+/**
+ * In a long run, messages become visible again. After this many batches with no new message, the run has seen them all.
+ */
 const MAX_REPEATED_BATCHES = 20;
 
 const DELETED = ["sent", "discarded"] as const;
@@ -31,7 +33,10 @@ interface Run {
   readonly region: string | undefined;
   readonly dryRun: boolean;
   readonly discard: boolean;
-  /** What this run has sent. A handler that still fails puts its event back, which must not go round for ever. */
+  /**
+   * The events that this run has sent. A handler that still fails puts its event back, and it must not be sent in a
+   * loop.
+   */
   readonly sent: Set<string>;
 }
 
@@ -89,7 +94,7 @@ export async function runRedrive({ flags, environment = {}, out }: Invocation): 
 /** Why an event must not reach its target any more, if so. */
 function whyHeldBack({ topic, shop, superseded, triggeredAt }: DeadLetter, grant?: StoredToken): string | undefined {
   const erases = ERASING_TOPICS.includes(topic);
-  // Confirming the event deleted the token, so one from before it is no sign of a reinstall.
+  // Confirming the event deleted the shop's token, so a token that is older than the event does not mean a reinstall.
   if (erases && !superseded && grant && grant.installedAt < triggeredAt) {
     return `The shop has a token stored now, but from a restore or an import, not a new install. Find out whether the app is installed there. If it is not, do not discard this: run "shopify-auth forget ${shop}", and redrive again.`;
   }
@@ -112,7 +117,7 @@ async function handleMessage(message: Message, run: Run): Promise<Omit<Result, "
 async function redriveOne(message: Message, letter: DeadLetter, run: Run): Promise<Verdict> {
   const { aws, dryRun, sent } = run;
   const { topic, shop, id, target, clientId, superseded } = letter;
-  // Apps can share a function, and so its failure destination. This app's table says nothing of another's shops.
+  // Apps can share a function, and so its failure destination. This app's table says nothing about another app's shops.
   if (clientId !== undefined && clientId !== setting("clientId")) {
     return { outcome: "other_app", reason: "The event is for an app with another client id." };
   }

@@ -4,22 +4,22 @@ import { createInstallHandler } from "../../shared/install/install-handler";
 import { consentAfterExchange, consentInsteadOfExchange } from "../../shared/install/next-consent";
 
 export const handler = createInstallHandler("callback", async (request) => {
-  // 1. Shopify signed this.
+  // 1. Verify Shopify's signature.
   const callback = await verifyCallback(request);
   const { shop, state } = callback;
 
-  // 2. This browser began it.
+  // 2. Check that this browser started the install, and use up the nonce.
   const consent = await consumeNonce(request, shop, state);
   if (!consent) return restartConsent(request, shop, state);
 
-  // 3. A stored grant that can stay is not replaced.
+  // 3. If exchanging the code would replace a working token or drop scopes, request another consent instead.
   const otherConsent = await consentInsteadOfExchange(shop, consent);
   if (otherConsent) return withoutConsentCookie(state, await redirectToConsent(request, shop, otherConsent));
 
-  // 4. The code is spent, and the grant stored.
+  // 4. Exchange the code, and store the token.
   const result = await exchangeCode(callback, consent);
 
-  // 5. On into the app, or first to the user's own consent.
+  // 5. Redirect into the app. In online mode, the user's own consent comes first.
   const next = consentAfterExchange(consent);
   const reply = next ? await redirectToConsent(request, shop, next) : await redirectIntoApp(callback, consent, result);
   return withoutConsentCookie(state, reply);

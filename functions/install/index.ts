@@ -34,7 +34,8 @@ export const handler = createInstallHandler("install", async (request) => {
   if (setting("embedded") && query.get("embedded") === "1" && !hasUntrustedReloadTarget(request)) {
     return withHeaders(exitIframe(installUrl(shop, optionalScopes, returnPath), shop), frameAncestorsHeader(shop));
   }
-  // Shopify's own page for optional scopes needs no code, but it always ends at the app's home.
+  // Shopify's page for optional scopes needs no code exchange. But it always ends at the app's home page, so it is used
+  // only when there is no return path.
   if (optionalScopes.length > 0 && !returnPath && setting("embedded") && !setting("legacyInstallFlow")) {
     return redirect(optionalScopesUrl(shop, setting("clientId"), optionalScopes));
   }

@@ -10,7 +10,7 @@ export interface TokenRequest {
 
 export type TokenResponse = OfflineToken | { readonly error: ErrorCode; readonly message: string };
 
-/** Answers with an error where a retry cannot help, and throws where it may. */
+/** Returns an error object for a failure that a retry cannot fix. Throws for one that a retry may fix. */
 export function handler(event: TokenRequest, context?: InvocationContext): Promise<TokenResponse> {
   return runInvocation("token", context, async () => {
     try {

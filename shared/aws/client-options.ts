@@ -20,12 +20,15 @@ export type ClientOptions = Pick<
 
 let credentials: ClientOptions["credentials"];
 
-/** Has every client use one provider. Otherwise each would run a profile's sign-in anew, inside a call's deadline. */
+/**
+ * Makes every client use one credential provider. Otherwise each would repeat a profile's sign-in, within a call's
+ * deadline.
+ */
 export function shareCredentials(provider: ClientOptions["credentials"]): void {
   credentials = provider;
 }
 
-/** `endpointVariable` is the service's own AWS_ENDPOINT_URL_… */
+/** `endpointVariable` is the name of the service's own AWS_ENDPOINT_URL_… variable. */
 export function clientOptions(endpointVariable: string): ClientOptions {
   return {
     ...optionsFromEnvironment(endpointVariable),
@@ -33,15 +36,16 @@ export function clientOptions(endpointVariable: string): ClientOptions {
     defaultsMode: "standard",
     retryMode: "standard",
     maxAttempts: 4,
-    // Lambda's clock is right. With a wrong one, correction would repeat even a write whose condition failed.
+    // Lambda's clock is accurate. With a wrong clock, skew correction would retry even a write whose condition failed.
     disableClockSkewCorrection: true,
     requestHandler,
   };
 }
 
 /**
- * Where the environment has the region and the keys, as in Lambda, it has the rest too. For each option that it is
- * not given, the SDK would search files that are not there, and for the endpoint it would do so on every call.
+ * If the environment has the region and the access keys, as in Lambda, all other options are read from it too. For each
+ * option that it is not given, the SDK would search config files that do not exist. For the endpoint, it would do so on
+ * every call.
  */
 function optionsFromEnvironment(endpointVariable: string): ClientOptions {
   const { env } = process;

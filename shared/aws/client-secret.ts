@@ -4,11 +4,11 @@ import { ShopifyAuthError } from "../base/errors";
 import { parseObject } from "../base/json";
 import { cachedSecret } from "./secrets";
 
-/** The secret's value: this as JSON, or the client secret as plain text. */
+/** The secret in Secrets Manager holds either this as JSON, or the client secret as plain text. */
 export interface StoredClientSecret {
   readonly current: string;
   readonly previous?: string;
-  /** Until then `previous` stays in use, so that no instance signs with a secret that another has not read. */
+  /** Until this time we sign with `previous`, so that no instance signs with a secret that another has not read yet. */
   readonly currentFrom?: number;
 }
 

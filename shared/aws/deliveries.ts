@@ -8,13 +8,13 @@ import { db, ignoreConditionFailure } from "./dynamodb";
 import { FORMAT_VERSION } from "./tables";
 import { warn } from "./telemetry";
 
-/** Shopify stops retrying after four hours. */
+/** How long a delivery is remembered, to detect repeats. Shopify stops retrying after four hours. */
 const REMEMBER_MS = DAY;
 const LAST_WRITE_MS = 400;
 
 export interface Published {
   readonly superseded: boolean;
-  /** It was not this caller that published it. */
+  /** True if an earlier attempt published it, and not this caller. */
   readonly repeat: boolean;
 }
 
@@ -22,15 +22,16 @@ function deliveryItemKey(key: string): { TableName: string; Key: { id: string } 
   return { TableName: requiredEnv(ENV.noncesTable), Key: { id: `delivery#${key}` } };
 }
 
-/** How the delivery was published, if it was within the last day. */
+/** Returns how the delivery was published, or undefined if it was not published in the last day. */
 export async function readPublished(key: string): Promise<Published | undefined> {
   const { Item } = await db.send(new GetCommand({ ...deliveryItemKey(key), ConsistentRead: true }));
   return Item?.published ? { superseded: Item.superseded === true, repeat: true } : undefined;
 }
 
 /**
- * Runs `work` unless it has already succeeded for `key`, and remembers `superseded` for a repeat. A claim keeps a
- * concurrent repeat out. It ends with the caller's deadline, so that a repeat can follow a crash.
+ * Runs `work` unless it has already succeeded for `key`. It stores `superseded`, so that a repeat gets the same result.
+ * While `work` runs, a claim in the table makes concurrent repeats wait. The claim expires at the caller's deadline, so
+ * that a repeat can take over after a crash.
  */
 export async function publishOncePerDelivery(
   key: string,
@@ -69,12 +70,14 @@ export async function publishOncePerDelivery(
       ConditionExpression: "attempt = :attempt",
       ExpressionAttributeValues: own,
     });
-    await ignoreConditionFailure(db.send(release)).catch((failure) => warn("A claim was left to expire.", failure));
+    await ignoreConditionFailure(db.send(release)).catch((failure) =>
+      warn("The claim on a failed delivery was not released. A repeat has to wait until it expires.", failure),
+    );
     throw error;
   }
-  // The event is out, so failing now would only make Shopify send it again.
+  // The event has been published, so failing now would only make Shopify send the webhook again.
   await db
     .send(new PutCommand({ TableName, Item: { ...item, published: true, superseded: superseded || undefined } }))
-    .catch((failure) => warn("A published delivery was not recorded.", failure));
+    .catch((failure) => warn("A published delivery was not recorded, so a repeat would be published again.", failure));
   return { superseded, repeat: false };
 }

@@ -14,7 +14,7 @@ const callDynamoDb = createServiceCaller("DynamoDB", (options) =>
 );
 
 export const db = {
-  /** The SDK repeats a write whose reply was lost, so each write must be safe to repeat. */
+  /** The SDK retries a write whose response was lost, so each write must be safe to repeat. */
   send<Input extends ServiceInputTypes, Output extends ServiceOutputTypes>(
     command: $Command<Input, Output, DynamoDBDocumentClientResolvedConfig, ServiceInputTypes, ServiceOutputTypes>,
   ): Promise<Output> {

@@ -6,11 +6,11 @@ import { failedWith } from "./failure";
 import { EVENT_SOURCE } from "./names";
 import { createServiceCaller } from "./sdk-client";
 
-/** A request holds under 1 MB. The rest is room for the entry's other fields. */
+/** A PutEvents request must be under 1 MB. This leaves space for the entry's other fields. */
 export const MAX_DETAIL_BYTES = 999_000;
 
 const RETRIED_CODES = ["InternalException", "InternalFailure", "ThrottlingException"];
-/** As many as the SDK makes of a request that fails whole. */
+/** The same number of attempts as the SDK makes when the whole request fails. */
 const MAX_ATTEMPTS = 4;
 
 const callEventBridge = createServiceCaller("EventBridge", (options) => new EventBridgeClient(options));
@@ -25,7 +25,7 @@ export async function putEvent(type: string, detail: string): Promise<void> {
   };
   for (let attempt = 1; ; attempt++) {
     const result = await callEventBridge((client) => client.send(new PutEventsCommand({ Entries: [entry] })));
-    // PutEvents answers 200 even when its entries fail, so the SDK repeats none of those.
+    // PutEvents responds with 200 even when an entry fails, so the SDK does not retry it, and we have to.
     if (!result.FailedEntryCount && result.Entries?.length) return;
     const code = result.Entries?.[0]?.ErrorCode ?? "no reason";
     if (RETRIED_CODES.includes(code) && attempt < MAX_ATTEMPTS && (await sleepBeforeRetry(attempt - 1))) continue;
@@ -35,7 +35,9 @@ export async function putEvent(type: string, detail: string): Promise<void> {
   }
 }
 
-/** Whether `putEvent` failed because the bus will never take that detail, such as JSON that is nested too deeply. */
+/**
+ * Whether `putEvent` failed because EventBridge will never accept that detail, such as JSON that is nested too deeply.
+ */
 export function isMalformedDetail(error: unknown): boolean {
   return failedWith(error, "MalformedDetail");
 }

@@ -3,7 +3,7 @@ import { errorKind, ShopifyAuthError } from "../base/errors";
 
 export function awsFailure(service: string, cause: unknown, advice = ""): ShopifyAuthError {
   const status = httpStatusOf(cause);
-  // The SDK has no name for an answer that did not come from the service itself, such as a proxy's page.
+  // The SDK's error has no useful name if the response did not come from the service, such as a proxy's error page.
   const kind =
     status && /^(Unknown|Error|SyntaxError|\d+)$/.test(errorKind(cause)) ? `HTTP ${status}` : errorKind(cause);
   return new ShopifyAuthError("aws_unavailable", `${service} failed (${kind}).${advice && ` ${advice}`}`, { cause });
@@ -14,7 +14,7 @@ export function failedWith(error: unknown, exception: string): boolean {
   return error instanceof ShopifyAuthError && errorKind(error.cause) === exception;
 }
 
-/** Whether an AWS call got no answer, was throttled or got 5xx. Any other failure is an answer. */
+/** Whether an AWS call got no response, was throttled or got a 5xx. Any other failure is a definite answer from AWS. */
 export function isOutage(error: unknown): boolean {
   if (!(error instanceof ShopifyAuthError) || error.code !== "aws_unavailable") return false;
   const status = httpStatusOf(error.cause) ?? 500;

@@ -5,7 +5,7 @@ import { addErrorToLog, warn } from "./telemetry";
 export type HttpEvent = APIGatewayProxyEventV2;
 export type HttpResult = APIGatewayProxyStructuredResultV2;
 
-/** What authentication reads of a request. Header names are lower case. */
+/** The parts of a request that authentication reads. Header names are in lower case. */
 export interface IncomingRequest {
   readonly method: string;
   /** The path below the app's public URL. */
@@ -18,10 +18,13 @@ export interface IncomingRequest {
 }
 
 const MB = 1024 * 1024;
-/** Lambda measures a result as JSON, so base64 and escapes count. */
+/** Lambda measures a result as JSON, so base64 and escapes count toward this limit. */
 export const MAX_RESULT_BYTES = 6 * MB;
 
-/** A REST API, a load balancer and payload format 1.0 all lose the raw query, which signatures are checked on. */
+/**
+ * Requires payload format 2.0. A REST API, a load balancer and format 1.0 all lose the raw query, which we need to
+ * verify signatures.
+ */
 function checkEvent(event: HttpEvent): void {
   if (typeof event?.rawPath === "string" && event.requestContext?.http) return;
   throw new ShopifyAuthError(
@@ -53,7 +56,10 @@ export function bodyTooLargeError(maxBytes: number): ShopifyAuthError {
   return new ShopifyAuthError("payload_too_large", `The request's body is over ${maxBytes / MB} MB.`);
 }
 
-/** The result, or a 500 and a line in the log if Lambda would refuse it. API Gateway's own 500 names no cause. */
+/**
+ * Returns the result, or logs and returns a 500 if it is too large for Lambda. API Gateway's own 500 would give no
+ * cause.
+ */
 export function enforceResponseSizeLimit(result: HttpResult): HttpResult {
   // A character takes at most six bytes as JSON, so most results need no measuring.
   if ((result.body?.length ?? 0) < MAX_RESULT_BYTES / 8) return result;
@@ -61,7 +67,7 @@ export function enforceResponseSizeLimit(result: HttpResult): HttpResult {
   return bytes <= MAX_RESULT_BYTES ? result : tooLargeResult(`is ${bytes} bytes as Lambda counts it`, result.headers);
 }
 
-/** `size` completes the words "The response". Of the response's `headers`, those for CORS are kept. */
+/** `size` continues the sentence "The response …". Only the CORS headers in `headers` are kept. */
 export function tooLargeResult(size: string, headers: HttpResult["headers"] = {}): HttpResult {
   const message = `The response ${size}, which is over Lambda's limit of 6 MB. Send it in pages, or redirect to a copy in S3.`;
   const error = new ShopifyAuthError("payload_too_large", message);
@@ -79,7 +85,7 @@ export function readBody({ body = "", isBase64Encoded }: HttpEvent): Buffer {
   return Buffer.from(body, isBase64Encoded ? "base64" : "utf8");
 }
 
-/** Of two cookies with one name the first counts: it has the longer path (RFC 6265 §5.4). */
+/** If two cookies have the same name, the first is used, since it has the longer path (RFC 6265 §5.4). */
 export function parseCookies(header = ""): Map<string, string> {
   const cookies = new Map<string, string>();
   for (const pair of header.split(";")) {

@@ -8,7 +8,9 @@ import type { ItemKey } from "./shop-items";
 export interface KeyRing {
   readonly current: string;
   readonly keys: ReadonlyMap<string, Buffer>;
-  /** What this reading of the ring has opened. A shop's ciphertext stays the same for an hour of requests. */
+  /**
+   * Plaintexts that have been decrypted since the key ring was read. A shop's ciphertext stays the same for an hour.
+   */
   readonly decrypted: Map<string, string>;
 }
 
@@ -28,7 +30,10 @@ export function parseKeyRing(text = ""): KeyRing {
 
 export const keyRing = cachedSecret(ENV.keyRing, parseKeyRing);
 
-/** AES-256-GCM, bound to the item's key, so that a ciphertext copied to another item does not open. */
+/**
+ * Encrypts with AES-256-GCM. The item's key is authenticated too, so a ciphertext copied to another item cannot be
+ * decrypted.
+ */
 export function encryptForItem({ current, keys }: KeyRing, item: ItemKey, value: object): string {
   const iv = randomBytes(12);
   const cipher = createCipheriv("aes-256-gcm", keys.get(current) as Buffer, iv).setAAD(additionalData(item));
@@ -46,7 +51,7 @@ export async function decryptForItem<T>(item: ItemKey, ciphertext: string): Prom
   const name = `${item.shop}|${item.id}|${ciphertext}`;
   const known = ring.decrypted.get(name);
   if (known) return JSON.parse(known);
-  // Another instance may already seal under a key that was added after we read the ring.
+  // Another instance may already encrypt with a key that was added after we read the key ring.
   const key = ring.keys.get(id) ?? (await keyRing(true)).keys.get(id);
   if (!key) throw decryptionError(item, "its key is not in the key ring");
   try {
@@ -59,7 +64,7 @@ export async function decryptForItem<T>(item: ItemKey, ciphertext: string): Prom
     ring.decrypted.set(name, json);
     return JSON.parse(json);
   } catch {
-    throw decryptionError(item, "it was changed, or sealed for another item");
+    throw decryptionError(item, "it was changed, or encrypted for another item");
   }
 }
 

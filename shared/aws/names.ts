@@ -23,9 +23,15 @@ export type MetricName =
   | "SweepBehind"
   | "SweepShopFailed";
 
-/** Starts the description of the output that names the refresh function. The CLI reads that one's environment. */
+/**
+ * The start of the description of the stack output that names the refresh function. The CLI reads that function's
+ * environment.
+ */
 export const STACK_OUTPUT = "The shopify-auth CLI finds its settings here, for ";
-/** Starts the description of the output that holds the dead-letter queue's URL. The construct's path follows both. */
+/**
+ * The start of the description of the output with the dead-letter queue's URL. Both descriptions end in the construct's
+ * path.
+ */
 export const DEAD_LETTER_OUTPUT = "Undelivered events wait in this queue, for ";
-/** Where the CLI finds that URL among the stack's variables. No deployed function has it. */
+/** The variable in which the CLI passes that URL to its commands. No deployed function has it. */
 export const DEAD_LETTER_VARIABLE = "SHOPIFY_AUTH_DEAD_LETTER_QUEUE_URL";

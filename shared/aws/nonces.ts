@@ -6,11 +6,11 @@ import { db, ignoreConditionFailure } from "./dynamodb";
 import { FORMAT_VERSION } from "./tables";
 
 export interface Nonce {
-  /** A digest of the shop and the browser's cookie. The table holds neither. */
+  /** A digest of the shop and the browser's cookie. Neither is stored in the table itself. */
   readonly binding: string;
   readonly mode: "offline" | "online";
   readonly optionalScopes: string[];
-  /** The place in the app to land on. Absent for its home. */
+  /** The path in the app to return to. Absent for the home page. */
   readonly returnTo?: string;
   readonly expiresAt: number;
 }
@@ -22,14 +22,16 @@ export async function putNonce(state: string, nonce: Nonce): Promise<void> {
       new PutCommand({
         TableName: requiredEnv(ENV.noncesTable),
         Item,
-        // A copy of this write that arrives late must not make a used nonce new again.
+        // If a retried copy of this write arrives late, it must not make a used nonce valid again.
         ConditionExpression: "attribute_not_exists(id)",
       }),
     ),
   );
 }
 
-/** Marks the nonce as used, if it is live, unused and bound to this shop and browser. Else changes nothing. */
+/**
+ * Marks the nonce as used, if it is unexpired, unused and bound to this shop and browser. Otherwise returns undefined.
+ */
 export async function markNonceUsed(state: string, binding: string): Promise<Nonce | undefined> {
   const result = await ignoreConditionFailure(
     db.send(
@@ -37,7 +39,8 @@ export async function markNonceUsed(state: string, binding: string): Promise<Non
         TableName: requiredEnv(ENV.noncesTable),
         Key: { id: `nonce#${state}` },
         UpdateExpression: "SET usedBy = :attempt",
-        // TTL deletes days late, and a write whose reply was lost is repeated.
+        // The expiry is checked here, since TTL can delete days late. `usedBy = :attempt` lets the SDK's retry of this
+        // write succeed.
         ConditionExpression:
           "binding = :binding AND expiresAt > :now AND (attribute_not_exists(usedBy) OR usedBy = :attempt)",
         ExpressionAttributeValues: { ":attempt": randomHex(), ":binding": binding, ":now": Date.now() },

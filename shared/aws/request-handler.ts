@@ -6,13 +6,17 @@ import { SECOND } from "../base/time";
 
 const ATTEMPT_LIMITS = { timeoutMs: 2 * SECOND, maxBytes: 8 * 1024 * 1024 };
 
-/** Node's global agent closes a connection after five idle seconds, and a merchant's clicks are further apart. */
+/**
+ * Node's global agent closes a connection after five idle seconds, which is less than the time between a merchant's
+ * clicks.
+ */
 const KEEP_ALIVE = { keepAlive: true, timeout: 50 * SECOND };
 const agents: Record<string, Agent> = {};
 
 function agentFor(protocol: string): Agent {
   const isSecure = protocol === "https:";
-  // A package may have put a proxy's agent there. Node's own proxy settings are among the global agent's options.
+  // If a package has replaced the global agent, as proxy packages do, use that one. Otherwise copy the global agent's
+  // options, which include Node's own proxy settings.
   if (isSecure && https.globalAgent.constructor !== https.Agent) return https.globalAgent;
   agents[protocol] ??= isSecure
     ? new https.Agent({ ...https.globalAgent.options, ...KEEP_ALIVE })
@@ -20,7 +24,10 @@ function agentFor(protocol: string): Agent {
   return agents[protocol];
 }
 
-/** Whatever ended one idle connection unnoticed has likely ended them all, and each would use up one of the SDK's attempts. */
+/**
+ * If one idle connection was silently dropped, the others probably were too, and each would waste one of the SDK's
+ * attempts.
+ */
 function closeIdleSockets({ freeSockets }: Agent): void {
   for (const socket of Object.values(freeSockets ?? {}).flat()) socket?.destroy();
 }
@@ -38,8 +45,9 @@ interface SignedRequest {
 }
 
 /**
- * For the clients' `requestHandler` option. With our one HTTP client, each attempt ends at the enclosing deadline,
- * body and all, and none starts after it. The SDK's default handler times only the headers, and has no size limit.
+ * The `requestHandler` for the SDK's clients. It uses our HTTP client, so that each attempt, including its body, ends
+ * at the enclosing deadline, and none starts after it. The SDK's default handler times only the headers, and has no
+ * size limit.
  */
 export const requestHandler = {
   async handle({ method, protocol, hostname, port, path, query = {}, headers, body }: SignedRequest): Promise<object> {

@@ -1,5 +1,5 @@
-// The S3 client is large, and few requests need it. So it is imported on first use, through this module, which lets a
-// bundler leave out the other commands. In our own functions it is a file of its own: see scripts/bundle.ts.
+// The S3 client is large, and few requests need it, so it is imported on first use. Importing it through this module
+// lets a bundler leave out the other commands. Our own functions bundle it as a separate file: see scripts/bundle.ts.
 export {
   DeleteObjectCommand,
   GetObjectCommand,

@@ -1,4 +1,4 @@
-// What every client of the SDK has in common: a deadline on each call, and our errors.
+// Wraps the SDK's clients, so that each call has a deadline and fails with a ShopifyAuthError.
 import { rejectAtDeadline, withTimeLimit } from "../base/deadline";
 import { cachePerEnvironment, ENV, invalidSetting } from "../base/env";
 import { errorKind, ShopifyAuthError } from "../base/errors";
@@ -26,10 +26,10 @@ interface Client {
   readonly middlewareStack: { add(middleware: unknown, options: { step: "initialize" }): void };
 }
 
-/** Makes one call with the service's client. The SDK repeats it after throttling, a 5xx or no answer. */
+/** Makes one call with the service's client. The SDK retries it after throttling, a 5xx or no response. */
 export type ServiceCaller<C> = <T>(call: (client: C) => Promise<T>) => Promise<T>;
 
-/** One client per instance, made on first use, so that its connections are kept alive. */
+/** The client is created on first use and then reused, so that its connections stay open. */
 export function createServiceCaller<C extends Client>(
   service: Service,
   build: (options: ClientOptions) => C,
@@ -46,7 +46,7 @@ export function createServiceCaller<C extends Client>(
   return (call) =>
     withTimeLimit(CALL_MS, async () => {
       try {
-        // An attempt ends at the deadline by itself, but the SDK's sleep between two of them does not.
+        // Each attempt ends at the deadline by itself, but the SDK's sleep between attempts does not.
         return await rejectAtDeadline(call(client()));
       } catch (cause) {
         if (cause instanceof ShopifyAuthError) throw cause;
@@ -57,7 +57,10 @@ export function createServiceCaller<C extends Client>(
     });
 }
 
-/** Only a middleware knows the operation's name in a minified bundle. */
+/**
+ * Adds the missing IAM action to an AccessDenied error. In a minified bundle, only a middleware knows the operation's
+ * name.
+ */
 function explainAccessDenied(service: Service, prefix: string): (next: Step, context: { commandName: string }) => Step {
   return (next, { commandName }) =>
     (args) =>

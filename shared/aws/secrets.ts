@@ -8,7 +8,10 @@ import { warn } from "./telemetry";
 
 /** While Secrets Manager is down, an instance keeps a value for this long after it last read it. */
 export const STALE_SECRET_MS = HOUR;
-/** With a value to fall back on, a read may hold up a request this long, and one that failed is put off this long. */
+/**
+ * When there is a cached value to fall back on: how long a read may delay a request, and how long to wait after one
+ * fails.
+ */
 const REREAD_MS = SECOND;
 const REREAD_PAUSE_MS = 30 * SECOND;
 
@@ -42,9 +45,9 @@ interface Cache<T> {
 }
 
 export interface CachedSecret<T> {
-  /** Concurrent callers share a read. `reload` insists on one. */
+  /** Concurrent callers share one read. `reload` bypasses the cache. */
   (reload?: boolean): Promise<T>;
-  /** Starts a read that nobody waits for yet. If it fails, the first caller reads again. */
+  /** Starts a read in the background. If it fails, the first caller reads again. */
   readEarly(): void;
 }
 
@@ -61,7 +64,7 @@ export function cachedSecret<T>(variable: string, parse: (text: string | undefin
       cache.known = { value, readAt };
       return value;
     } catch (error) {
-      // A refusal or an emptied secret is an answer, and the operator may mean it.
+      // The operator may have denied access or emptied the secret on purpose, so only an outage keeps the cached value.
       if (!isOutage(error)) cache.known = undefined;
       throw error;
     }
@@ -74,7 +77,7 @@ export function cachedSecret<T>(variable: string, parse: (text: string | undefin
     return withTimeLimit(REREAD_MS, () => read(cache)).catch((error: unknown) => {
       if (!isOutage(error)) throw error;
       known.failedAt = Date.now();
-      warn("A secret could not be read again, so its last value serves.", error);
+      warn("A secret could not be read again, so its cached value is used.", error);
       return known.value;
     });
   }

@@ -35,8 +35,8 @@ export async function getItem<T extends Item>({ shop, id }: ItemKey): Promise<T 
 }
 
 /**
- * Writes `next` only if the stored item is still the one with revision `seen`. The new revision is
- * accepted too, because a write whose reply was lost is repeated.
+ * Writes `next` only if the stored item still has the revision `seen`. The new revision is accepted too, since the SDK
+ * retries a write whose response was lost.
  */
 export async function putItemIfUnchanged<T extends Item>(
   seen: string | undefined,
@@ -96,7 +96,7 @@ export async function countInShard(shard: number): Promise<number> {
   return count;
 }
 
-/** A whole table, for jobs and the CLI. No request waits for it. */
+/** Scans a whole table, for jobs and the CLI. It is never used while serving a request. */
 export async function* scanItems<T>(scan: ScanCommand["input"]): AsyncGenerator<T> {
   const read = (ExclusiveStartKey: Cursor): Promise<Page> =>
     db.send(new ScanCommand({ ...scan, ConsistentRead: true, Limit: 500, ExclusiveStartKey }));

@@ -1,4 +1,5 @@
-// Node's --enable-source-maps reads a bundle's map at each cold start. This reads it at the first exception.
+// Applies a bundle's source map to stack traces. Node's --enable-source-maps would read the map on every cold start,
+// while this reads it at the first exception.
 import { readFileSync } from "node:fs";
 import { SourceMap } from "node:module";
 import { dirname } from "node:path";
@@ -19,7 +20,8 @@ export function applySourceMaps(error: unknown): void {
 }
 
 function mapFrame(frame: string, start: string, file: string, line: string, column: string): string {
-  // In Lambda the working directory is the bundle's folder. A package's own map would not name the package.
+  // Only files in the working directory are mapped, which in Lambda is the bundle. A package's own source map would
+  // give paths that do not name the package.
   const entry = dirname(file) === process.cwd() && loadSourceMap(file)?.findEntry(Number(line) - 1, Number(column) - 1);
   if (!entry || !("originalSource" in entry) || !entry.originalSource) return frame;
   const source = entry.originalSource.replace(/^(\.\.\/)+/, "");

@@ -6,8 +6,8 @@ export const NONCES_TABLE = { partitionKey: "id" } as const;
 export const TOKENS_TABLE = { partitionKey: "shop", sortKey: "id" } as const;
 
 /**
- * Sparse: only shops with work ahead are in it. A shard takes 1,000 writes a second. Waiting uninstalls and
- * redacts have one more to themselves, so that no backlog of renewals holds them up.
+ * A sparse index of the shops that have work due. Each shard takes 1,000 writes a second. Pending uninstalls and
+ * redacts have a shard of their own, so that a backlog of refreshes cannot delay them.
  */
 export const DUE_INDEX = {
   name: "due",
@@ -19,5 +19,5 @@ export const DUE_INDEX = {
   appKeyShard: 17,
 } as const;
 
-/** The folder of the payload bucket that holds the bodies too large for a waiting delivery's item. */
+/** The folder of the payload bucket for pending deliveries whose body is too large for a table item. */
 export const WAITING_FOLDER = "waiting";

@@ -33,7 +33,7 @@ export function runInvocation<T>(
   context: InvocationContext | undefined,
   work: () => Promise<T>,
 ): Promise<T> {
-  // A wrapper inside webHandler adds to the line that is already under way.
+  // A wrapper that runs inside webHandler adds to that invocation's log line, and writes none of its own.
   if (invocation.getStore() && !context) {
     return work().catch((error: unknown) => {
       addErrorToLog(error);
@@ -69,25 +69,28 @@ export function addErrorToLog(error: unknown): void {
   addLogFields(errorLogFields(error));
 }
 
-/** For a failure that `noteFailure` would drop: an app on its own server has no line for each invocation. */
+/** Like `addErrorToLog`, but also works outside an invocation, as on an app's own server. There it logs a warning. */
 export function logRefusal(error: unknown): void {
   if (invocation.getStore()) addErrorToLog(error);
   else warn("The request was refused.", error);
 }
 
-/** Reports a failure that the invocation carries on from. */
+/** Logs a failure that does not stop the invocation. */
 export function warn(message: string, error?: unknown, shop?: string): void {
   const current = invocation.getStore();
   const fields = { requestId: current?.requestId, shop: shop ?? current?.shop };
   log(message, error ? { ...fields, ...errorLogFields(error) } : fields, "warn");
 }
 
-/** There is no dimension per shop: each would be billed as a metric of its own. */
+/**
+ * Adds to a CloudWatch metric. There is no dimension for the shop, since each shop would be billed as a separate
+ * metric.
+ */
 export function countMetric(name: MetricName, value = 1): void {
   getPowertools().metrics().addMetric(name, "Count", value).publishStoredMetrics();
 }
 
-/** Only our own messages are logged. A foreign one may quote a token or a payload. */
+/** Only the messages of our own errors are logged. Any other error's message may quote a token or a payload. */
 function errorLogFields(error: unknown): Fields {
   if (error instanceof ShopifyAuthError) {
     return { outcome: error.code, reason: [error.message, error.logHint].filter(Boolean).join(" ") };

@@ -8,7 +8,7 @@ export async function forEachLimited<T>(
   async function worker(): Promise<void> {
     for (let next = await iterator.next(); !next.done; next = await iterator.next()) await work(next.value);
   }
-  // Work that is not awaited would freeze with the response, so every worker ends before a failure is thrown.
+  // Lambda freezes unfinished work once the response is sent, so all workers finish before a failure is thrown.
   for (const result of await Promise.allSettled(Array.from({ length: limit }, worker))) {
     if (result.status === "rejected") throw result.reason;
   }

@@ -4,7 +4,7 @@ export function randomHex(bytes = 16): string {
   return randomBytes(bytes).toString("hex");
 }
 
-/** SHA-256 in hex. The parts are framed, so that no two lists share a digest. */
+/** SHA-256 in hex. The parts are hashed as a JSON array, so that ["ab", "c"] and ["a", "bc"] differ. */
 export function digest(...parts: string[]): string {
   return createHash("sha256").update(JSON.stringify(parts)).digest("hex");
 }

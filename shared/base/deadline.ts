@@ -1,12 +1,15 @@
 import { AsyncLocalStorage } from "node:async_hooks";
 
-/** Gives the time, in `ticks()`, at which work has to end. For work that callers share, that can move later. */
+/**
+ * Returns the time, on the clock of `monotonicNow`, by which work has to end. For shared work, that time can move
+ * later.
+ */
 export type Deadline = () => number;
 
 const deadlines = new AsyncLocalStorage<Deadline>();
 const NONE: Deadline = () => Number.POSITIVE_INFINITY;
 
-/** A clock in milliseconds that no change of the system's time moves. */
+/** A clock in milliseconds that is not affected by changes to the system time. */
 export function monotonicNow(): number {
   return process.uptime() * 1000;
 }
@@ -37,7 +40,7 @@ export function withTimeLimit<T>(ms: number, work: () => Promise<T>): Promise<T>
   return withDeadline(deadlineIn(ms), work);
 }
 
-/** Calls `expire` at the deadline. Gives a function that cancels that. */
+/** Calls `expire` at the deadline. Returns a function that cancels the timer. */
 export function onDeadline(deadline: Deadline, expire: () => void): () => void {
   let timer: NodeJS.Timeout;
   function arm(): void {
@@ -55,7 +58,7 @@ export function sleep(ms: number): Promise<void> {
   return new Promise((resolve) => setTimeout(resolve, ms));
 }
 
-/** Sleeps before the next try, longer each round. Returns false when the deadline leaves no time for one. */
+/** Sleeps before a retry, for longer in each round. Returns false if the deadline leaves no time to retry. */
 export async function sleepBeforeRetry(round: number): Promise<boolean> {
   const ms = Math.min(100 * 2 ** round, 800) * (0.75 + Math.random() / 2);
   if (ms + 100 > timeLeft()) return false;
@@ -67,7 +70,7 @@ export function timeoutError(): Error {
   return Object.assign(new Error("No answer in time."), { name: "TimeoutError" });
 }
 
-/** Stops waiting for work that ignores the deadline, such as a back-off or a fetch that others share. */
+/** Stops waiting at the deadline for work that ignores it, such as the SDK's back-off or a call that others share. */
 export function rejectAtDeadline<T>(work: Promise<T>): Promise<T> {
   return new Promise((resolve, reject) => {
     const cancel = onDeadline(currentDeadline(), () => reject(timeoutError()));

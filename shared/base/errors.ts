@@ -77,7 +77,10 @@ export function hasCode<Code extends ErrorCode>(
   return error instanceof ShopifyAuthError && codes.includes(error.code as Code);
 }
 
-/** A failure's kind, such as ECONNRESET or AccessDeniedException. Foreign messages can quote secrets. */
+/**
+ * An error's code or name, such as ECONNRESET. Log this and not the message, since other code's messages can quote
+ * secrets.
+ */
 export function errorKind(error: unknown): string {
   const { code, name } = Object(error);
   return String(typeof code === "string" ? code : name);

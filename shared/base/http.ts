@@ -27,13 +27,16 @@ export interface HttpLimits {
 
 let context: SecureContext | undefined;
 
-/** Node would otherwise set up TLS anew for each connection, and a cold start makes several. */
+/** The TLS context is shared. Node would otherwise create one for each connection, and a cold start opens several. */
 function tlsContext(): SecureContext {
   context ??= createSecureContext();
   return context;
 }
 
-/** The one HTTP client. It follows no redirect, and gives up at the limits or the enclosing deadline. */
+/**
+ * The HTTP client for all calls to Shopify and AWS. It follows no redirects, and fails at `limits` or the enclosing
+ * deadline.
+ */
 export function sendHttpRequest(
   { method, url, headers, body, signal, agent }: HttpRequest,
   limits: HttpLimits,

@@ -30,7 +30,7 @@ export function parseObject(json: string): JsonObject | undefined {
     const value = parseExactJson(json);
     return isObject(value) ? value : undefined;
   } catch {
-    // The parser's message quotes the input, which can hold a token.
+    // The parser's error is dropped, since it quotes the input, which can hold a token.
     return undefined;
   }
 }

@@ -1,4 +1,5 @@
-// authenticate.admin. We verify the session token and get the grant. The library does the rest.
+// The bridge's authenticate.admin. We verify the session token and get the access token. Shopify's library does the
+// rest.
 import type { Session } from "@shopify/shopify-api";
 import { addLogFields, logRefusal } from "../aws/telemetry";
 import { hasCode, ShopifyAuthError } from "../base/errors";
@@ -32,7 +33,7 @@ import { verifyAndFindSecret } from "./verify";
 
 interface LoadedSession {
   readonly session: Session;
-  /** Runs the app's afterAuth if it is owed. */
+  /** Runs the app's afterAuth hook, if it has not yet run for this session's token. */
   runAfterAuthIfDue(hook: () => unknown): unknown;
 }
 
@@ -43,7 +44,7 @@ export async function authenticateAdmin(
 ): Promise<AdminContext> {
   const context = createRequestContext(readRequest(request));
   const { query, headers } = context.request;
-  // The same choice as the library's, so that both check one token.
+  // The session token is picked the way Shopify's library picks it, so that both of us verify the same one.
   const jwt = headers.authorization?.replace("Bearer ", "") || query.get("id_token");
   const respond = (reply: Reply): Promise<Response> =>
     toThrowableResponse(apps, options, context.request, withFrameAndCorsHeaders(context, reply));
@@ -57,7 +58,8 @@ export async function authenticateAdmin(
     if (error.code !== "invalid_session_token") throw await respond(replyToStaffError(context, error));
     logRefusal(error);
   }
-  // With no secret, the library answers as it does to any bad token: by its bounce page, or by 401.
+  // The session token is missing or invalid. An instance without the real secret responds as the library does to any
+  // bad token: with its page that gets a new token, or with 401.
   return (await apps.forSecret()).authenticate.admin(request);
 }
 
@@ -76,12 +78,12 @@ async function authenticateWithSessionToken(
   addLogFields({ shop: token.shop });
   const app = await apps.forSecret(secret);
 
-  // The record is read while the library makes its own checks. It asks for the session only once those have passed.
+  // The shop's record is read while the library makes its own checks. It asks for the session only if those pass.
   const record = getRecord(token.shop);
   const recordRead = Promise.allSettled([record]);
   let loaded: LoadedSession | undefined;
   async function load(): Promise<Session> {
-    // The library also takes a page's token from a URL that has no other mark of a page.
+    // The library also accepts a session token in the URL of a GET that we would not otherwise class as a page load.
     const isLaunch = context.kind === "page" || (request.method === "GET" && !context.request.headers.authorization);
     const offline = await getCheckedOfflineToken(token, { seen: await record, isLaunch });
     loaded = useOnlineTokens ? await prepareOnlineSession(token, offline) : prepareOfflineSession(token, offline);
@@ -97,10 +99,16 @@ async function authenticateWithSessionToken(
   return adminContext;
 }
 
-/** The checks that are under way, by session token. Each loader of a page authenticates the same request. */
+/**
+ * The token checks in progress, by session token. They are shared, since each loader of a page authenticates the same
+ * request.
+ */
 const runningTokenChecks = new Map<string, Promise<WorkingToken>>();
 
-/** The check comes before the app's code, since after a reinstall that needs the new token, and afterAuth has to run. */
+/**
+ * Gets the shop's offline token, and checks it with Shopify if a check is due. The check has to finish before the app's
+ * code runs: after a reinstall, that code needs the new token, and afterAuth has to run.
+ */
 async function getCheckedOfflineToken(token: SessionToken, lookup: TokenLookup): Promise<WorkingToken> {
   const live = await getOfflineToken(token, lookup);
   const check = tokenCheckIfDue(token, live, lookup);
@@ -126,15 +134,18 @@ async function prepareOnlineSession(token: SessionToken, offline: WorkingToken):
     online,
     async (rejected) => (await getOfflineAndOnlineTokens(token, { rejected })).online,
   );
-  // As in the library, the hook runs for each new token of each user.
+  // As in Shopify's library, afterAuth runs each time a user gets a new online token.
   return { session, runAfterAuthIfDue: (hook) => "isNew" in online && online.isNew && hook() };
 }
 
-/** App Bridge sends a session token wherever this parameter says, and the library does not look at it. */
+/**
+ * Rejects a `shopify-reload` parameter that points outside the app. App Bridge sends a session token to that URL, and
+ * Shopify's library does not check it.
+ */
 function checkReloadTarget(query: URLSearchParams): void {
   const { origin } = new URL(appUrl());
   if (query.getAll(RELOAD_PARAMETER).every((target) => target.startsWith(`${origin}/`))) return;
-  throw new ShopifyAuthError("invalid_request", `The ${RELOAD_PARAMETER} parameter leads out of the app.`);
+  throw new ShopifyAuthError("invalid_request", `The ${RELOAD_PARAMETER} parameter points outside the app.`);
 }
 
 function withFrameAndCorsHeaders({ request, shop }: RequestContext, reply: Reply): Reply {

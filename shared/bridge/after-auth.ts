@@ -3,12 +3,13 @@ import { SECOND } from "../base/time";
 import { type ShopRecord, type StoredToken, updateRecord, withTokenFields } from "../tokens/shop-record";
 import { REAUTHORIZE_HEADER } from "../web/frame";
 
-/** As long as a request can take. After a crash, the next one runs the hook. */
+/** How long one request holds the right to run the hook. If that request crashes, a later one runs it. */
 const CLAIM_MS = 30 * SECOND;
 
 /**
- * Runs the hook once for each grant, however it came, and once more on a later request if it fails. The library
- * never repeats it, so an app can have one that always fails, and that must not keep the merchant out.
+ * Runs the afterAuth hook once for each stored token, however that token was obtained. If the hook fails, a later
+ * request runs it one more time. Shopify's library never retries the hook, so an app may have one that always fails,
+ * and that must not lock the merchant out.
  */
 export async function runAfterAuthOnce(seen: ShopRecord, hook: () => unknown): Promise<void> {
   const hasSameToken = ({ grant }: ShopRecord): boolean => grant?.id === seen.grant?.id;
@@ -19,7 +20,7 @@ export async function runAfterAuthOnce(seen: ShopRecord, hook: () => unknown): P
     });
   });
   if (!claimed) return;
-  // The second try is the last, however it ends.
+  // The second attempt is the last, whether or not it succeeds.
   if (claimed.grant?.afterAuth === "done") return void (await hook());
 
   let afterAuth: StoredToken["afterAuth"] = "done";
@@ -31,16 +32,16 @@ export async function runAfterAuthOnce(seen: ShopRecord, hook: () => unknown): P
   } finally {
     await updateRecord(claimed, (record) =>
       hasSameToken(record) ? withTokenFields(record, { afterAuth }) : undefined,
-    ).catch((error: unknown) => warn("The end of afterAuth was not recorded, so it will run again.", error));
+    ).catch((error: unknown) => warn("The result of afterAuth was not stored, so it will run again.", error));
   }
 }
 
-/** A hook ends with a redirect, such as one to a billing page, by throwing it. A failed query is a Response too. */
+/** A hook redirects, to a billing page for example, by throwing a Response. A failed query also throws one. */
 function isRedirect(thrown: unknown): boolean {
   return thrown instanceof Response && (thrown.status < 400 || thrown.headers.has(REAUTHORIZE_HEADER));
 }
 
-/** An imported grant had its hook in the system that it came from. */
+/** For an imported token, the hook has already run in the system that the token came from. */
 function isAfterAuthDue(grant: StoredToken | undefined): boolean {
   return grant !== undefined && !grant.imported && grant.afterAuth !== "done" && (grant.afterAuth ?? 0) <= Date.now();
 }

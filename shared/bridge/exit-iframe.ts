@@ -1,4 +1,5 @@
-// The library's exit-iframe page sends the top window to any https URL in its query, and needs no session token.
+// Shopify's library has an exit-iframe page that sends the top window to any https URL in its query, and that needs no
+// session token. To prevent an open redirect, we allow only URLs of the app and of Shopify.
 import { ShopifyAuthError } from "../base/errors";
 import { appUrl } from "../config/settings";
 import { asShop } from "../shopify/shop";
@@ -18,7 +19,7 @@ function isAppOrShopify(target: string): boolean {
   const url = new URL(target, origin);
   if (url.origin === origin || url.href.startsWith(`${endpointOverride() ?? origin}/`)) return true;
   if (url.protocol !== "https:") return false;
-  // Anyone can put content on a storefront, or on Shopify's CDN.
+  // Storefronts and Shopify's CDN are excluded, since anyone can put content there.
   if (asShop(url.host)) return /^\/admin(\/|$)/.test(url.pathname);
   return /(^|\.)shopify\.com$/.test(url.host) && !url.host.startsWith("cdn.");
 }

@@ -1,4 +1,5 @@
-// Every call that Shopify's library makes passes here.
+// Replaces the fetch function of Shopify's library. Every call that the library makes passes through here, so that it
+// gets the shop's current token and never reaches the token endpoint.
 import { STATUS_CODES } from "node:http";
 import { abstractFetch, setAbstractFetchFunc } from "@shopify/shopify-api/runtime";
 import { addErrorToLog } from "../aws/telemetry";
@@ -17,10 +18,12 @@ import { findTokenProvider, type TokenProvider } from "./sessions";
 const ADMIN_TOKEN = "x-shopify-access-token";
 const STOREFRONT_TOKEN = "shopify-storefront-private-token";
 
-/** The library sets no timeout, so this is the one that its `fetch` would have. */
+/** The library sets no timeout, so this is the default of Node's `fetch`. */
 const LIMITS = { timeoutMs: 5 * MINUTE, maxBytes: 32 * 1024 * 1024 };
 
-/** No such host can exist (RFC 6761 §6.4). The hook answers for it with the caller's user agent. */
+/**
+ * The host that `checkLibrary` calls. It cannot exist (RFC 6761 §6.4). The hook responds with the caller's user agent.
+ */
 export const PROBE_HOST = "probe.invalid";
 
 export function installFetchHook(): void {
@@ -52,7 +55,7 @@ async function fetchHook(input: string | URL | Request, init: RequestInit = {}):
   const shop = asShop(url.host);
   if (shop) {
     checkPath(shop, given.split("?")[0] ?? "");
-    // The REST client takes its scheme from the app's own URL, which is http in local work.
+    // The library's REST client takes its scheme from the app's URL, which is http in local development.
     url.protocol = "https:";
   }
   if (!provider) return fetch(shop && !(input instanceof Request) ? applyEndpointOverride(url.href) : input, init);
@@ -73,13 +76,16 @@ async function fetchHook(input: string | URL | Request, init: RequestInit = {}):
   });
 }
 
-/** The process may hold another app's client, on the same copy of the library. */
+/** The same process may also hold a client for another Shopify app, which shares this copy of the library. */
 function isForAnotherApp(body: RequestInit["body"]): boolean {
   const clientId = process.env[ENV.clientId]?.trim();
   return typeof body === "string" && body.includes("client_id") && clientId !== undefined && !body.includes(clientId);
 }
 
-/** Renews the token once if the Admin API refuses it. That is safe to repeat, since Shopify ran nothing. */
+/**
+ * Sends the request with the current token. If the Admin API rejects the token, gets a new one and sends the request
+ * once more. That is safe, since Shopify ran nothing the first time.
+ */
 async function sendWithCurrentToken(
   { tokens }: TokenProvider,
   isAdminApi: boolean,
@@ -97,7 +103,7 @@ async function sendWithCurrentToken(
       headers: present,
     });
   } catch (error) {
-    // The library knows what to do about these as Shopify's own answers.
+    // These errors are turned into the responses that Shopify would give, which the library knows how to handle.
     const isUnauthorized = hasCode(
       error,
       "not_installed",
@@ -111,7 +117,7 @@ async function sendWithCurrentToken(
   }
 }
 
-/** Remix's installGlobals() brings a Response that has no static `json`. */
+/** `Response.json` is avoided, since the Response that Remix's installGlobals() installs lacks it. */
 function jsonResponse(status: number, body: object): Response {
   return toResponse(jsonReply(status, body));
 }

@@ -1,4 +1,5 @@
-// The library takes one client secret, and at once. So there is an inner app for each secret, made on first use.
+// Shopify's library needs its client secret when it is created, and takes only one. Ours is loaded later, and there are
+// two during a rotation. So the bridge creates one instance of the library for each secret, on first use.
 import { randomHex } from "../base/crypto";
 import { ENV, invalidSetting } from "../base/env";
 import { setting } from "../config/settings";
@@ -10,9 +11,12 @@ import type { BridgeOptions } from "./options";
 import { sessionStorage as ownStorage } from "./storage";
 
 export interface LibraryApps {
-  /** The app that verifies with `secret`. Without one it verifies nothing, and gives the library's own refusals. */
+  /**
+   * The instance that verifies with `secret`, once the library has passed `checkLibrary`. Without a secret, the
+   * instance rejects every signature, which gives us the library's own error responses.
+   */
   forSecret(secret?: string): Promise<LibraryApp>;
-  /** For what needs neither a secret nor a token. */
+  /** An instance for the calls that need neither a secret nor a token. */
   forAnySecret(): LibraryApp;
   /** Whether the library's error boundary shows a thrown page as HTML. */
   errorBoundaryShowsHtml(): Promise<boolean>;

@@ -1,4 +1,4 @@
-// The check, before the first token is read, that Shopify's library is one that the bridge can run on.
+// Checks that the bridge can run on the installed version of Shopify's library, before the first token is read.
 import { createHmac } from "node:crypto";
 import { Session } from "@shopify/shopify-api";
 import { warn } from "../aws/telemetry";
@@ -20,10 +20,12 @@ const REQUIRED_FUNCTIONS = [
   ...["unauthenticated.admin", "unauthenticated.storefront", "registerWebhooks", "addDocumentResponseHeaders"],
 ];
 
-/** An inner app whose secret is random, so that nothing signed for the probe is worth anything. */
+/**
+ * Gives an instance of the library with a random secret, so that a token signed for this check is useless elsewhere.
+ */
 type CreateProbeApp = () => { app: LibraryApp; secret: string };
 
-/** Gives the library's user agent. */
+/** Throws if the bridge cannot run on the library. Returns the library's user agent. */
 export async function checkLibrary(
   app: LibraryApp,
   createProbeApp: CreateProbeApp,
@@ -35,7 +37,7 @@ export async function checkLibrary(
   const support = checkVersionSupport(userAgent, options);
   if (support.status === "tested") return userAgent;
   if (support.status !== "untested") throw new ShopifyAuthError("invalid_setting", support.message);
-  // The tests show this of the other versions, which saves them the time.
+  // Only an untested version needs this slower check. Our tests cover it for the others.
   if (!(await acceptsStoredSession(createProbeApp())))
     throw unusableLibraryError("does not use the stored session in authenticate.admin");
   warn(support.message);
@@ -55,14 +57,14 @@ function createProbeSession(): Session {
   return new Session({ id: "probe", shop: PROBE_HOST, state: "", isOnline: false, accessToken: "none" });
 }
 
-/** Has the library load a session and make one call, with no real token. Only the fetch hook can answer it. */
+/** Has the library load a fake session and make one call. Only our fetch hook can answer that call. */
 async function captureUserAgent(app: LibraryApp): Promise<string> {
   try {
     const { admin } = await withSessionLoader(
       async () => createProbeSession(),
       () => app.unauthenticated.admin(PROBE_SHOP),
     );
-    // Any other fetch gives up on this signal before it sends anything.
+    // If the hook is not in use, this aborted signal stops the real fetch before it sends anything.
     const response = await admin.graphql("{ userAgent }", { signal: AbortSignal.abort() });
     return String(Object(await response.json()).data.userAgent);
   } catch {
@@ -73,7 +75,7 @@ async function captureUserAgent(app: LibraryApp): Promise<string> {
   }
 }
 
-/** The user agent is the one place where the library states its version. The app's own prefix comes first in it. */
+/** The library states its version only in its user agent, after any prefix that the app has set. */
 function checkVersionSupport(userAgent: string, { allowUntestedVersion }: BridgeOptions): VersionSupport {
   const [, name, libraryVersion] = userAgent.match(/.*Shopify (React Router|Remix) Library v(\S+)/) ?? [];
   const [, apiVersion] = userAgent.match(/.*Shopify API Library v(\S+)/) ?? [];
@@ -86,7 +88,7 @@ function checkVersionSupport(userAgent: string, { allowUntestedVersion }: Bridge
   return checkLibraryVersions({ library, libraryVersion, apiVersion }, { allowUntestedVersion });
 }
 
-/** Whether the library serves a staff request from a session with no expiry, and so gets no token of its own. */
+/** Whether the library accepts a stored session that has no expiry, and so does not request a token of its own. */
 async function acceptsStoredSession({ app, secret }: ReturnType<CreateProbeApp>): Promise<boolean> {
   const now = epochSeconds(Date.now());
   const dest = `https://${PROBE_SHOP}`;

@@ -1,4 +1,5 @@
-// The option mirrorSessionsTo: a row with no token in the app's old session storage, for the app's own queries.
+// The mirrorSessionsTo option. It keeps a row without a token in the app's old session storage, so that the app's own
+// queries of that table still find each shop.
 import type { Session } from "@shopify/shopify-api";
 import { warn } from "../aws/telemetry";
 import { rejectAtDeadline, timeLeft, withTimeLimit } from "../base/deadline";
@@ -7,17 +8,17 @@ import type { MirrorStorage } from "./options";
 import { createSessionWithoutToken, findTokenProvider } from "./sessions";
 import { sessionStorage } from "./storage";
 
-/** Enough for a first connection to a database. A request is not held up for longer. */
+/** Long enough for a first connection to a database. A request never waits longer for the mirror. */
 const MIRROR_TIMEOUT_MS = 3 * SECOND;
 
-/** Our session storage, which first makes sure that `mirror` has an offline session for each shop that it loads. */
+/** Our session storage, which also makes sure that `mirror` has an offline session for each shop that is loaded. */
 export function createMirroredStorage(mirror: MirrorStorage): typeof sessionStorage {
-  // Each loader of a page loads the session.
+  // Each loader of a page loads the session, so concurrent loads for one shop share one write.
   const underWay = new Map<string, Promise<void>>();
   let lastTryFailed = false;
 
   async function writeRow(shop: string, scope: string | undefined): Promise<void> {
-    // If its database was down at the start, PrismaSessionStorage fails every call until isReady() has seen it up.
+    // If its database was down at start-up, PrismaSessionStorage fails every call until isReady() has succeeded.
     if (lastTryFailed && typeof mirror.isReady === "function") await mirror.isReady();
     await insertIfMissing(mirror, shop, scope);
     lastTryFailed = false;
@@ -47,7 +48,7 @@ export function createMirroredStorage(mirror: MirrorStorage): typeof sessionStor
   };
 }
 
-/** A row that is there may hold a token that has not been imported yet, so it is never replaced. */
+/** An existing row is never replaced, since it may hold a token that has not been imported yet. */
 async function insertIfMissing(mirror: MirrorStorage, shop: string, scope: string | undefined): Promise<void> {
   const row = createSessionWithoutToken(shop, scope);
   if (await mirror.loadSession(row.id)) return;

@@ -29,7 +29,7 @@ export interface BridgeOptions {
   readonly allowUntestedVersion?: boolean;
 }
 
-/** The library's options that are ours, each with where its value comes from. */
+/** The library's options that the bridge supplies itself. Each has the explanation for an app that passes it. */
 const OWNED = {
   apiKey: "The client id comes from shopify.app.toml",
   apiSecretKey: 'The client secret comes from Secrets Manager: see "shopify-auth secret set"',
@@ -52,7 +52,7 @@ export function checkOptions(options: LibraryOptions, { mirrorSessionsTo: mirror
   if (options.distribution === "shopify_admin") {
     throw invalidOption("distribution", "cannot be ShopifyAdmin: such an app has a fixed token, so use adminWith");
   }
-  // Without these two, the Remix library runs a code grant of its own.
+  // With either of these set to false, the Remix library runs an authorization code grant of its own.
   if (options.isEmbeddedApp === false)
     throw invalidOption("isEmbeddedApp", "cannot be false: use authenticatedRequest");
   if (options.future?.unstable_newEmbeddedAuthStrategy === false) {

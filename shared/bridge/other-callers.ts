@@ -1,4 +1,5 @@
-// Signed posts, the app proxy and extensions. Our check of each comes first, and picks the inner app.
+// The bridge's authentication of signed posts, the app proxy and extensions. We verify each request first, and then
+// pass it to the instance of Shopify's library that has the matching secret.
 import { createHmac } from "node:crypto";
 import { clientSecrets } from "../aws/client-secret";
 import { addLogFields, logRefusal } from "../aws/telemetry";
@@ -28,9 +29,12 @@ export function authenticateSignedPost(
       verifySignedPost(body, incoming.headers, some),
     );
     const { shop, payload } = verified;
-    // The app may read the shop from where the library does.
+    // The app may read the shop from the same field as the library does, so that field must name the verified shop.
     if ((kind === "flow" ? payload.shopify_domain : incoming.headers["x-shopify-shop-domain"]) !== shop) {
-      throw new ShopifyAuthError("invalid_request", "The request does not name one shop where its kind does.");
+      throw new ShopifyAuthError(
+        "invalid_request",
+        "The request's shop is missing, or differs between its body and its header.",
+      );
     }
     addLogFields({ shop });
     const app = await apps.forSecret(secret);
@@ -50,7 +54,8 @@ export function authenticateProxy(apps: LibraryApps, request: Request): Promise<
     addLogFields({ shop });
     const app = await apps.forSecret(secret);
 
-    // The library knows only one of Shopify's two sort orders. It reads nothing but the shop, so it gets only that.
+    // Shopify sorts the signed parameters in two ways, and the library accepts only one of them. It reads nothing but
+    // the shop from the query, so it is given a newly signed query with only that.
     const timestamp = String(Math.floor(Date.now() / 1000));
     const signature = createHmac("sha256", secret).update(`shop=${shop}timestamp=${timestamp}`).digest("hex");
     const resignedRequest = new Request(new URL(`?${new URLSearchParams({ shop, timestamp, signature })}`, url));
@@ -62,13 +67,16 @@ export function authenticateProxy(apps: LibraryApps, request: Request): Promise<
   });
 }
 
-/** The answer may be for one customer alone. */
+/** A response through the app proxy may be meant for one customer, so it is not cached unless the app says so. */
 function withNoStoreByDefault(response: Response): Response {
   if (!response.headers.has("cache-control")) response.headers.set("cache-control", "no-store");
   return response;
 }
 
-/** A router changes the query that a loader sees: it may add an empty `index`, and Remix removes its `_data`. */
+/**
+ * Verifies the proxy's signature, and returns the shop. A router changes the query before a loader sees it: it may add
+ * an empty `index`, and Remix removes `_data`. So each query that Shopify could have signed is tried.
+ */
 function verifyProxyUrl({ pathname, searchParams }: URL, secrets: readonly string[]): Shop {
   const route = `routes/${pathname.replace(/^\/|\/$/g, "").replaceAll("/", ".")}`;
   const withoutIndex = [...searchParams].filter(([name, value]) => name !== "index" || value !== "");
@@ -89,7 +97,10 @@ function verifyProxyUrl({ pathname, searchParams }: URL, secrets: readonly strin
 
 export type VerifyToken = (jwt: string, clientId: string, secrets: readonly string[]) => Promise<{ shop?: Shop }>;
 
-/** The library takes any token under the secret. One that is not of this kind gets the app that refuses it. */
+/**
+ * Shopify's library accepts any token that is signed with the secret, whatever kind of caller it is for. So a token
+ * that fails `verify` is given to the instance that rejects every token.
+ */
 export function chooseAppForExtension(apps: LibraryApps, verify: VerifyToken, request: Request): Promise<LibraryApp> {
   return throwErrorsAsResponses(async () => {
     const jwt = request.headers.get("authorization")?.replace("Bearer ", "");

@@ -1,5 +1,6 @@
-// A Response that a loader throws is shown by the app's error boundary, and Shopify's `boundary.error` escapes HTML in
-// its newest versions. So a browser is redirected to the app's `auth.$` route, which has no boundary, to get the page.
+// Shows our error pages in an app on Shopify's library. A Response that a loader throws goes to the app's error
+// boundary, and the newest versions of Shopify's `boundary.error` escape its HTML. So the browser is redirected to
+// /auth/refusal. The app's `auth.$` route serves that path, and has no error boundary.
 import { createHmac } from "node:crypto";
 import { deflateRawSync, inflateRawSync } from "node:zlib";
 import { clientSecrets } from "../aws/client-secret";
@@ -19,7 +20,10 @@ function refusalPagePath({ authPathPrefix }: LibraryOptions): string {
   return `${authPathPrefix || "/auth"}/refusal`;
 }
 
-/** The Response to throw for one of our replies. The page travels in the URL, signed, so no other can be shown. */
+/**
+ * Turns one of our replies into a Response that a loader can throw. An HTML page may become a redirect that carries the
+ * page in its URL. The page is signed, so that nobody else can have the app show HTML of their own.
+ */
 export async function toThrowableResponse(
   apps: LibraryApps,
   options: LibraryOptions,
@@ -27,14 +31,15 @@ export async function toThrowableResponse(
   reply: Reply,
 ): Promise<Response> {
   if (!reply.headers["content-type"]?.startsWith("text/html")) return toResponse(reply);
-  // Apps on such versions may look at an error's status. A page that leaves the frame must work in any boundary.
+  // Where the boundary shows HTML, an error page is thrown as it is, since the app may look at its status. A page that
+  // exits the iframe is always redirected to, since it has to work in any boundary.
   if (reply.statusCode >= 400 && (await apps.errorBoundaryShowsHtml())) return toResponse(reply);
   let secret: string;
   try {
     [secret] = await clientSecrets();
   } catch (error) {
     if (!(error instanceof ShopifyAuthError)) throw error;
-    // Text with no markup reads the same in any boundary.
+    // The page cannot be signed without the secret. Plain text looks the same in any error boundary.
     return toResponse({ ...reply, body: error.message.replace(/[<>&]/g, " ") });
   }
   const page = deflateRawSync(JSON.stringify(reply)).toString("base64url");
@@ -44,7 +49,7 @@ export async function toThrowableResponse(
   return toResponse(withHeaders(redirect(appUrl(refusalPagePath(options), query)), headers));
 }
 
-/** Throws the page, if this request is for one. */
+/** If this request is a redirect from `toThrowableResponse`, verifies the page that it carries and throws it. */
 export async function throwIfRefusalPage(request: Request, options: LibraryOptions): Promise<void> {
   const { pathname, searchParams } = new URL(request.url);
   const [page, mac] = [searchParams.get("page"), searchParams.get("mac")];
@@ -56,7 +61,7 @@ export async function throwIfRefusalPage(request: Request, options: LibraryOptio
 }
 
 function signPage(page: string, secret: string): string {
-  // A key of its own, so that no signature of Shopify's passes for this one.
+  // The key is derived for this purpose alone, so that no signature made by Shopify is valid here.
   const key = createHmac("sha256", secret).update("\0shopify-auth-cdk refusal page").digest();
   return createHmac("sha256", key).update(page).digest("base64url");
 }

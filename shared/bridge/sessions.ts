@@ -1,4 +1,5 @@
-// Our tokens as the library's sessions. None has an expiry or a refresh token, so the library never renews one.
+// Presents our tokens as sessions of Shopify's library. These sessions have no expiry and no refresh token, so the
+// library never tries to refresh one.
 import { Session } from "@shopify/shopify-api";
 import { type AccessToken, cacheToken, type TokenSource } from "../shopify/admin-transport";
 import type { Shop } from "../shopify/shop";
@@ -7,17 +8,21 @@ import type { OnlineToken } from "../tokens/online-token";
 import type { StoredToken } from "../tokens/shop-record";
 import { notInstalledError, type WorkingToken } from "../tokens/working-token";
 
-/** Where the successors of a token that we handed out come from. */
+/** Supplies the current token in place of the one that a session was created with, which may have expired since. */
 export interface TokenProvider {
   readonly shop: Shop;
   readonly tokens: TokenSource;
-  /** Set by the newest request that came with a session token, which can also mend a dead grant. */
+  /**
+   * Set by the latest request that had a session token. This source can also replace a revoked token, by token
+   * exchange.
+   */
   sessionTokenSource?: TokenSource;
-  /** There is no token: see `uninstalledSession`. */
+  /** Set if the shop has no token. See `createUninstalledSession`. */
   uninstalled?: true;
 }
 
-// The library's client sends only the token. Its lineage is kept for as long as the app holds a session with it.
+// The fetch hook sees only the access token that the library sends, so providers are looked up by that token. Each
+// provider stays in memory for as long as the app holds a session that uses it.
 const providersByToken = new Map<string, WeakRef<TokenProvider>>();
 const providersBySession = new WeakMap<Session, TokenProvider>();
 const providerCleanup = new FinalizationRegistry<string>((token) => {
@@ -36,7 +41,7 @@ export function createOfflineSession(live: WorkingToken, sessionTokenSource?: To
   );
 }
 
-/** Only the user's own session token can replace an online token. Without one, it serves until it expires. */
+/** Replacing an online token takes the user's session token. Without one, the token is used until it expires. */
 export function createOnlineSession(
   shop: Shop,
   grant: StoredToken,
@@ -71,7 +76,10 @@ export function createSessionWithoutToken(shop: string, scope = ""): Session {
   return new Session({ id: `offline_${shop}`, shop, state: "", isOnline: false, scope, accessToken: "" });
 }
 
-/** The library makes no client without a token. This placeholder is never sent: the hook answers 401 for it. */
+/**
+ * A session for a shop that has uninstalled the app. The library creates no client without a token, so this has a
+ * placeholder. The placeholder is never sent: the fetch hook responds to it with 401.
+ */
 export function createUninstalledSession(shop: Shop): Session {
   const accessToken = `uninstalled ${shop}`;
   const session = Object.assign(createSessionWithoutToken(shop), { accessToken });

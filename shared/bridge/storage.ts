@@ -13,17 +13,19 @@ import { createOfflineSession, createOnlineSession, findTokenProvider } from "./
 
 type SessionLoader = () => Promise<Session | undefined>;
 
-/** The app's route needs its share of the five seconds that Shopify gives a webhook. */
+/** Shopify gives a webhook five seconds, and the app's own route needs some of them. */
 const REFRESH_TIMEOUT_MS = 2 * SECOND;
 
 const sessionLoaders = new AsyncLocalStorage<SessionLoader>();
 
-/** Runs a call of the library so that the session it loads comes from `load`, whatever id it asks for. */
+/** Runs a call to Shopify's library. Any session that the library loads during the call comes from `load`. */
 export function withSessionLoader<T>(load: SessionLoader, call: () => Promise<T>): Promise<T> {
   return sessionLoaders.run(load, call);
 }
 
-/** A shop that is gone or unavailable has no session. Any other failure is thrown. */
+/**
+ * Returns undefined if the shop is not installed, needs reauthorization or is unavailable. Other failures are thrown.
+ */
 async function loadOfflineSession(shop: Shop): Promise<Session | undefined> {
   try {
     return createOfflineSession(await getBackgroundToken(shop, undefined));
@@ -34,8 +36,9 @@ async function loadOfflineSession(shop: Shop): Promise<Session | undefined> {
 }
 
 /**
- * For a caller that must get its answer while Shopify cannot refresh the token: the first Admin call then tries again.
- * The refresh is still tried here, since an app may copy `session.accessToken` into a request of its own.
+ * For callers, such as webhooks, that need a response even while Shopify cannot refresh the token. If the refresh fails
+ * or is slow, the session gets the stored token, and its first Admin call tries again. The refresh is still tried here,
+ * since an app may copy `session.accessToken` into a request of its own.
  */
 export async function loadOfflineSessionWithTimeLimit(shop: Shop): Promise<Session | undefined> {
   try {
@@ -61,7 +64,9 @@ async function loadSessionById(id: string): Promise<Session | undefined> {
   return onlineToken ? createOnlineSession(shop, grant, onlineToken) : undefined;
 }
 
-/** Read-only: what is stored follows from Shopify's answers alone. */
+/**
+ * The session storage that Shopify's library is given. It is read-only: this package alone writes and deletes tokens.
+ */
 export const sessionStorage = {
   loadSession: (id: string): Promise<Session | undefined> => sessionLoaders.getStore()?.() ?? loadSessionById(id),
 
@@ -71,7 +76,7 @@ export const sessionStorage = {
     return session ? [session] : [];
   },
 
-  /** After a 401 the library stores a session with no token. */
+  /** Stores nothing. The library calls this after a 401, with a session that has no token. */
   async storeSession({ accessToken }: Session): Promise<boolean> {
     if (!accessToken || findTokenProvider(accessToken)) return true;
     const message =

@@ -3,7 +3,7 @@ import { ShopifyAuthError } from "../base/errors";
 import { toResponse } from "../callers/request-wrapper";
 import { errorReply } from "../web/replies";
 
-/** Runs one of our checks, and also finds the secret that passed it, which picks the inner app. */
+/** Runs `verify`, and also returns the secret that passed, so that the caller can pick the library instance for it. */
 export async function verifyAndFindSecret<T>(
   secrets: readonly string[],
   verify: (secrets: readonly string[]) => T | Promise<T>,
@@ -13,13 +13,13 @@ export async function verifyAndFindSecret<T>(
     return { verified: await verify([first]), secret: first };
   } catch (error) {
     if (others.length === 0) throw error;
-    // With all the secrets, the error is the one that names the cause.
+    // If no secret passes, this call throws the error that names the real cause.
     await verify(secrets);
     return verifyAndFindSecret(others, verify);
   }
 }
 
-/** The library's callers expect a refusal as a thrown Response. */
+/** Throws our errors as Responses, which is what an app on Shopify's library expects of a rejected request. */
 export function throwErrorsAsResponses<T>(work: () => Promise<T>): Promise<T> {
   return work().catch((error: unknown) => {
     if (!(error instanceof ShopifyAuthError) || error.code === "invalid_setting") throw error;

@@ -1,4 +1,4 @@
-// authenticate.webhook, on the app's own routes.
+// The bridge's authenticate.webhook, for webhooks that go to the app's own routes.
 import { clientSecrets } from "../aws/client-secret";
 import { addLogFields } from "../aws/telemetry";
 import { toResponse } from "../callers/request-wrapper";
@@ -25,7 +25,8 @@ export async function authenticateWebhook(
 ): Promise<unknown> {
   if (request.method !== "POST") return (await apps.forSecret()).authenticate.webhook(request);
   const incoming = readRequest(request);
-  // Shopify's library still has the session then, so apps clean up under `if (session)`.
+  // On its own, Shopify's library still has the session when an uninstall arrives, so apps clean up under `if
+  // (session)`. With mirrorSessionsTo, those apps still get one.
   const keepsSession = (topic: string): boolean =>
     bridgeOptions.mirrorSessionsTo !== undefined && topic === "app/uninstalled";
   const { app, shop, topic, verdict, session } = await throwErrorsAsResponses(() =>
@@ -49,13 +50,14 @@ export async function authenticateWebhook(
     }),
   );
   if (verdict !== "confirmed") {
-    // The app's route erases the shop. Shopify's retry brings a waiting delivery back, once it is confirmed.
+    // The app's route would erase the shop, so it must not run. A pending delivery gets 503, so that Shopify sends it
+    // again, and it reaches the route once it is confirmed.
     addLogFields({ outcome: verdict });
     throw toResponse(jsonReply(verdict === "waiting" ? 503 : 200, { outcome: verdict }));
   }
 
-  // The library must see the shop and topic that we saw. A privacy webhook may name its shop only in the body, and
-  // older versions read the "x-" headers even when the signature came in the other kind.
+  // The library must see the shop and topic that we verified. A privacy webhook may name its shop only in the body, and
+  // older versions read the "x-" headers even when the signature came in a header without that prefix.
   const headers = new Headers(request.headers);
   for (const kind of ["x-shopify", "shopify"]) {
     headers.set(`${kind}-shop-domain`, shop);
@@ -68,7 +70,10 @@ export async function authenticateWebhook(
   return keepsSession(topic) ? { ...Object(context), session: createSessionWithoutToken(shop) } : context;
 }
 
-/** The library takes "APP_UNINSTALLED" and "App/Uninstalled" for the same topic, and the header is unsigned. */
+/**
+ * Throws for another spelling of such a topic. The topic header is not signed, and the library would pass
+ * "App/Uninstalled" or "APP_UNINSTALLED" to the app as an uninstall that we had not confirmed.
+ */
 function isLifeCycleWebhook({ topic }: Webhook): boolean {
   const normalizeTopic = (name: string): string => name.toUpperCase().replace(/[/.]/g, "_");
   const lifeCycleTopic = [...LIFE_CYCLE_TOPICS, "shop/redact"].find(

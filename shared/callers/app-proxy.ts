@@ -20,7 +20,7 @@ export function authenticateProxy<Result>(
   request: IncomingRequest,
   run: (session: ProxySession) => Promise<Result>,
 ): Promise<AuthOutcome<Result>> {
-  // The answer may be for one customer alone.
+  // The response may be meant for one customer, so it must not be cached.
   return runWithJsonErrors({ "cache-control": "no-store" }, async () => {
     const { shop, customerId } = verifyProxyQuery(request.query, await loadSecrets());
     addLogFields({ shop });

@@ -19,7 +19,7 @@ const AUTHENTICATORS = {
   launch: redirectLaunchToAdmin,
 };
 
-/** Runs the app's code for one of the shop's staff. Anyone else gets what leads them to being signed in. */
+/** Runs the app's code if the request is from one of the shop's staff. Otherwise it replies with a way to sign in. */
 export async function authenticateStaff<Result>(
   request: IncomingRequest,
   run: (session: Session<Reply>) => Promise<Result>,
@@ -47,8 +47,9 @@ export async function authenticateStaff<Result>(
 }
 
 /**
- * Waits for both, since work that is not awaited freezes with the response. A check that leads to the install replaces
- * a page, but not the answer to a write that the handler has already made.
+ * Waits for both, since Lambda freezes unfinished work once the response is sent. If the token check fails, its error
+ * replaces the response to a GET or HEAD. It does not replace the response to a write that the handler has already
+ * made.
  */
 async function awaitHandlerAndTokenCheck<Result>(
   { method }: IncomingRequest,
@@ -61,7 +62,9 @@ async function awaitHandlerAndTokenCheck<Result>(
   return result;
 }
 
-/** Who may frame the answer, and who may read it. An answer that a cookie earned is for our own origin alone. */
+/**
+ * Says who may frame the response, and who may read it. A request that used the login cookie never gets CORS headers.
+ */
 function frameAndCorsHeaders({ request, authMethod, shop }: RequestContext): Record<string, string> {
   return {
     ...(setting("embedded") && frameAncestorsHeader(shop)),

@@ -2,24 +2,24 @@ import type { IncomingRequest } from "../aws/http-api";
 import { ShopifyAuthError } from "../base/errors";
 import { publicErrorReply, type Reply, withHeaders } from "../web/replies";
 
-/** Checks one kind of caller, and runs the app's code for it. */
+/** Authenticates one kind of caller, and calls `run` with the session if that succeeds. */
 export type Authenticator<S> = <Result>(
   request: IncomingRequest,
   run: (session: S) => Promise<Result>,
 ) => Promise<AuthOutcome<Result>>;
 
-/** Either our own answer, or the app's. */
+/** Either our own reply, or the result of the app's code. */
 export type AuthOutcome<Result> = { readonly reply: Reply } | AppOutcome<Result>;
 
 export interface AppOutcome<Result> {
   readonly result: Result;
-  /** What the app's answer has to carry. */
+  /** The headers to add to the app's response. */
   readonly headers: Record<string, string>;
-  /** Sent instead, if the app's answer is content of another type than HTML. */
+  /** Sent in place of the app's response, if that has a content type other than HTML. */
   readonly unlessHtml?: Reply;
 }
 
-/** The outcome for a caller that is a program: the app's answer, or a refusal in JSON. Both carry `headers`. */
+/** For callers that are programs, not browsers. Our errors become JSON replies. `headers` go on either outcome. */
 export async function runWithJsonErrors<Result>(
   headers: Record<string, string>,
   work: () => Promise<Result>,
@@ -36,7 +36,9 @@ type GetAppHeader = (name: string) => string | null | undefined;
 
 const LIST_HEADERS = ["content-security-policy", "access-control-expose-headers"];
 
-/** The headers to set on the app's answer. Its own win, except that a list of its own stands beside ours. */
+/**
+ * The headers to set on the app's response. The app's own value wins, except in `LIST_HEADERS`, where both are kept.
+ */
 export function headersToSet({ headers }: AppOutcome<unknown>, appHeader: GetAppHeader): [string, string][] {
   return Object.entries(headers).map(([name, ours]) => {
     const theirs = appHeader(name);

@@ -18,7 +18,7 @@ import type { RequestContext } from "./request-context";
 import { type AuthenticatedStaff, createStaffSession, type StaffAccess } from "./session";
 import { getOfflineAndOnlineTokens, getOfflineToken, type TokenLookup, tokenCheckIfDue } from "./staff-tokens";
 
-/** Inside the admin only the session token counts. `hmac` is ignored, since a reload carries the old one. */
+/** Authenticates a request from inside the admin. `hmac` is ignored there, since a reloaded page has an old one. */
 export async function authenticateBySessionToken(context: RequestContext): Promise<AuthenticatedStaff | Reply> {
   const { request, kind } = context;
   if (kind !== "fetch" && hasUntrustedReloadTarget(request)) {
@@ -37,7 +37,7 @@ export async function authenticateBySessionToken(context: RequestContext): Promi
   return createEmbeddedSession(token, { seen: await getRecord(token.shop), isLaunch: kind === "page" });
 }
 
-/** A plain form cannot set a header. Its token is in a field or in its URL, where it is usually stale. */
+/** A plain form cannot set a header. Its session token is in a field, or in its URL, where it has usually expired. */
 async function readSessionTokens({ request, kind }: RequestContext): Promise<string[]> {
   const bearer = bearerToken(request.headers.authorization);
   if (bearer) return [bearer];
@@ -46,7 +46,7 @@ async function readSessionTokens({ request, kind }: RequestContext): Promise<str
   return sources.flatMap((source) => getSingleParameter(source, "id_token") || []);
 }
 
-/** One live token is enough. Two must name the same user of the same shop. */
+/** One valid token is enough. If two are valid, they must name the same user of the same shop. */
 async function verifyAnySessionToken(jwts: string[], secrets: string[]): Promise<SessionToken> {
   const checks = await Promise.allSettled(jwts.map((jwt) => verifySessionToken(jwt, setting("clientId"), secrets)));
   const [token, other] = checks.flatMap((check) => (check.status === "fulfilled" ? check.value : []));

@@ -45,7 +45,8 @@ export function wrapLambdaHandler<S>(
 }
 
 function toHttpResult(value: AppResult): HttpResult {
-  // It has `body` and `headers`, but would go out empty. Naming the class would load Node's whole fetch client.
+  // A Response has `body` and `headers`, but Lambda would send it empty. `instanceof Response` is avoided, since it
+  // would load Node's whole fetch client.
   if (Object(value)[Symbol.toStringTag] === "Response") {
     throw new ShopifyAuthError(
       "invalid_setting",
@@ -56,7 +57,7 @@ function toHttpResult(value: AppResult): HttpResult {
   return { headers: { "content-type": "application/json" }, body: JSON.stringify(value ?? null) };
 }
 
-/** A record of the app's own can have a `body` too, such as `{ id: 7, body: "Call Monday" }`. */
+/** Tells an HTTP result from the app's own data, which can have a `body` too: `{ id: 7, body: "Call Monday" }`. */
 function isHttpResult(value: AppResult): value is HttpResult {
   if (!isObject(value)) return false;
   const keys = Object.keys(value);

@@ -12,7 +12,11 @@ import { type Reply, redirect } from "../web/replies";
 import { type RequestContext, readClaimedShop, returnPathFor } from "./request-context";
 import { signInRequiredError } from "./standalone-session";
 
-/** A signed query is not a login, since anyone who saw the URL could replay it. It only picks the way on. */
+/**
+ * Handles an embedded app that is opened outside the admin: it goes to the admin if installed, and to the install
+ * otherwise. The signed query only chooses between the two. It is not a login, since anyone who saw the URL could
+ * replay it.
+ */
 export async function redirectLaunchToAdmin(context: RequestContext): Promise<Reply> {
   const { query } = context.request;
   const shop = readClaimedShop(context);
@@ -22,7 +26,8 @@ export async function redirectLaunchToAdmin(context: RequestContext): Promise<Re
 
   const record = await readRecordAndKeys(shop);
   if (!record.grant) throw signInRequiredError(shop);
-  // After an uninstall that we never heard of, the admin has no page for the app. In doubt, the admin decides.
+  // If we missed an uninstall, the admin has no page for the app, so the token is checked first. Without a clear
+  // answer, the merchant still goes to the admin.
   if (!(await withTimeLimit(3 * SECOND, () => storedTokenWorks(record)).catch(() => true)))
     throw signInRequiredError(shop);
   const scopes = await checkRequiredScopes(record, true).catch(() => undefined);

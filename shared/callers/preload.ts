@@ -1,25 +1,27 @@
-// What a request needs from AWS before the app's code runs. A cold one waits for it all at once.
+// Loads what a request needs from AWS before the app's code runs. On a cold start, the reads run in parallel.
 import { clientSecrets, storedClientSecret } from "../aws/client-secret";
 import { keyRing } from "../aws/key-ring";
 import type { Shop } from "../shopify/shop";
 import { readRecord, readRecordAndKeys, type ShopRecord } from "../tokens/shop-record";
 
-/** Lambda initializes a function for a request that will need both secrets. Elsewhere, as in a build, none may come. */
+/**
+ * Starts reading both secrets while Lambda initializes. Outside Lambda, as in a build, no request may ever need them.
+ */
 export function readSecretsEarly(): void {
   if (!process.env.AWS_LAMBDA_FUNCTION_NAME) return;
   storedClientSecret.readEarly();
   keyRing.readEarly();
 }
 
-/** The client secrets. The key ring, which is needed next, loads beside them. */
+/** Returns the client secrets. It loads the key ring in parallel, since that is needed next. */
 export async function loadSecrets(): Promise<string[]> {
   return (await Promise.all([clientSecrets(), keyRing()]))[0];
 }
 
 /**
- * Loads the client secrets. If that takes a call, the record of the shop that the request claims is read
- * meanwhile. `getRecord` is for the shop that has been verified since. With the secrets in memory nothing is read
- * ahead, so a stranger cannot cause reads at will.
+ * Loads the client secrets. If that takes a call to AWS, the record of the shop that the request claims is read in
+ * parallel. Call `getRecord` with the shop once it is verified. When the secrets are cached, nothing is prefetched,
+ * so an unauthenticated caller cannot cause a table read with each request.
  */
 export async function loadSecretsAndPrefetchRecord(
   claimed: Shop | undefined,

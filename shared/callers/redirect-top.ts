@@ -5,10 +5,11 @@ import { exitIframe, REAUTHORIZE_HEADER } from "../web/frame";
 import { jsonReply, type Reply, redirect, withHeaders } from "../web/replies";
 import { isFromScript, type RequestContext } from "./request-context";
 
-/** The response that takes the top window to `target`, by whichever means this kind of request has. */
+/** Builds the response that sends the top window to `target`. How it does so depends on the kind of request. */
 export function redirectTop({ request, kind, authMethod }: RequestContext, shop: Shop, target: string | URL): Reply {
   const url = parseRedirectTarget(shop, String(target));
-  // No answer to a fetch can move a window. App Bridge acts on this header, and a standalone app's script has to.
+  // The response to a fetch cannot navigate a window. App Bridge acts on this header. In a standalone app, the app's
+  // own script has to.
   const isFetch = authMethod === "token" ? kind === "fetch" : isFromScript(request);
   if (isFetch)
     return withoutContentSecurityPolicy(withHeaders(jsonReply(401, { location: url }), { [REAUTHORIZE_HEADER]: url }));
@@ -17,7 +18,7 @@ export function redirectTop({ request, kind, authMethod }: RequestContext, shop:
   );
 }
 
-/** This goes out as the app's own answer, and the wrapper adds the policy that fits the request. */
+/** The app returns this reply as its own, and the wrapper then adds the policy that fits the request. */
 function withoutContentSecurityPolicy({
   headers: { "content-security-policy": _, ...headers },
   ...reply
@@ -25,7 +26,7 @@ function withoutContentSecurityPolicy({
   return { ...reply, headers };
 }
 
-/** The parser's own spelling, which has no control character and so can be a header. */
+/** Returns the URL in normalized form, which has no control characters and so is safe in a header. */
 function parseRedirectTarget(shop: Shop, text: string): string {
   const url = URL.canParse(text) ? new URL(text) : undefined;
   const allowed = url && (/^https?:$/.test(url.protocol) ? url.href : adminLinkUrl(shop, url));

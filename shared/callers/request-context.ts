@@ -9,14 +9,16 @@ import { hasFormBody } from "../web/form";
 import { isAppBridgeReload, isInFrame } from "../web/frame";
 import { wantsJson } from "../web/replies";
 
-/** What is known so far of a request that should come from the shop's staff. */
+/** What is known so far about a request that should come from the shop's staff. */
 export interface RequestContext {
   readonly request: IncomingRequest;
-  /** A person sees the answer to a page or a form. A script reads the answer to a fetch. */
+  /** A person sees the response to a page or a form. A script reads the response to a fetch. */
   readonly kind: "page" | "form" | "fetch";
-  /** What has to vouch for it. A `launch` is an embedded app that was opened outside the admin. */
+  /**
+   * How it is authenticated: by session token or login cookie. `launch` is an embedded app opened outside the admin.
+   */
   readonly authMethod: "token" | "cookie" | "launch";
-  /** What the request claims, until a verified token or cookie replaces it. */
+  /** The shop that the request claims to be for, until a verified session token or cookie replaces it. */
   shop: Shop | undefined;
 }
 
@@ -42,20 +44,20 @@ export function isFromScript(request: IncomingRequest): boolean {
 
 function chooseAuthMethod(request: IncomingRequest, kind: RequestContext["kind"]): RequestContext["authMethod"] {
   if (setting("embedded")) return kind !== "page" || isInFrame(request) ? "token" : "launch";
-  // A standalone app can have extensions too.
+  // A standalone app can have extensions too, and they send session tokens.
   return kind === "fetch" && isFromOtherOrigin(request) && bearerToken(request.headers.authorization)
     ? "token"
     : "cookie";
 }
 
-/** The shop in the query, as people type it. */
+/** Parses the `shop` parameter, in any form that people type it, and records it in the context. */
 export function readClaimedShop(context: RequestContext): Shop | undefined {
   const text = getSingleParameter(context.request.query, "shop");
   context.shop = text === undefined ? undefined : parseTypedShop(text);
   return context.shop;
 }
 
-/** Where the merchant was going. A fetch's or a form's own URL may be no page, so there it is the page they were on. */
+/** Where to send the merchant back to. The URL of a fetch or a form may not be a page, so those use the Referer. */
 export function returnPathFor({ request: { path, query, headers }, kind }: RequestContext): ReturnPath | undefined {
   return kind === "page" ? parseReturnPath(`${path}?${query}`) : returnPathFromUrl(headers.referer);
 }

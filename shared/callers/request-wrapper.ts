@@ -18,7 +18,7 @@ export function handleWebRequest<S>(
     const header = (key: string): string | null => result.headers.get(key);
     const instead = replacementIfNotHtml(outcome, header);
     if (instead) return toResponse(instead);
-    // A copy, since the headers of a redirect or a fetched response cannot be changed.
+    // The response is copied, since the headers of a redirect or of a fetched response are immutable.
     const response = new Response(result.body, result);
     for (const [key, value] of headersToSet(outcome, header)) response.headers.set(key, value);
     return response;

@@ -22,7 +22,7 @@ export interface Session<Answer = any> {
   readonly user: User | undefined;
   /** Uses the shop's offline token, or the user's own in online mode. */
   readonly admin: AdminClient;
-  /** The shop's scopes, as stored. */
+  /** The shop's scopes, as they were last stored. */
   readonly scopes: readonly string[];
   /** The tags for the top of an embedded page's `<head>`. Empty in a standalone app. */
   readonly appBridge: Html;
@@ -34,12 +34,14 @@ export interface Session<Answer = any> {
   redirectTop(url: string | URL): Answer;
 }
 
-/** The part of a session that does not depend on how the request came. */
+/** The part of a session that is the same for every kind of request. */
 export type StaffSession = Omit<Session, "redirectTop">;
 
 export interface AuthenticatedStaff {
   readonly session: StaffSession;
-  /** A check of the stored token, if one is due. It throws if the merchant has to go through the install. */
+  /**
+   * Checks the stored token with Shopify. Only set if a check is due. It throws if the merchant has to install again.
+   */
   readonly check?: () => Promise<unknown>;
 }
 
@@ -49,7 +51,7 @@ export interface StaffAccess {
   readonly user: User | undefined;
 }
 
-/** `renew` gives the next token, when the first is rejected or near expiry. */
+/** `getNextToken` is called when the first token is rejected or is about to expire. */
 export function createStaffSession(
   shop: Shop,
   { grant, token, user }: StaffAccess,
@@ -66,7 +68,7 @@ export function createStaffSession(
     const undeclared = missingScopes(wanted, [...setting("scopes"), ...setting("optionalScopes")]);
     if (undeclared.length > 0) throw invalidSetting("optional_scopes", `does not list ${undeclared.join(", ")}`);
     if (missingScopes(wanted, grant.scopes).length === 0) return;
-    // The webhook that announces a new scope can be later than the merchant.
+    // The merchant can come back from approving a scope before the app/scopes_update webhook arrives, so ask Shopify.
     const granted = await grantedScopes();
     const missing = missingScopes(wanted, granted);
     if (missing.length > 0) throw consentRequiredError(shop, missing, granted);
@@ -76,18 +78,20 @@ export function createStaffSession(
   return { shop, user, admin, scopes: grant.scopes, appBridge, grantedScopes, requireScopes };
 }
 
-/** Under the legacy flow a grant replaces the last, so the optional scopes that it has are asked for again. */
+/** Under the legacy install flow each consent replaces all scopes, so the granted optional ones are requested again. */
 function consentRequiredError(shop: Shop, missing: readonly string[], granted: readonly string[]): ShopifyAuthError {
   const kept = setting("legacyInstallFlow") ? granted.filter((scope) => setting("optionalScopes").includes(scope)) : [];
   const message = `The merchant has to approve these scopes: ${missing.join(", ")}.`;
   return new ShopifyAuthError("consent_required", message, { shop, scopes: [...missing, ...kept] });
 }
 
-/** The record, with the scopes that are granted by now. Throws if the merchant has to approve a required one. */
+/**
+ * Returns the record with up-to-date scopes. Throws `consent_required` if the merchant has to approve a required one.
+ */
 export async function ensureRequiredScopes(seen: ShopRecord, request: StaffRequest): Promise<ShopRecord> {
   const { record, toApprove, unanswered } = await checkRequiredScopes(seen, request.isLaunch);
   if (toApprove.length === 0) return record;
-  // That question was this launch's only check of the token.
+  // The scope query was this launch's only check of the token, and Shopify did not answer it.
   if (unanswered && request.isLaunch) await recordUnclearCheck(record, request);
   throw consentRequiredError(record.shop, toApprove, requireUsableToken(record).scopes);
 }

@@ -41,7 +41,7 @@ export function verifySignedPost(
   verifyBody(body, headers["x-shopify-hmac-sha256"], secrets);
   const payload = isUtf8(body) ? parseObject(body.toString().replace(/^\ufeff/, "")) : undefined;
   if (!payload) throw new ShopifyAuthError("invalid_request", "The request's body is not a JSON object in UTF-8.");
-  // A webhook has the same signature, so the fields in which those name their shop count as well.
+  // A webhook is signed in the same way, so the fields in which webhooks name their shop are read too.
   const named = payload.shopify_domain ?? payload.myshopify_domain ?? payload.shop_domain;
   return { shop: parseShop(named ?? headers["x-shopify-shop-domain"]), payload };
 }

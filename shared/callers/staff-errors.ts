@@ -14,7 +14,10 @@ import {
 import { type ErrorPageLink, errorReply, type Reply, redirect, withHeaders } from "../web/replies";
 import { type RequestContext, returnPathFor } from "./request-context";
 
-/** The answer to a staff request that failed: whatever mends it, or else the cause and a way on. */
+/**
+ * The reply to a staff request that failed. It starts whatever fixes the failure, such as a reload or an install. If
+ * nothing does, it gives the cause and a link.
+ */
 export function replyToStaffError(context: RequestContext, error: ShopifyAuthError): Reply {
   addErrorToLog(error);
   const { request, kind, authMethod } = context;
@@ -27,22 +30,24 @@ export function replyToStaffError(context: RequestContext, error: ShopifyAuthErr
       ...(install && { [REAUTHORIZE_HEADER]: install }),
     });
   }
-  // A form is not sent again with a new token: another site may have filled it in.
+  // Only a page is reloaded with a new session token. A form is not resubmitted, since another site may have filled it
+  // in.
   if (badToken && kind === "page" && !wasJustReloaded(request)) return reloadWithToken(request);
-  // A sign-in needs no click, so a redirect would hide from the merchant that their form was not saved.
+  // A form is not redirected to a sign-in. That needs no click, so the merchant would not notice that the form was not
+  // saved.
   if (install && !(kind === "form" && error.code === "unauthenticated")) {
     return authMethod === "token" ? exitIframe(install, context.shop) : redirect(install);
   }
   const page = errorReply(error, chooseErrorPageLink(context));
-  // App Bridge's reload is a fetch, so it too can be repeated with a new token.
+  // App Bridge's reload is a fetch, so it can also be retried with a new session token.
   return badToken && request.headers.authorization ? withHeaders(page, { [RETRY_HEADER]: "1" }) : page;
 }
 
-/** The URL of the install, if a pass through it mends this failure. */
+/** The URL of the install, if going through it would fix this error. */
 function installUrlForError(context: RequestContext, error: ShopifyAuthError): string | undefined {
   const { shop } = context;
   const { shop: errorShop, scopes = [] } = error.details;
-  // The app's code may have failed on some other shop, which this merchant cannot mend.
+  // The app's code may have failed on another shop, which this merchant cannot fix.
   if (!shop || errorShop !== shop) return undefined;
   if (!hasCode(error, "unauthenticated", "not_installed", "reauthorization_required", "consent_required")) {
     return undefined;
@@ -56,7 +61,7 @@ function chooseErrorPageLink(context: RequestContext): ErrorPageLink {
   if (authMethod === "token" && shop) {
     return { url: adminAppUrl(shop, setting("clientId"), undefined, returnPathFor(context)), label: "Try again" };
   }
-  // A form's URL need not name the shop. The frame's own App Bridge still knows it.
+  // A form's URL may not name the shop. App Bridge in the same iframe still knows it, so the link stays in the iframe.
   if (authMethod === "token" && kind === "form" && isInFrame(request)) {
     return { url: appUrl("/", { embedded: "1" }), label: "Back to the app", staysInFrame: true };
   }

@@ -1,4 +1,4 @@
-// The tokens that a verified session token leads to. It is exchanged only when no stored token works.
+// Gets the access tokens for a verified session token. Token exchange is used only when no stored token works.
 import { warn } from "../aws/telemetry";
 import { withTimeLimit } from "../base/deadline";
 import { hasCode } from "../base/errors";
@@ -27,7 +27,7 @@ import {
 import { ensureRequiredScopes } from "./session";
 
 export interface TokenLookup {
-  /** An access token that Shopify has just refused. */
+  /** An access token that Shopify has just rejected. */
   readonly rejected?: string;
   /** The shop's record, if the caller has just read it. */
   readonly seen?: ShopRecord;
@@ -40,18 +40,18 @@ export function getOfflineToken(token: SessionToken, lookup: TokenLookup = {}): 
   return getStoredTokenOrExchange(token, lookup, (record) => getWorkingToken(record, lookup.rejected));
 }
 
-/** The user's online token, and the shop's offline one, which comes first since background work needs it. */
+/** Gets the shop's offline token, and then the user's online one. The offline token is needed for background work. */
 export async function getOfflineAndOnlineTokens(
   token: SessionToken,
   lookup: TokenLookup = {},
 ): Promise<{ offline: WorkingToken; online: OnlineToken }> {
   const { rejected } = lookup;
-  // A user's token that Shopify has rejected may mean a reinstall that we never heard of. Only a refresh can tell.
+  // If Shopify rejected the user's token, we may have missed a reinstall. Refreshing the offline token finds that out.
   const offline = await getStoredTokenOrExchange(token, lookup, rejected ? forceRefresh : getWorkingToken);
   try {
     return { offline, online: await getOnlineToken(token, offline, rejected) };
   } catch (error) {
-    // No handler will run, and the check is due all the same.
+    // The app's handler will not run, but the check of the offline token is still due.
     await tokenCheckIfDue(token, offline, lookup)?.();
     throw error;
   }
@@ -74,8 +74,8 @@ export async function getOnlineToken(
 }
 
 /**
- * The check of `live` that this request owes, if any. It gives the token to go on with: a new one after a reinstall,
- * and otherwise `live`, also when Shopify gives no clear answer.
+ * Returns a function that checks `live` with Shopify, or undefined if no check is due. That function resolves to the
+ * token to use. After a reinstall that is a new token. Otherwise it is `live`, even if Shopify gives no clear answer.
  */
 export function tokenCheckIfDue(
   token: SessionToken,
@@ -114,7 +114,9 @@ async function getStoredTokenOrExchange(
   }
 }
 
-/** Exchanges the session token, since `error` says that the token in `failed` is missing or does not work. */
+/**
+ * Gets a new token by token exchange. `error` is what showed that the token in `failed` is missing or does not work.
+ */
 async function replaceTokenByExchange(
   token: SessionToken,
   request: StaffRequest,
@@ -123,7 +125,7 @@ async function replaceTokenByExchange(
 ): Promise<WorkingToken> {
   const isUsable = ({ grant }: ShopRecord): boolean => grant !== undefined && !grant.dead;
   let record = isUsable(failed) ? await readRecord(token.shop) : failed;
-  // Another request may have repaired it already.
+  // Another request may have replaced the token already.
   const isRepaired = (): boolean => isUsable(record) && record.grant?.issuedAt !== failed.grant?.issuedAt;
   if (!isRepaired()) {
     record = await recordInstallSeenThen(record, request, "invalid_session_token", (seen) =>
@@ -134,7 +136,10 @@ async function replaceTokenByExchange(
   return ensureTokenHasScopes(await decryptAccessToken(record, requireUsableToken(record)), request);
 }
 
-/** A short `Retry-After` is waited out under the lease. One that would outlast the lease is waited out here. */
+/**
+ * The exchange waits for a short `Retry-After` while it holds the lease. A longer one is waited for here, without the
+ * lease.
+ */
 function runTokenExchange<T>(exchange: () => Promise<T>): Promise<T> {
   return withTimeLimit(LEASE_WAIT_MS, () => retryWhileThrottled(exchange));
 }

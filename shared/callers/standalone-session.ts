@@ -27,7 +27,7 @@ import { loadSecretsAndPrefetchRecord } from "./preload";
 import { type RequestContext, readClaimedShop } from "./request-context";
 import { type AuthenticatedStaff, createStaffSession, ensureRequiredScopes } from "./session";
 
-/** A standalone app knows its user by the login cookie. A signed query is checked, but it is not a login. */
+/** A standalone app identifies its user by the login cookie. A signed query is verified, but it is not a login. */
 export async function authenticateByCookie(context: RequestContext): Promise<AuthenticatedStaff> {
   const { request } = context;
   const claimed = readClaimedShop(context);
@@ -38,7 +38,7 @@ export async function authenticateByCookie(context: RequestContext): Promise<Aut
   const signedAt = verifyLaunchTime(request.query, secrets, login !== undefined);
   const staffRequest = { isLaunch: context.kind === "page" && signedAt !== undefined, signedAt };
   if (!login) {
-    // Only Shopify's signature or an earlier sign-in earns a look at the shop's record.
+    // The shop's record is read only if Shopify signed the query, or if this browser has signed in to the shop before.
     const keepsScopes = claimed && consentCanDropOptionalScopes() && hasSignedInBefore(request, claimed, secrets);
     const record = claimed && (signedAt !== undefined || keepsScopes) ? await getRecord(claimed) : undefined;
     if (record && staffRequest.isLaunch && isCheckDue(record.grant, staffRequest)) {
@@ -59,20 +59,20 @@ export async function authenticateByCookie(context: RequestContext): Promise<Aut
   }
 }
 
-/** When Shopify signed the query, if it did so just now. */
+/** Verifies the query's signature, and returns when it was made. Returns undefined if there is no recent signature. */
 function verifyLaunchTime(query: URLSearchParams, secrets: string[], isSignedIn: boolean): number | undefined {
   if (!query.has("hmac")) return undefined;
   try {
     verifyQuery(query, secrets);
     return Number(query.get("timestamp")) * SECOND;
   } catch (error) {
-    // A signed-in merchant who reloads the launch URL brings its old timestamp.
+    // When a signed-in merchant reloads the launch URL, its timestamp is old. That is not an error.
     if (isSignedIn && hasCode(error, "stale_signature")) return undefined;
     throw error;
   }
 }
 
-/** The session for a verified login cookie. The cookie ends with the install that it names. */
+/** Creates the session for a verified login cookie. A cookie from an earlier install is no longer accepted. */
 async function createStandaloneSession(
   login: Login,
   seen: ShopRecord,
@@ -97,7 +97,7 @@ async function createStandaloneSession(
   }
   const token = userId && (await readOnlineToken(shop, grant, userId));
   if (!token) throw signInRequiredError(shop, grant);
-  // An online token cannot be refreshed: only the user's return through Shopify gives a new one.
+  // An online token cannot be refreshed. The user has to sign in through Shopify again to get a new one.
   const session = createStaffSession(shop, { grant, token, user: token.user }, async (rejected) => {
     if (rejected || (token.expiresAt as number) <= Date.now()) throw signInRequiredError(shop);
     return token;
@@ -105,14 +105,19 @@ async function createStandaloneSession(
   return { session, check: checkIfDue(record) };
 }
 
-/** A standalone app has no session token to exchange. When a refresh is refused, its sign-in gets a new token. */
+/**
+ * A standalone app has no session token to exchange. So if Shopify refuses a refresh, a new sign-in gets the new token.
+ */
 function requireSignInIfRefused<T>({ shop, grant }: ShopRecord, work: () => Promise<T>): Promise<T> {
   return work().catch((error: unknown) => {
     throw isUnknownRefusal(error) ? signInRequiredError(shop, grant) : error;
   });
 }
 
-/** With `grant`, the consent names its optional scopes from the start, so that it drops none and needs no click. */
+/**
+ * Given the stored token, the sign-in also requests its optional scopes. It then loses none of them, and needs no
+ * click.
+ */
 export function signInRequiredError(shop: Shop | undefined, grant?: StoredToken): ShopifyAuthError {
   const scopes = grant && !grant.dead ? optionalScopesToKeep(grant) : [];
   return new ShopifyAuthError("unauthenticated", "You are not signed in. Open the app from your Shopify admin.", {

@@ -1,4 +1,5 @@
-// Each kind of caller has one wrapper, in two forms. A bundle keeps only those that the app imports.
+// Each kind of caller has two wrappers: one for a Lambda handler, and one for the web's Request and Response. A bundle
+// includes only those that the app imports.
 import type { HttpResult } from "../aws/http-api";
 import type { JsonObject } from "../base/json";
 import { authenticateProxy, type ProxySession } from "./app-proxy";

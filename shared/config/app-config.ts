@@ -22,7 +22,7 @@ export interface EventSubscription {
 }
 
 export interface AppConfig {
-  /** The settings that the file states, checked. */
+  /** The settings that the file gives, validated. */
   readonly settings: Partial<Settings>;
   readonly name: string | undefined;
   readonly applicationUrl: string | undefined;
@@ -31,7 +31,7 @@ export interface AppConfig {
   readonly eventSubscriptions: EventSubscription[];
   readonly appProxyUrl: string | undefined;
   readonly preferencesUrl: string | undefined;
-  /** The `[network_access]` section, unchecked. */
+  /** The `[network_access]` section, not validated. */
   readonly networkAccess: unknown;
   /** Globs, relative to the file. */
   readonly extensionDirectories: string[];
@@ -48,7 +48,7 @@ export const TOML_KEYS = {
   apiVersion: "webhooks.api_version",
 } as const;
 
-/** Where else required scopes can stand. The first key that lists any counts, as in Shopify CLI. */
+/** The keys that can hold the required scopes. As in Shopify CLI, the first one that lists any is used. */
 const SCOPE_KEYS = [TOML_KEYS.scopes, "access_scopes.required_scopes", "scopes", "required_scopes"];
 
 /** The keys of `[webhooks.privacy_compliance]`, the older way to subscribe to the privacy topics. */
@@ -58,7 +58,7 @@ const PRIVACY_KEYS = {
   shop_deletion_url: "shop/redact",
 };
 
-/** Reads `shopify.app.toml`. Keys that we have no use for are ignored. */
+/** Reads `shopify.app.toml`. Keys that this package does not use are ignored. */
 export function readAppConfig(path: string): AppConfig {
   const toml = parseToml(path);
   const valueAt = (key: string): unknown => key.split(".").reduce<unknown>((table, name) => Object(table)[name], toml);
@@ -109,7 +109,7 @@ export function readAppConfig(path: string): AppConfig {
   };
 }
 
-/** Settings as the variables that carry them. */
+/** Converts settings to the environment variables that hold them. */
 export function toEnvironment(settings: Partial<Settings>): Record<string, string> {
   const stated = Object.entries(settings).filter(([, value]) => value !== undefined);
   return Object.fromEntries(stated.map(([key, value]) => [ENV[key as keyof Settings], String(value)]));

@@ -40,7 +40,7 @@ function readClientId(path: string): string | undefined {
   try {
     return String(parseToml(path).client_id ?? "").trim() || undefined;
   } catch (error) {
-    // A broken file of another app must not stop this one.
+    // A broken TOML file that belongs to another app must not stop this one.
     if (hasCode(error, "invalid_setting")) return undefined;
     throw error;
   }

@@ -1,4 +1,4 @@
-// Finds, from what is installed, the faults that would make the bridge refuse its first request.
+// Looks at the installed packages for problems that would make the bridge fail on its first request.
 import { realpathSync } from "node:fs";
 import { dirname, join, relative, resolve } from "node:path";
 import { API_PACKAGE, checkLibraryVersions, LIBRARY_PACKAGES, type LibraryPackage } from "./library-versions";
@@ -19,7 +19,10 @@ export interface LibraryProblem {
   readonly remedy: string;
 }
 
-/** The copy of a package that code in the folder `from` gets. This is Node's rule, so it holds for npm, pnpm and workspaces. */
+/**
+ * Finds the copy of a package that code in the folder `from` would load. It follows Node's rule, so it is right for
+ * npm, pnpm and workspaces.
+ */
 export function findInstalledPackage(name: string, from: string): InstalledPackage | undefined {
   const parent = findFolderContaining(`node_modules/${name}/package.json`, resolve(from));
   if (!parent) return undefined;
@@ -27,7 +30,7 @@ export function findInstalledPackage(name: string, from: string): InstalledPacka
   return { folder, version: String(readPackageJson(folder).version) };
 }
 
-/** What would stop the bridge on `library`, as it is installed for the app in `folder`. */
+/** Finds what would stop the bridge from running on `library`, as it is installed for the app in `folder`. */
 export function findLibraryProblems(
   folder: string,
   library: LibraryPackage,
@@ -45,7 +48,7 @@ export function findLibraryProblems(
   }
 
   const bridge = findInstalledPackage(OUR_PACKAGE, folder);
-  // Until this package is installed, it is taken to land beside the app's other dependencies.
+  // If this package is not installed yet, assume that it will be installed next to the app's other dependencies.
   const ours = findInstalledPackage(API_PACKAGE, bridge?.folder ?? folder);
   if (ours ? ours.folder !== theirs.folder : bridge) {
     const describe = (copy: InstalledPackage): string =>
@@ -62,15 +65,15 @@ export function findLibraryProblems(
   return problems;
 }
 
-/** `message` is that of `checkLibraryVersions`: a sentence on the fault, and one on the remedy. */
+/** Splits a message from `checkLibraryVersions` into its first sentence, the problem, and the rest, the remedy. */
 export function toVersionProblem(message: string): LibraryProblem {
   const [fault = "", ...remedy] = message.split(/(?<=\.) (?=[A-Z])/);
   return { kind: "library-version", message: fault, remedy: remedy.join(" ") };
 }
 
 /**
- * The problems of each app that uses the bridge, in the package that holds `path` or in a workspace below it.
- * They are only warnings, since a bundler's alias or `dedupe` can make two installed copies into one.
+ * Finds the library problems of each app that uses the bridge, in the package that holds `path` or in its workspaces.
+ * They are only warnings, since a bundler's alias or `dedupe` can merge two installed copies.
  */
 export function findLibraryWarnings(path: string): string[] {
   const root = findFolderContaining("package.json", resolve(path));
@@ -79,7 +82,7 @@ export function findLibraryWarnings(path: string): string[] {
   const packages = files.filter((file) => /[\\/]package\.json$/.test(file)).map((file) => dirname(file));
 
   const warnings = packages.flatMap((folder) => {
-    // Source is read only where there is something to say.
+    // The source files are read only if there is a problem to report.
     const suspects = LIBRARY_PACKAGES.filter((library) => findLibraryProblems(folder, library).length > 0);
     if (suspects.length === 0) return [];
     const sources = files

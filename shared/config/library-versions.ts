@@ -1,4 +1,5 @@
-// Which versions of Shopify's libraries the bridge runs on. The CLI and the construct ask too, so this imports nothing.
+// Which versions of Shopify's libraries the bridge runs on. The CLI and the construct use this too, so it imports
+// nothing.
 
 export const API_PACKAGE = "@shopify/shopify-api";
 export const LIBRARY_PACKAGES = ["@shopify/shopify-app-react-router", "@shopify/shopify-app-remix"] as const;
@@ -30,7 +31,10 @@ export type VersionSupport =
   | { readonly status: "tested" }
   | { readonly status: "untested" | "needs-option" | "unsupported"; readonly message: string };
 
-/** A newer library is never refused by itself, since Shopify ships security fixes only in its newest major. */
+/**
+ * A newer React Router or Remix library is allowed with a warning, since Shopify ships security fixes only in its
+ * newest major version. An untested `@shopify/shopify-api` needs `allowUntestedVersion`.
+ */
 export function checkLibraryVersions(
   { library, libraryVersion, apiVersion }: LibraryVersions,
   { allowUntestedVersion = false }: { readonly allowUntestedVersion?: boolean } = {},

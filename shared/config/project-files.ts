@@ -4,7 +4,7 @@ import { basename, dirname, join } from "node:path";
 import { type JsonObject, parseObject } from "../base/json";
 import { decodeText } from "./text";
 
-/** Remix and React Router keep server-only modules in `.server`. Any other hidden folder is a tool's. */
+/** Remix and React Router keep server-only modules in `.server`. Any other hidden folder belongs to a tool. */
 const BUILD_OUTPUT = /^(\.(?!server$).*|build|dist|out|coverage|cdk\.out)$/;
 const TEST_FOLDER = /^(tests?|__tests__|__mocks__|e2e)$/;
 
@@ -20,7 +20,10 @@ export function listFiles(folder: string, skipsFolder: (path: string) => boolean
   return walk("").sort();
 }
 
-/** The same, without build output, hidden folders and tests. Below `routes`, a folder such as `build` is a route. */
+/**
+ * Like `listFiles`, without build output, hidden folders and tests. Inside `routes`, a folder such as `build` is a
+ * route.
+ */
 export function listAppFiles(folder: string): string[] {
   const isSkipped = (path: string): boolean =>
     !/(^|\/)routes\//.test(path) && (BUILD_OUTPUT.test(basename(path)) || TEST_FOLDER.test(basename(path)));
@@ -55,7 +58,7 @@ function readFolderEntries(folder: string): Dirent[] {
   try {
     return readdirSync(folder, { withFileTypes: true });
   } catch {
-    // It is missing, or another user's, such as a database's volume.
+    // The folder is missing, or belongs to another user, as a database's volume can.
     return [];
   }
 }

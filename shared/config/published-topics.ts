@@ -5,7 +5,7 @@ import type { AppConfig } from "./app-config";
 import { PATHS } from "./routes";
 import { isEventsTopic } from "./topics";
 
-/** The bridge publishes these from any route of the app. Every other topic only reaches that route. */
+/** The bridge publishes these topics whichever route of the app receives them. It publishes no others. */
 const PUBLISHED_BY_BRIDGE = [...LIFE_CYCLE_TOPICS, "shop/redact"];
 
 export interface WebhookSetup {

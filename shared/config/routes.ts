@@ -10,8 +10,9 @@ export interface Route {
 }
 
 /**
- * The one route table, for the stack and the local gateway. An app's own `home` gets every other path, and with
- * `homeHandlesWebhooks` it gets POST /webhooks too. The default `home` cannot handle a webhook, so it never gets one.
+ * The route table, shared by the stack and the local gateway. An app's own `home` gets every path that is not listed.
+ * With `homeHandlesWebhooks`, it also gets POST /webhooks. The default `home` cannot handle webhooks, so it never gets
+ * them.
  */
 export function routeTable(ownHome: boolean, homeHandlesWebhooks = false): Route[] {
   const method = ownHome ? "ANY" : "GET";
@@ -21,12 +22,12 @@ export function routeTable(ownHome: boolean, homeHandlesWebhooks = false): Route
     { method: "POST", path: PATHS.webhooks, function: ownHome && homeHandlesWebhooks ? "home" : "webhooks" },
     { method, path: "/", function: "home" },
     { method, path: ownHome ? "/{proxy+}" : "/api/shop", function: "home" },
-    // An extension's preflight.
+    // For the CORS preflight that an extension sends.
     ...(ownHome ? [] : [{ method: "OPTIONS", path: "/api/shop", function: "home" } as const]),
   ];
 }
 
-/** API Gateway waits 30 seconds. The sweep ends before the next one starts. */
+/** API Gateway waits at most 30 seconds. The sweep has to end before the next one starts, five minutes later. */
 export function timeoutSeconds(name: FunctionName): number {
   return name === "refresh" ? 290 : name === "webhooks" ? 10 : 29;
 }

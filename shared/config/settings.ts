@@ -71,7 +71,7 @@ const PARSERS: { [Key in keyof Settings]: Parser<Settings[Key]> } = {
 
 export const SETTING_KEYS = Object.keys(PARSERS) as (keyof Settings)[];
 
-/** Checks one value. `name` is what its author calls it: a variable, a prop or a TOML key. */
+/** Validates one value. `name` is what to call it in an error: the variable, prop or TOML key that the user wrote. */
 export function parseSetting<Key extends keyof Settings>(
   key: Key,
   text: string | undefined,
@@ -82,7 +82,7 @@ export function parseSetting<Key extends keyof Settings>(
 
 let lastUrl: { text: string | undefined; url: string } | undefined;
 
-/** The one settings reader. It reads on use, so that importing the library needs no environment. */
+/** Reads a setting from the environment. It reads on each use, so that importing this package needs no environment. */
 export function setting<Key extends keyof Settings>(key: Key): Settings[Key] {
   const text = process.env[ENV[key]];
   if (key !== "appUrl") return parseSetting(key, text, ENV[key]);
@@ -97,13 +97,15 @@ export function checkSettings(env: Environment): void {
   endpointOverride(env[ENV.endpointUrl] ?? "");
 }
 
-/** A public URL of the app. It never comes from the Host header. */
+/** Builds a public URL of the app. It uses the configured URL, never the request's Host header. */
 export function appUrl(path = "/", query: Record<string, string> | URLSearchParams = {}): string {
   const search = String(new URLSearchParams(query));
   return `${setting("appUrl")}${path.startsWith("/") ? "" : "/"}${path}${search && `?${search}`}`;
 }
 
-/** The URLs of `path` for a webhook, the preferred one first. With a CDN, that is the API's own. */
+/**
+ * The URLs at which a webhook can reach `path`, the preferred one first. With a CDN, the API's own URL is preferred.
+ */
 export function webhookUrls(path: string): [string, ...string[]] {
   const api = process.env[ENV.apiUrl];
   return api ? [parseSetting("appUrl", api, ENV.apiUrl) + path, appUrl(path)] : [appUrl(path)];

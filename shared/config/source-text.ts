@@ -1,4 +1,4 @@
-// Looks at JavaScript and TypeScript as text, so that a file needs neither its dependencies nor valid syntax.
+// Searches JavaScript and TypeScript as plain text, so that a file needs neither its dependencies nor valid syntax.
 
 const STRING = String.raw`"[^"\\\n]*(?:\\.[^"\\\n]*)*"|'[^'\\\n]*(?:\\.[^'\\\n]*)*'|\x60[^\x60\\]*(?:\\[^][^\x60\\]*)*\x60`;
 // A comment follows a space or punctuation, unlike the slashes of "https://" and "image/*" in JSX.
@@ -10,7 +10,7 @@ export function withoutComments(source: string): string {
   return source.replace(STRING_OR_COMMENT, (match, string) => string ?? match.replace(/./g, " "));
 }
 
-/** Where the code imports or requires that package, or a path below it. An import of types alone does not count. */
+/** The positions at which the code imports or requires a package, or a path inside it. `import type` does not count. */
 export function findImports(code: string, name: string): number[] {
   const pattern = String.raw`(\bimport\s+type\s[^"';]*)?\b(?:from|import|require)\s*\(?\s*["']${name}(?:/[^"']*)?["']`;
   return [...code.matchAll(new RegExp(pattern, "g"))].filter((match) => !match[1]).map(({ index }) => index);

@@ -2,7 +2,7 @@ import { readFileSync } from "node:fs";
 import { invalidSetting } from "../base/env";
 import { errorKind } from "../base/errors";
 
-/** Tells UTF-16 from UTF-8, by a byte-order mark or by where an ASCII character puts its zero byte. */
+/** Tells UTF-16 from UTF-8, by the byte-order mark or by the position of the first character's zero byte. */
 export function detectEncoding([first, second]: Uint8Array): string {
   if ((first === 0xff && second === 0xfe) || (first && second === 0)) return "utf-16le";
   if ((first === 0xfe && second === 0xff) || (first === 0 && second)) return "utf-16be";
@@ -14,7 +14,9 @@ export function decodeText(bytes: Uint8Array): string {
   return normalizeText(new TextDecoder(detectEncoding(bytes)).decode(bytes));
 }
 
-/** Also drops a second byte-order mark and DOS's end-of-file mark, and turns no-break spaces into spaces. */
+/**
+ * Converts line ends to "\n" and no-break spaces to spaces, and removes byte-order marks and DOS's end-of-file mark.
+ */
 export function normalizeText(text: string): string {
   return text.replace(/\r\n?/g, "\n").replaceAll("\ufeff", "").replaceAll("\x1a", "").replaceAll("\u00a0", " ");
 }

@@ -3,7 +3,7 @@ import { getPayload } from "../aws/payload-bucket";
 import { type JsonObject, quoteLongIntegers } from "../base/json";
 
 export interface ShopDetail {
-  /** The same on a repeat. Delivery is at least once. */
+  /** The same when the event is delivered again. An event can be delivered more than once. */
   readonly id: string;
   readonly shop: string;
   /** The app that the event is for, since several apps can share a bus. */
@@ -22,11 +22,11 @@ export interface WebhookDetail<Payload = JsonObject> extends ShopDetail {
   readonly action?: string;
   /** Shopify's JSON. Read it with `payloadOf`, which also handles long ids and large payloads. */
   readonly payload?: Payload;
-  /** The same as text, when it holds an integer that a JSON parser would round. */
+  /** The payload as text. Only set if it holds an integer that a JSON parser would round. */
   readonly payloadText?: string;
-  /** In place of `payload`, when that is too large for EventBridge, or EventBridge calls it malformed. */
+  /** Set in place of `payload`, if that is too large for EventBridge or EventBridge rejects it as malformed. */
   readonly payloadLocation?: { readonly bucket: string; readonly key: string };
-  /** On an uninstall or redact that a newer install has overtaken. Keep the shop's data. */
+  /** Set on an uninstall or a redact if the shop has installed the app again since. Keep the shop's data. */
   readonly superseded?: true;
 }
 

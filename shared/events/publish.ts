@@ -8,7 +8,7 @@ import { setting } from "../config/settings";
 import type { Shop } from "../shopify/shop";
 import type { Webhook } from "../shopify/webhook";
 
-/** An event that is ours, and no webhook of Shopify's. */
+/** An event that this package creates, as opposed to a webhook from Shopify. */
 export interface OwnEvent {
   readonly id: string;
   readonly type: "app/installed" | "app/reauthorization_required";
@@ -20,7 +20,7 @@ export async function publishOwnEvent(shop: Shop, { id, type, at }: OwnEvent): P
   countMetric(type === "app/installed" ? "Installed" : "ReauthorizationRequired");
 }
 
-/** What a webhook's event is made of. */
+/** The fields of a webhook that go into its event. */
 export type PublishableWebhook = Omit<Webhook, "payload" | "namesShop">;
 
 export async function publishWebhook(webhook: PublishableWebhook, superseded: boolean): Promise<void> {
@@ -39,14 +39,15 @@ export async function publishWebhook(webhook: PublishableWebhook, superseded: bo
   };
 
   if (Buffer.byteLength(json) <= MAX_DETAIL_BYTES) {
-    // Lambda's runtime parses an event before the handler sees it, and rounds long ids. Text survives that.
+    // Lambda's runtime parses an event before the handler sees it, and rounds long ids. A copy as text keeps them.
     const payloadText = quoteLongIntegers(json) === json ? undefined : json;
-    // The body goes in as it came: parsing and printing it would round those ids here.
+    // The body is inserted unchanged, since parsing and printing it here would also round those ids.
     const detail = `${JSON.stringify({ ...fields, payloadText }).slice(0, -1)},"payload":${json}}`;
     try {
       if (Buffer.byteLength(detail) <= MAX_DETAIL_BYTES) return await putEvent(topic, detail);
     } catch (error) {
-      // The bus's JSON parser is stricter than ours. Each of Shopify's retries would fail in the same way.
+      // EventBridge's JSON parser is stricter than ours, so each of Shopify's retries would fail too. Such a payload
+      // goes to the bucket.
       if (!isMalformedDetail(error)) throw error;
     }
   }

@@ -1,4 +1,4 @@
-// The steps of the callback that are not the consent's own.
+// The steps of the OAuth callback: verify it, exchange its code, and redirect into the app. The nonce is in consent.ts.
 import { clientSecrets } from "../aws/client-secret";
 import type { IncomingRequest } from "../aws/http-api";
 import { keyRing } from "../aws/key-ring";
@@ -23,7 +23,7 @@ import { createLoginCookie, createReturningCookie } from "./login-cookie";
 import { consentCanDropOptionalScopes } from "./next-consent";
 import { standaloneAppUrl } from "./return-path";
 
-/** A callback that Shopify signed. It is not yet tied to a browser. */
+/** A callback whose signature is valid. Its nonce has not been checked yet. */
 export interface VerifiedCallback {
   readonly shop: Shop;
   readonly state: string;
@@ -31,10 +31,10 @@ export interface VerifiedCallback {
   readonly host: string | undefined;
 }
 
-/** What a code that Shopify accepted has given. */
+/** The result of exchanging an authorization code. */
 export interface CodeResult {
   readonly grant: StoredToken;
-  /** In online mode, after the per-user code. */
+  /** Set in online mode, once the user's own code has been exchanged. */
   readonly userId?: string;
 }
 
@@ -49,7 +49,9 @@ export async function verifyCallback({ query }: IncomingRequest): Promise<Verifi
   return { shop, state, code, host };
 }
 
-/** Spends the code, and stores what is worth keeping: the shop's grant, or in online mode the user's. */
+/**
+ * Exchanges the authorization code, and stores the shop's offline token or, in online mode, the user's online token.
+ */
 export async function exchangeCode({ shop, code }: VerifiedCallback, { mode }: Consent): Promise<CodeResult> {
   const stored = mode === "offline" ? await exchangeAuthorizationCode(shop, code) : await readRecord(shop);
   const { record, toApprove } = await checkRequiredScopes(stored, true);
@@ -64,13 +66,13 @@ export async function exchangeCode({ shop, code }: VerifiedCallback, { mode }: C
 async function exchangeUserCode(record: ShopRecord, code: string): Promise<string | undefined> {
   const request = codeGrant(code, "online");
   if (setting("accessMode") === "online") return (await requestAndStoreOnlineToken(record, request)).user.id;
-  // The code only proves that Shopify knows the user. Their token is not needed, so it is not kept.
+  // In offline mode this code only proves that Shopify knows the user. Their token is not needed, so it is not stored.
   const { shop } = record;
   if ((await (await loadTokenClient()).request(shop, request)).user) return undefined;
   throw new ShopifyAuthError("grant_refused", "Shopify's answer is not an online token for a user.", { shop });
 }
 
-/** Sends the merchant to where they were going. In a standalone app that also signs them in. */
+/** Redirects the merchant to the page that they asked for. In a standalone app it also sets the login cookie. */
 export async function redirectIntoApp(
   { shop, host }: VerifiedCallback,
   consent: Consent,
@@ -81,7 +83,8 @@ export async function redirectIntoApp(
   const cookies = embedded ? [] : [createLoginCookie({ shop, installId: grant.installId, userId }, secret)];
   if (!embedded && consentCanDropOptionalScopes()) cookies.push(createReturningCookie(shop, secret));
 
-  // Under managed installation Shopify may pass over optional scopes here. The place would then ask again for ever.
+  // With managed installation, Shopify's consent page may skip optional scopes. The app's page would then ask for them
+  // in an endless loop, so the merchant goes to Shopify's page for optional scopes instead.
   const skippedScopes = setting("legacyInstallFlow") ? [] : missingScopes(consent.optionalScopes, grant.scopes);
   if (skippedScopes.length > 0) return redirect(optionalScopesUrl(shop, clientId, skippedScopes), cookies);
 

@@ -13,10 +13,10 @@ import { type Reply, redirect } from "../web/replies";
 import { parseReturnPath, type ReturnPath } from "./return-path";
 
 const NONCE_LIFETIME_MS = 15 * MINUTE;
-/** API Gateway refuses a request whose headers pass 10 KB. */
+/** The number of nonce cookies is limited, since API Gateway rejects a request with over 10 KB of headers. */
 const MAX_COOKIES = 10;
 const NONCE = /^[0-9a-f]{48}$/;
-/** A nonce that ends so belongs to an install that has been restarted once. It keeps 160 random bits. */
+/** A nonce ends with this if its install has already been restarted once. Such a nonce still has 160 random bits. */
 const RESTART_MARK = "2e57a27d";
 
 export interface Consent extends Pick<Nonce, "mode" | "optionalScopes"> {
@@ -24,9 +24,9 @@ export interface Consent extends Pick<Nonce, "mode" | "optionalScopes"> {
   readonly returnPath?: ReturnPath;
 }
 
-/** A consent that has come back to the browser that asked for it. */
+/** A consent whose callback came to the same browser that started it. */
 export interface VerifiedConsent extends Consent {
-  /** The merchant set out no earlier than this. */
+  /** The earliest time at which the merchant can have started this install. */
   readonly since: number;
 }
 
@@ -56,7 +56,10 @@ export async function redirectToConsent(request: IncomingRequest, shop: Shop, co
   ]);
 }
 
-/** Uses the nonce if this browser began this install for this shop (RFC 9700 §4.7). Else spends nothing. */
+/**
+ * Marks the nonce as used, if this browser started this install for this shop (RFC 9700 §4.7). Otherwise it changes
+ * nothing, and returns undefined.
+ */
 export async function consumeNonce(
   request: IncomingRequest,
   shop: Shop,
@@ -71,7 +74,7 @@ export async function consumeNonce(
   return { mode, optionalScopes, restarted, returnPath: parseReturnPath(returnTo), since };
 }
 
-/** Answers a callback that cannot be tied to this browser: the install starts again, once. */
+/** Restarts the install, for a callback whose nonce does not match this browser. If that happens twice, it throws. */
 export function restartConsent(request: IncomingRequest, shop: Shop, state: string): Promise<Reply> {
   if (isRestart(state)) {
     throw new ShopifyAuthError(

@@ -20,7 +20,10 @@ export function restartInstallLink(shop: Shop | undefined, returnPath?: ReturnPa
   return { url: adminHomeUrl(), label: "Go to your Shopify admin" };
 }
 
-/** A step of the install. Whatever goes wrong, the merchant gets the cause and a way to start over. */
+/**
+ * Creates the Lambda handler for a step of the install. On any error, the merchant gets the cause and a link to start
+ * again.
+ */
 export function createInstallHandler(
   name: string,
   step: (request: IncomingRequest) => Promise<Reply>,

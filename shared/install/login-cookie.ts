@@ -8,7 +8,7 @@ import { asShop, type Shop } from "../shopify/shop";
 import { cookieName, setCookie } from "../web/cookies";
 import { isFromOtherOrigin } from "../web/cors";
 
-/** Who a standalone app's browser is. Only a callback that is tied to the browser issues one. */
+/** Who is signed in to a standalone app. Only a callback whose nonce matches the browser creates a login. */
 export interface Login {
   readonly shop: Shop;
   readonly installId: string;
@@ -19,12 +19,15 @@ export function createLoginCookie(login: Login, secret: string): string {
   return createSignedCookie("login", { ...login, expiresAt: Date.now() + HOUR }, secret, HOUR);
 }
 
-/** Says only that this browser has signed in to the shop before. It has no `expiresAt`, so it is never a login. */
+/**
+ * Records only that this browser has signed in to the shop before. It has no `expiresAt`, so it never counts as a
+ * login.
+ */
 export function createReturningCookie(shop: Shop, secret: string): string {
   return createSignedCookie("returning", { shop }, secret, 90 * DAY);
 }
 
-/** The shop that the cookie claims, before anything is verified. It is a guess at what to load, and no more. */
+/** The shop that the login cookie names, without verifying it. Use it only to choose which record to prefetch. */
 export function unverifiedLoginShop({ cookies }: IncomingRequest): Shop | undefined {
   const claims = cookies.get(cookieName("login"))?.split(".")[0] ?? "";
   return asShop(parseObject(Buffer.from(claims, "base64url").toString())?.shop);
@@ -39,11 +42,14 @@ export function hasSignedInBefore(request: IncomingRequest, shop: Shop, secrets:
   return readSignedCookie(request, "returning", secrets).shop === shop;
 }
 
-/** A cookie goes with any request from the browser. Another site may link to the app, and nothing more. */
+/**
+ * Protects against cross-site request forgery. The browser sends the cookie whichever site caused the request, so
+ * another site may only link to the app.
+ */
 export function checkOrigin(request: IncomingRequest): void {
   const { origin, "sec-fetch-site": site, "sec-fetch-dest": destination } = request.headers;
   const reads = ["GET", "HEAD", "OPTIONS"].includes(request.method);
-  // A sibling host's script or image tag sends the cookie, and no Origin.
+  // A script or image tag on a sibling host sends the cookie, but no Origin header.
   const embeddedElsewhere = destination !== undefined && (site === "same-site" || site === "cross-site");
   if (reads && (destination === "document" || (origin === undefined && !embeddedElsewhere))) return;
   if (origin !== undefined && !isFromOtherOrigin(request)) return;
@@ -55,7 +61,7 @@ function createSignedCookie(name: string, claims: object, secret: string, lifeti
   return setCookie(cookieName(name), appendSignature(text, secret), lifetimeMs);
 }
 
-/** A cookie that is missing or forged has no claims. */
+/** Returns an empty object if the cookie is missing or its signature is wrong. */
 function readSignedCookie(
   { cookies }: IncomingRequest,
   name: string,
@@ -68,7 +74,7 @@ function readSignedCookie(
 }
 
 function appendSignature(claims: string, secret: string): string {
-  // The label is not a message that Shopify could ever sign, so no signature of Shopify's is this key.
+  // Shopify could never sign this label, so none of Shopify's signatures can equal the derived key.
   const key = createHmac("sha256", secret).update("\0shopify-auth-cdk login cookie").digest();
   return `${claims}.${createHmac("sha256", key).update(claims).digest("base64url")}`;
 }

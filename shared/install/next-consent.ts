@@ -1,4 +1,4 @@
-// When one pass through Shopify's consent page is not enough.
+// Decides when the merchant has to go through Shopify's consent page a second time.
 import { addLogFields } from "../aws/telemetry";
 import { withTimeLimit } from "../base/deadline";
 import { hasCode } from "../base/errors";
@@ -15,8 +15,9 @@ import { lastRefreshFailure } from "../tokens/working-token";
 import type { Consent, VerifiedConsent } from "./consent";
 
 /**
- * The consent to ask for in place of spending an offline code, if there is a better one. Spending it retires the
- * stored refresh token before its replacement is safe, so a sign-in proves the user with a per-user code instead.
+ * Returns another consent to request, if this callback's offline code should not be exchanged. Exchanging it revokes
+ * the stored refresh token before the new one is safely stored. So when the stored token still works, a sign-in
+ * identifies the user with a per-user code instead. A consent that would drop optional scopes is repeated with them.
  */
 export async function consentInsteadOfExchange(shop: Shop, consent: VerifiedConsent): Promise<Consent | undefined> {
   const standalone = !setting("embedded");
@@ -41,39 +42,45 @@ export async function consentInsteadOfExchange(shop: Shop, consent: VerifiedCons
   };
 }
 
-/** Online mode gets the shop's offline token first, since background work needs it, and then the user's. */
+/**
+ * Online mode needs two consents: first for the shop's offline token, which background work needs, then for the user's.
+ */
 export function consentAfterExchange(consent: Consent): Consent | undefined {
   return consent.mode === "offline" && setting("accessMode") === "online" ? { ...consent, mode: "online" } : undefined;
 }
 
-/** Under the legacy flow each consent replaces the shop's scopes with those that it names. */
+/** Under the legacy install flow, each consent replaces the shop's scopes with those that it requests. */
 export function consentCanDropOptionalScopes(): boolean {
   return setting("legacyInstallFlow") && setting("optionalScopes").length > 0;
 }
 
-/** The optional scopes that a consent has to name again. A webhook may already have told of their loss `since`. */
+/**
+ * The optional scopes that a consent has to request again, so that the shop keeps them. That includes those that a
+ * webhook has reported as lost at or after `since`.
+ */
 export function optionalScopesToKeep({ scopes, lostScopes }: StoredToken, since = Number.POSITIVE_INFINITY): string[] {
   if (!consentCanDropOptionalScopes()) return [];
   const held = new Set([...scopes, ...(lostScopes && lostScopes.at >= since ? lostScopes.scopes : [])]);
   return [...held].filter((scope) => setting("optionalScopes").includes(scope));
 }
 
-/** A new token would lack a scope too if the app's released version does not declare it. */
+/** A scope that the app's released version does not declare cannot be obtained: a new token would lack it too. */
 async function hasAllObtainableScopes(record: ShopRecord, missing: string[]): Promise<boolean> {
   if (missing.length === 0 || setting("legacyInstallFlow")) return missing.length === 0;
   const scopes = await checkRequiredScopes(record, true).catch(() => undefined);
   return missing.every((scope) => scopes?.undeclared.includes(scope));
 }
 
-/** False only when the stored token is dead, or does not work and Shopify refuses to refresh it. */
+/** False only if the stored token is revoked, or if it does not work and Shopify refuses to refresh it. */
 async function storedTokenMayWork(record: ShopRecord): Promise<boolean> {
   try {
     return await withTimeLimit(4 * SECOND, () => storedTokenWorks(record));
   } catch (error) {
     if (hasCode(error, "unreadable_item", "aws_unavailable")) throw error;
-    // The page that sent the merchant here may have waited longer for the refusal than we can.
+    // The request that sent the merchant here may have had more time, and recorded a refusal that we timed out on.
     if (isUnknownRefusal(error) || isUnknownRefusal(lastRefreshFailure(record))) return false;
-    // Shopify has just issued a code, so the app is installed, whatever has become of the stored token.
+    // Shopify has just issued a code, so the app is installed, even though we cannot tell whether the stored token
+    // works.
     await recordUnclearCheck(record, { isLaunch: true, signedAt: Date.now() });
     return true;
   }

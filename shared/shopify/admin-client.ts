@@ -103,7 +103,7 @@ export function buildAdminClient(shop: Shop, tokens: TokenSource, defaults: Clie
     } while (after);
   }
 
-  /** Each redirect is a call of its own, so that a failure after one never repeats the write before it. */
+  /** Each redirect is followed as a separate call, so that retrying it never repeats the write that came before it. */
   async function sendRest<T>(request: AdminRequest, read: (answer: AdminResponse) => T, hops = 0): Promise<T> {
     const step = await send(request, (answer) => {
       const other = hops < MAX_REDIRECTS && requestForSeeOther(answer, request.url);

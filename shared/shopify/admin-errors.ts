@@ -5,7 +5,7 @@ import { SECOND } from "../base/time";
 import { requestIdOf, shopState } from "./call";
 import type { Shop } from "./shop";
 
-/** An answer of the Admin API, with the token that was sent, so that no error repeats it. */
+/** A response from the Admin API. It includes the token that was sent, so that errors can redact it. */
 export interface AdminResponse extends HttpResponse {
   readonly shop: Shop;
   readonly accessToken: string;
@@ -20,7 +20,7 @@ const ALLOWLIST = /allow[ -]?list|white[ -]?list|\bIP\b/i;
 /** Shopify's prefixed tokens and secrets, JWTs, and its older tokens, which are bare hex. */
 const TOKENS = /shp[a-z]{2}_[\w-]+|\beyJ[\w.-]{10,}|\b[\da-f]{32,}\b/gi;
 
-/** Any JSON value, with integers past 2^53 as strings. Other text comes back as it is. */
+/** Parses any JSON value, with integers past 2^53 as strings. Text that is not JSON is returned unchanged. */
 export function parseBody(body: Buffer | string): unknown {
   const text = body.toString().replace(/^\ufeff/, "");
   try {
@@ -30,7 +30,9 @@ export function parseBody(body: Buffer | string): unknown {
   }
 }
 
-/** An error that gives `lead`, Shopify's own words, any advice, and the id that Shopify's support asks for. */
+/**
+ * Builds an error from `lead`, Shopify's own message, any advice, and the request id that Shopify's support asks for.
+ */
 export function adminError(
   code: ErrorCode,
   answer: AdminResponse,
@@ -45,14 +47,15 @@ export function adminError(
     advice,
     requestId && `Request id: ${requestId}.`,
   ];
-  // Partial data can hold a token that the app asked for. Any other body has no business holding one.
+  // Partial data can hold a token that the app queried for, so there only our own is redacted. In an error body, all
+  // are.
   const text = answer.body.toString().replaceAll(accessToken, "[token]");
   const body = parseBody(status < 300 ? text : text.replace(/shp[a-z]{2}_[\w-]+/g, "[token]"));
   const details = { shop, status, requestId, body: typeof body === "string" ? undefined : body, ...more };
   return new ShopifyAuthError(code, message.filter(Boolean).join(" "), details);
 }
 
-/** Whether the Admin API refused the token itself. Any other 403 says nothing about it. */
+/** Whether the Admin API rejected the token itself. Other 403 responses say nothing about the token. */
 export function isTokenRejection({ status, body }: HttpResponse): boolean {
   return status === 401 || (status === 403 && /non-expiring access tokens/i.test(extractReason(parseBody(body))));
 }
@@ -89,7 +92,7 @@ export function throttledError(answer: AdminResponse, waitMs: number): ShopifyAu
   return adminError("throttled", answer, lead, { advice: `Try again in ${retryAfterMs} ms.`, retryAfterMs });
 }
 
-/** Only a refusal's `reasons` tell a missing scope, unapproved customer data and the allowlist apart. */
+/** Only Shopify's `reasons` show whether the cause is a missing scope, protected customer data or the IP allowlist. */
 export function accessDeniedError(otherwise: ErrorCode, answer: AdminResponse, reasons: string[]): ShopifyAuthError {
   const aboutScopes = reasons.filter((reason) => /scope|required access/i.test(reason) && !PROTECTED_DATA.test(reason));
   const scopes = [...new Set(aboutScopes.join(" ").match(SCOPE))].slice(0, 20);
@@ -104,12 +107,14 @@ function adviceFor(reason: string): string | undefined {
   return ALLOWLIST.test(reason) ? "Add this caller's address to the app's IP allowlist." : undefined;
 }
 
-/** Shopify's words on one line, short and free of tokens. */
+/** Shopify's error message, shortened to one line and with tokens redacted. */
 function quoteReason({ body, accessToken }: AdminResponse): string {
   return redactAndShorten(extractReason(parseBody(body)).replaceAll(accessToken, "[token]"));
 }
 
-/** Tokens go before the cut, which could otherwise leave half of one. */
+/**
+ * Makes text safe to quote in an error. Tokens are redacted first, since shortening could otherwise leave half of one.
+ */
 export function redactAndShorten(text: string): string {
   const line = text
     .replace(TOKENS, "[token]")
@@ -121,12 +126,15 @@ export function redactAndShorten(text: string): string {
 export function extractReason(body: unknown): string {
   if (typeof body === "string") return /^\s*</.test(body) ? stripHtml(body) : body;
   if (!isObject(body)) return flattenErrors(body);
-  // A GraphQL result's data is the shop's, and no reason.
+  // A GraphQL result's `data` is the shop's data, so it must not be quoted as the reason.
   const { data: _, extensions: __, errors, error, error_description, ...rest } = body;
   return flattenErrors([errors, error, error_description]) || flattenErrors(rest);
 }
 
-/** Reads a string, a list, GraphQL's `{ message }` and REST's `{ field: [problem] }`, however they nest. */
+/**
+ * Joins errors into one string. It handles lists, GraphQL's `{ message }` and REST's `{ field: [problem] }`, at any
+ * nesting.
+ */
 function flattenErrors(value: unknown, depth = 0): string {
   if (value === undefined || value === null || depth > 8) return "";
   if (typeof value !== "object") return String(value);

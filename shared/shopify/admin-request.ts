@@ -1,5 +1,5 @@
-// Writes the requests that Shopify's own client would, which a test holds it to. That client's code would land in
-// every cold start, and it can only send through fetch.
+// Builds the same requests as Shopify's own Admin API client, and a test compares the two. We do not use that client,
+// since it would slow every cold start and can send only through fetch.
 import { unescape as percentDecode } from "node:querystring";
 import type { SearchParams } from "@shopify/admin-api-client";
 import { ShopifyAuthError } from "../base/errors";
@@ -7,7 +7,7 @@ import type { HttpRequest } from "../base/http";
 import type { JsonObject } from "../base/json";
 import type { Shop } from "./shop";
 
-/** A call that still lacks its headers. Only a `readOnly` one is safe to repeat after a failure. */
+/** A request without its headers. Only a `readOnly` one is safe to retry after a failure. */
 export interface AdminRequest extends Omit<HttpRequest, "headers"> {
   readonly readOnly: boolean;
 }
@@ -17,7 +17,7 @@ export function graphqlRequest(shop: Shop, version: string, query: string, varia
     method: "POST",
     url: `https://${shop}/admin/api/${version}/graphql.json`,
     body: JSON.stringify({ query, variables }),
-    // It errs on the safe side: a query that merely holds the word is not repeated either.
+    // To be safe, a query that merely contains the word "mutation" is not retried either.
     readOnly: !/\bmutation\b/.test(query),
   };
 }
@@ -46,18 +46,19 @@ export function restRequest(
 }
 
 /**
- * Apps build paths from visitors' ids, and `products/../../../api_permissions/current` is the app's own installation.
- * `path` is the text before a URL parser has resolved it, without the query.
+ * Rejects path traversal. Apps build REST paths from ids that visitors supply, and a path such as
+ * `products/../../../api_permissions/current` would reach the app's own installation. `path` is the text before a URL
+ * parser has resolved it, without the query.
  */
 export function checkPath(shop: Shop, path: string): void {
-  // Twice, in case something on the way to Shopify decodes it too.
+  // The path is decoded twice, in case a server on the way to Shopify decodes it too.
   const decoded = percentDecode(percentDecode(path));
   if (!path.includes("#") && !/(^|\/)\.\.?(\/|$)|[\\\p{Cc}]/u.test(decoded)) return;
   const message = 'The path has a "." or ".." segment, a backslash, a "#" or a control character, so it was not sent.';
   throw new ShopifyAuthError("invalid_request", message, { shop });
 }
 
-/** Lists and objects as Rails reads them: `ids[]=1`, `metafield[key]=a`. */
+/** Encodes lists and objects the way Rails reads them: `ids[]=1`, `metafield[key]=a`. */
 function toQueryPairs(key: string, value: unknown): [string, string][] {
   if (value === undefined || value === null) return [];
   if (value instanceof Date) return [[key, value.toISOString()]];

@@ -12,7 +12,7 @@ export interface AccessToken {
   readonly expiresAt?: number;
 }
 
-/** Gives a live token. `rejected` is one that Shopify has just refused. */
+/** Returns a working token. `rejected` is one that Shopify has just rejected. */
 export type TokenSource = (rejected?: string) => Promise<AccessToken>;
 
 const LIMITS = { timeoutMs: Number.POSITIVE_INFINITY, maxBytes: 32 * 1024 * 1024 };
@@ -23,15 +23,15 @@ export function isNearExpiry({ expiresAt }: { expiresAt?: number }): boolean {
   return expiresAt !== undefined && expiresAt - Date.now() <= REFRESH_BEFORE_MS;
 }
 
-/** Keeps a token until it is near expiry or rejected. Concurrent callers share one request to `source`. */
+/** Caches a token until it is about to expire or is rejected. Concurrent callers share one call to `source`. */
 export function cacheToken(source: TokenSource, first?: AccessToken): TokenSource {
   let cached = first;
   let fetchedAt = Date.now();
   let fetching: Promise<AccessToken> | undefined;
   return async (rejected) => {
-    // A request already under way may come back with the very token that was rejected.
+    // A call that is already in progress may return the very token that was rejected, so wait for it first.
     if (rejected && fetching) await fetching;
-    // A token near expiry that has just been handed out is the best there is.
+    // If `source` has only just returned a token that is about to expire, it has no better one.
     const fresh = cached && (!isNearExpiry(cached) || Date.now() - fetchedAt < SECOND);
     if (cached && fresh && cached.accessToken !== rejected) return cached;
     fetching ??= source(rejected).finally(() => {
@@ -44,8 +44,8 @@ export function cacheToken(source: TokenSource, first?: AccessToken): TokenSourc
 }
 
 /**
- * The one retry policy. A rejected token and throttling are safe to repeat, since Shopify ran nothing.
- * Any other failure is repeated only when `readOnly`. `read` parses an answer, or throws what it means.
+ * Sends an Admin API request, with retries. A rejected token and throttling are always retried, since Shopify ran
+ * nothing. Other failures are retried only for a `readOnly` request. `read` parses the response, or throws its error.
  */
 export async function callAdminApi<T>(
   shop: Shop,
@@ -72,7 +72,7 @@ export async function callAdminApi<T>(
         continue;
       }
       if (hasCode(error, "throttled")) {
-        // Jitter keeps callers that were throttled together from returning together.
+        // The jitter stops callers that were throttled together from all retrying at once.
         const wait = (error.details.retryAfterMs ?? SECOND) + 10 + Math.random() * 40;
         if (wait >= timeLeft()) throw error;
         await sleep(wait);
@@ -85,7 +85,7 @@ export async function callAdminApi<T>(
   }
 }
 
-/** When no other token is to be had, what Shopify said of this one is the reason. */
+/** If no new token can be obtained, adds Shopify's reason for rejecting the old one to the error. */
 function addRejectionReason(failure: unknown, rejection: ShopifyAuthError): unknown {
   if (!hasCode(failure, "reauthorization_required")) return failure;
   const details = { ...rejection.details, ...failure.details, cause: failure };

@@ -15,7 +15,7 @@ export async function callShopify(shop: Shop, call: HttpRequest, limits: HttpLim
   }
 }
 
-/** What a status says of the shop itself, if anything. */
+/** The state of the shop that an HTTP status reveals, if any. */
 export function shopState(status: number): string | undefined {
   return SHOP_STATES[status];
 }

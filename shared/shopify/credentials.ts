@@ -5,7 +5,7 @@ import { type AssertionSigner, requestTokenWithAssertion } from "./client-assert
 import { parseShop, parseTypedShop, type Shop } from "./shop";
 import { isToken, requestToken } from "./token-endpoint";
 
-/** The ways into a shop that need no install and no stored grant. */
+/** Credentials for a shop that need no install through this package, and no stored token. */
 export type Credentials =
   /** A private or admin-created custom app's fixed token. */
   | { readonly shop: string; readonly accessToken: string }

@@ -25,7 +25,7 @@ interface Cost {
   throttleStatus?: { currentlyAvailable: number; restoreRate: number };
 }
 
-/** GraphQL reports throttling, refusals and its own outages inside a 200. */
+/** Returns a GraphQL result, or throws. GraphQL reports throttling, denied access and even outages with status 200. */
 export function readGraphql(answer: AdminResponse, readOnly: boolean): GraphqlResult<JsonObject> {
   const { status } = answer;
   const parsed = parseBody(answer.body);
@@ -34,14 +34,14 @@ export function readGraphql(answer: AdminResponse, readOnly: boolean): GraphqlRe
   const extensions = isObject(body.extensions) ? body.extensions : undefined;
   const errors = [body.errors || []].flat().filter((error) => !isObject(error) || Object.keys(error).length > 0);
   if (status < 300 && errors.length === 0 && isObject(data)) return { data, extensions };
-  // 404 is a closed shop, and neither a 408 nor Shopify's 430 is about the query.
+  // A 404 means that the shop is closed. A 408 and Shopify's 430 are not caused by the query either.
   if ([404, 408, 430].includes(status) || (status < 400 && errors.length === 0)) throw unavailableError(answer);
 
   const errorsWithCode = (code: string): GraphqlError[] =>
     errors.filter((error): error is GraphqlError => Object(error).extensions?.code === code);
   if (errorsWithCode("INTERNAL_SERVER_ERROR").length > 0) throw unavailableError(answer);
   if (errorsWithCode("SHOP_INACTIVE").length > 0) throw unavailableError(answer, "not active");
-  // With data beside the error, part of a mutation has run.
+  // If there is data as well as the error, part of a mutation has run, so it must not be retried.
   if (errorsWithCode("THROTTLED").length > 0 && (readOnly || !data)) {
     const cost = extensions?.cost as Cost | undefined;
     const bucket = cost?.throttleStatus;

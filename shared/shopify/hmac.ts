@@ -14,11 +14,11 @@ type Parameter = [key: string, values: string[]];
 /** A parameter as it is signed: the key that it sorts by, and its `key=value` text. */
 type Pair = [key: string, text: string];
 
-/** Checks a launch, an install link or a callback. */
+/** Verifies the signed query of a launch, an install link or an OAuth callback. */
 export function verifyQuery(query: URLSearchParams, secrets: readonly string[]): void {
   const hmac = getSingleParameter(query, "hmac");
   const parameters = groupSignedParameters(query, ["hmac", "signature"]);
-  // Shopify's own libraries disagree on how the values are written.
+  // Shopify's own libraries encode the values in two different ways, so both are tried.
   const message =
     findSignedMessage(hmac, parameters.map(decodedPair), "&", secrets) ??
     findSignedMessage(hmac, parameters.map(encodedPair), "&", secrets);
@@ -27,7 +27,7 @@ export function verifyQuery(query: URLSearchParams, secrets: readonly string[]):
   checkAge(getSingleParameter(query, "timestamp"));
 }
 
-/** Checks a request that a storefront's app proxy forwarded, and returns whom it is from. */
+/** Verifies a request that a storefront's app proxy forwarded, and returns its shop and customer. */
 export function verifyProxyQuery(
   query: URLSearchParams,
   secrets: readonly string[],
@@ -43,13 +43,14 @@ export function verifyProxyQuery(
 
   const shop = parseShop(getSingleParameter(query, "shop"));
   const customerId = getSingleParameter(query, CUSTOMER);
-  // The pairs have no separator, so a visitor's own parameter could be cut anew to name someone else.
+  // The signed pairs have no separator. So a visitor could put text in a parameter of their own, and then split the
+  // same message differently to name another shop or customer.
   const shops = message.match(/shop=[a-z0-9-]{1,63}\.myshopify\.com/gi) ?? [];
   const customers = message.split(`${CUSTOMER}=`).length - 1;
   if (new Set(shops).size > 1 || customers > 1 || !/^\d*$/.test(customerId ?? "")) {
     throw new ShopifyAuthError("invalid_request", "The request does not name one shop and one customer.");
   }
-  // It could also be cut anew to show a later time, and so be sent again long after it was signed.
+  // The message could also be split differently to show a later time, and so be replayed long after it was signed.
   for (const timestamp of possibleTimestamps(message, `shop=${shop}`)) {
     if (Number(timestamp) < Date.now() / 1000) checkAge(timestamp);
   }
@@ -57,11 +58,12 @@ export function verifyProxyQuery(
 }
 
 /**
- * Each time in a proxy message that could be Shopify's own. That one is in seconds, sorts after the shop, and has only
- * whole pairs between the shop and itself, and after itself. So a visitor's `cart_timestamp` is not among them.
+ * Finds each timestamp in a proxy message that could be the one that Shopify added. Shopify's is in seconds and sorts
+ * after the shop. Only whole pairs stand between it and the shop, and after it. That rules out a visitor's own
+ * parameter such as `cart_timestamp`.
  */
 function possibleTimestamps(message: string, shopPair: string): string[] {
-  // A key occurs once, so a second "timestamp=" is no pair by itself.
+  // A key occurs only once, so a second "timestamp=" does not count as a pair.
   const couldBePairs = (text: string): boolean => text === "" || text.replace(/^timestamp=/, "").includes("=");
   const shopAt = message.search(new RegExp(shopPair.replaceAll(".", "\\."), "i"));
   const text = message.slice(shopAt + shopPair.length);
@@ -70,7 +72,7 @@ function possibleTimestamps(message: string, shopPair: string): string[] {
     .map(([, seconds = ""]) => seconds);
 }
 
-/** Checks a webhook's body, or a signed post's. */
+/** Verifies the body of a webhook or of a signed post. */
 export function verifyBody(body: Uint8Array, hmac: string | undefined, secrets: readonly string[]): void {
   if (!signatureMatches(hmac, body, "base64", secrets))
     throw invalidSignatureError(hmac, `${WRONG_SECRET_HINT} ${PARSED_BODY_HINT}`);
@@ -78,28 +80,36 @@ export function verifyBody(body: Uint8Array, hmac: string | undefined, secrets: 
 }
 
 /**
- * One secret signs everything, and the app proxy signs any visitor's text. That text always holds two of the
+ * Whether a signed message could have come from the app proxy. One secret signs every kind of request, and the proxy
+ * signs text from any visitor, so such a message must not pass as another kind. A proxy message always holds two of the
  * proxy's own keys, and begins with the key that sorts first. So it cannot begin with "{", as Shopify's bodies do,
- * though it can with a space before the "{".
+ * though it can begin with a space and then "{".
  */
 function mayBeProxyText(message: Buffer): boolean {
   const canSortFirst = (message[0] ?? 0) <= CUSTOMER.charCodeAt(0);
   return canSortFirst && message.includes(`${CUSTOMER}=`) && message.includes("path_prefix=");
 }
 
-/** The other way round: the admin signs a link's own parameters, which could be cut anew to name a customer. */
+/**
+ * Whether a signed message could be a launch's query. The admin signs any parameters in a link, and those could be
+ * split differently to pass as a proxy request that names a customer.
+ */
 function mayBeQueryText(message: string): boolean {
   return /(^|&)shop=[\w-]{1,63}\.myshopify\.com&/i.test(message) && /&timestamp=\d+(&|$)/.test(message);
 }
 
-/** The message that `given` signs, in any of the orders that Shopify's code and libraries use. */
+/**
+ * Returns the message that the signature `given` is valid for. It tries each sort order that Shopify and its libraries
+ * use.
+ */
 function findSignedMessage(
   given: string | undefined,
   pairs: Pair[],
   separator: string,
   secrets: readonly string[],
 ): string | undefined {
-  // The first two differ when one key begins another. The last is the JavaScript library's, and loads ICU.
+  // The first two orders differ when one key is a prefix of another. The third is that of Shopify's JavaScript library,
+  // and comes last because it loads ICU.
   const orders: ((a: Pair, b: Pair) => number)[] = [
     (a, b) => compareBytes(a[1], b[1]),
     (a, b) => compareBytes(a[0], b[0]),
@@ -113,7 +123,7 @@ function findSignedMessage(
   return undefined;
 }
 
-/** As Ruby sorts. JavaScript's own order differs for emoji. */
+/** Compares strings the way Ruby sorts them. JavaScript's order differs for emoji. */
 function compareBytes(a: string, b: string): number {
   return Buffer.compare(Buffer.from(a), Buffer.from(b));
 }

@@ -1,6 +1,8 @@
 import { ShopifyAuthError } from "../base/errors";
 
-/** A parameter that may stand once. With two, a check and its use could each read a different one. */
+/**
+ * Reads a parameter, and throws if it is repeated. Otherwise we might verify one value while the app uses the other.
+ */
 export function getSingleParameter(query: URLSearchParams, name: string): string | undefined {
   const values = query.getAll(name);
   if (values.length > 1) throw new ShopifyAuthError("invalid_request", `The ${name} parameter is repeated.`);

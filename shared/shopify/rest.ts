@@ -23,7 +23,7 @@ export function readRest(answer: AdminResponse): RestResult<unknown> {
   if (status >= 400) throw adminError("rest_error", answer, REFUSED_MESSAGE);
   if (status >= 300) {
     const location = headers.location?.replaceAll(answer.accessToken, "[token]");
-    // Its query can be a signature.
+    // The URL's query is left out of the message, since it can hold a signature.
     const where = redactAndShorten(location?.split("?")[0] ?? "nowhere");
     throw adminError("rest_error", answer, `Shopify's redirect to ${where} was not followed`, { location });
   }
@@ -31,10 +31,10 @@ export function readRest(answer: AdminResponse): RestResult<unknown> {
   return { status, headers, data: typeof data === "string" && !String(body).trim() ? {} : data };
 }
 
-/** A page of a list: its items, and the URL of the next. */
+/** Reads one page of a list: its items, and the URL of the next page. */
 export function readList(answer: AdminResponse): { items: unknown[]; next: string | undefined } {
   const { data, headers } = readRest(answer);
-  // To skip a page that is not JSON would lose its items in silence.
+  // Skipping a page that is not JSON would silently lose its items.
   if (typeof data === "string") throw unavailableError(answer);
   const items = (isObject(data) ? Object.values(data) : [data]).find(Array.isArray) ?? [];
   return { items, next: nextLink(headers.link) };

@@ -26,26 +26,26 @@ export async function verifySessionToken(
     requiredClaims: ["exp", "nbf"],
   });
   const shop = asShop(typeof dest === "string" && dest.startsWith("https://") && dest.slice(8));
-  // Checkout and customer account extensions get tokens under the same secret. Those fail here.
+  // Tokens for checkout and customer account extensions are signed with the same secret. This check rejects them.
   if (!shop || iss !== `${dest}/admin` || typeof sub !== "string" || !/^\d+$/.test(sub)) {
     throw invalidSessionTokenError("it is not a staff member's token for one shop");
   }
   return { shop, userId: sub, issuedAt: Number(iat ?? nbf) * 1000, jwt };
 }
 
-/** Checks the token of a checkout or customer account extension. A guest's has no customer. */
+/** Verifies the token of a checkout or customer account extension. A guest's token has no customer id. */
 export async function verifyCustomerToken(
   jwt: string,
   clientId: string,
   secrets: readonly string[],
 ): Promise<{ shop: Shop; customerId: string | undefined }> {
   const { iss, dest, sub, aud } = await verifyJwt(jwt, secrets, { requiredClaims: ["exp"] });
-  // Shopify's own library does not count on `aud` here, so only one that is present is checked.
+  // Shopify's own library does not require `aud` in these tokens, so it is checked only if present.
   if (![aud ?? clientId].flat().includes(clientId)) throw invalidSessionTokenError("its aud claim is wrong");
   if (iss === clientId) throw invalidSessionTokenError("the app signed it itself");
   const shop = shopFromHost(dest);
   const customerId = typeof sub === "string" ? sub.match(/^gid:\/\/shopify\/Customer\/(\d+)$/)?.[1] : undefined;
-  // `iss` is not documented. Whatever it is, it must not be the admin or another shop.
+  // Shopify does not document `iss` for these tokens. We require only that it is not the admin or another shop.
   const [, issuer, issuerPath] = String(iss ?? "").match(/^(?:https:\/\/)?([^/]*)\/?([^/]*)/) ?? [];
   if (!shop || (sub && !customerId) || issuerPath === "admin" || (asShop(issuer) ?? shop) !== shop) {
     throw invalidSessionTokenError("it is not a buyer's token for one shop");
@@ -57,8 +57,9 @@ export async function verifyCustomerToken(
 const POST_PURCHASE_SECONDS = 3600;
 
 /**
- * Checks a checkout extension's token, or a post-purchase extension's. The latter has "shopify" for `iss`, and its
- * shop only in `input_data`: shopify.dev/docs/api/checkout-extensions/post-purchase/jwt-specification
+ * Verifies the token of a checkout extension or a post-purchase extension. A post-purchase token has "shopify" as its
+ * `iss`, and names its shop only in `input_data`:
+ * shopify.dev/docs/api/checkout-extensions/post-purchase/jwt-specification
  */
 export async function verifyCheckoutToken(
   jwt: string,
@@ -68,19 +69,19 @@ export async function verifyCheckoutToken(
   const claims = unverifiedClaims(jwt);
   if (claims?.iss !== "shopify") return verifyCustomerToken(jwt, clientId, secrets);
   const { iat, changes } = await verifyJwt(jwt, secrets, { requiredClaims: ["iat"] });
-  // An app signs its changesets with the same secret, and hands them to the buyer.
+  // An app signs its changesets with the same secret and gives them to the buyer, who could send one as a token.
   if (changes !== undefined) throw invalidSessionTokenError("the app signed it itself");
   const age = Math.floor(Date.now() / 1000) - Number(iat);
   if (age > POST_PURCHASE_SECONDS) throw invalidSessionTokenError("it has expired");
   if (age < -SKEW_SECONDS) throw invalidSessionTokenError("its iat claim is wrong");
 
-  // From our own parse of the verified text, which keeps every digit of a long id.
+  // These come from our own parse of the token, now verified, since that keeps every digit of a long id.
   const inputData = isObject(claims.input_data) ? claims.input_data : {};
   const customerId = String(Object(inputData.initialPurchase).customerId).match(/^\d+$/)?.[0];
   return { shop: shopFromHost(Object(inputData.shop).domain), customerId, inputData };
 }
 
-/** The shop that a token claims, before anything is verified. It is worth no more than a `?shop=`. */
+/** The shop that a session token names, without verifying it. Trust it no more than a `?shop=` parameter. */
 export function unverifiedShop(jwt: string): Shop | undefined {
   return shopFromHost(unverifiedClaims(jwt)?.dest);
 }
@@ -103,7 +104,7 @@ function shopFromHost(dest: unknown): Shop | undefined {
 
 const keys = new Map<string, Promise<webcrypto.CryptoKey>>();
 
-/** Importing a key costs as much as using it. An instance meets only a few secrets in its life. */
+/** Keys are cached, since importing one costs as much as using it. An instance only ever sees a few secrets. */
 function importHmacKey(secret: string): Promise<webcrypto.CryptoKey> {
   const key =
     keys.get(secret) ??
@@ -127,7 +128,7 @@ async function verifyJwt(
       });
       return payload;
     } catch (error) {
-      // jose's errors carry the claims, so they are not kept as the cause.
+      // jose's errors include the token's claims, so they are not kept as the cause.
       if (errorKind(error) !== "ERR_JWS_SIGNATURE_VERIFICATION_FAILED")
         throw invalidSessionTokenError(describeJwtError(error));
     }

@@ -1,16 +1,16 @@
 import { ShopifyAuthError } from "../base/errors";
 
-/** A checked `{name}.myshopify.com` domain. Only this module can make one. */
+/** A validated `{name}.myshopify.com` domain. Only this module can create one. */
 export type Shop = string & { readonly __checked: "shop" };
 
-// Anchored at both ends: the client secret is sent to this host.
+// The pattern must match the whole text, since the client secret is sent to this host.
 const DOMAIN = /^[a-z0-9][a-z0-9-]{0,62}\.myshopify\.com$/i;
 
 export function asShop(text: unknown): Shop | undefined {
   return typeof text === "string" && DOMAIN.test(text) ? (text.toLowerCase() as Shop) : undefined;
 }
 
-/** Takes a shop as Shopify writes it. */
+/** Parses a shop's domain in the form that Shopify sends. */
 export function parseShop(text: unknown): Shop {
   const shop = asShop(text);
   if (shop) return shop;
@@ -21,7 +21,7 @@ export function parseShop(text: unknown): Shop {
   );
 }
 
-/** Takes a shop as people type it: a bare name, a domain, or a URL from the admin. */
+/** Parses a shop in any form that people type: a bare name, a domain, or a URL from the admin. */
 export function parseTypedShop(text: unknown): Shop {
   if (typeof text !== "string" || /[#@\\]/.test(text)) return parseShop(text);
   const [host = "", ...path] = text

@@ -12,7 +12,10 @@ const CREATE = `mutation Subscribe($topic: WebhookSubscriptionTopic!, $webhookSu
   }
 }`;
 
-/** Subscribes the first of `uris` to each topic that none of them has. A topic that fails holds up no other. */
+/**
+ * Subscribes the first of `uris` to each topic that has no subscription at any of them. If one topic fails, the others
+ * are still subscribed.
+ */
 export async function subscribeToTopics(
   admin: AdminClient,
   uris: [string, ...string[]],

@@ -29,7 +29,7 @@ export interface User {
 
 export interface IssuedToken {
   readonly accessToken: string;
-  /** When the request left. Lifetimes count from here, so that they err on the short side. */
+  /** When the request was sent. Lifetimes count from then, so that a token never expires earlier than we expect. */
   readonly issuedAt: number;
   readonly scopes?: string[];
   readonly expiresAt?: number;
@@ -38,10 +38,10 @@ export interface IssuedToken {
   readonly user?: User;
 }
 
-/** The grant's own fields in a request to the token endpoint. */
+/** The fields of a token request that depend on the OAuth grant type. */
 export type GrantRequest = Record<string, string | number>;
 
-/** How long the token endpoint gets, unless the caller's own deadline is shorter. */
+/** The timeout for the token endpoint, unless the caller's deadline is sooner. */
 export const TOKEN_TIMEOUT_MS = 7 * SECOND;
 
 const LIMITS = { timeoutMs: TOKEN_TIMEOUT_MS, maxBytes: 64 * 1024 };

@@ -1,4 +1,4 @@
-// What an answer of the token endpoint means, when it holds no token.
+// Turns a response of the token endpoint that holds no token into an error.
 import { type ErrorCode, hasCode, ShopifyAuthError } from "../base/errors";
 import type { HttpResponse } from "../base/http";
 import { SECOND } from "../base/time";
@@ -11,7 +11,9 @@ type RequestFields = Record<string, string | number | undefined>;
 
 const SECRET_FIELDS = ["client_secret", "code", "refresh_token", "subject_token", "client_assertion"];
 
-/** The error gives Shopify's reason and the id that its support asks for, and nothing secret that was sent. */
+/**
+ * The error has Shopify's reason and the request id that its support asks for. Secrets from the request are redacted.
+ */
 export function tokenError(shop: Shop, answer: HttpResponse, sent: RequestFields): ShopifyAuthError {
   const { status, headers } = answer;
   const [code, meaning] = classifyTokenError(shop, answer, sent);
@@ -24,8 +26,9 @@ export function tokenError(shop: Shop, answer: HttpResponse, sent: RequestFields
 }
 
 /**
- * Whether the token endpoint refused the request in words that we do not know. That says nothing about the install,
- * and repeating the request does not help. 408, 429 and Shopify's 430 are not about the request.
+ * Whether the token endpoint refused the request with an error that we do not recognize. That says nothing about
+ * whether the app is installed, and a retry does not help. 408, 429 and Shopify's 430 do not count, since the request
+ * did not cause them.
  */
 export function isUnknownRefusal(error: unknown): boolean {
   if (!hasCode(error, "shopify_unavailable")) return hasCode(error, "grant_refused");
@@ -33,7 +36,7 @@ export function isUnknownRefusal(error: unknown): boolean {
   return status >= 400 && status < 500 && ![408, 429, 430].includes(status);
 }
 
-/** Errors come as JSON or as an HTML page, so they are read as text. */
+/** Shopify's errors come as JSON or as an HTML page, so the body is searched as text. */
 function classifyTokenError(shop: Shop, { status, body }: HttpResponse, sent: RequestFields): [ErrorCode, string] {
   const state = shopState(status);
   if (state) {
@@ -67,7 +70,7 @@ function classifyTokenError(shop: Shop, { status, body }: HttpResponse, sent: Re
   return ["grant_refused", `Shopify refused to issue a token (HTTP ${status}). ${causes}`];
 }
 
-/** An error can echo the request. */
+/** Shopify's error can quote the request, so each secret that was sent is redacted. */
 function reasonWithoutSecrets({ body }: HttpResponse, sent: RequestFields): string {
   const secrets = SECRET_FIELDS.flatMap((name) => (sent[name] ? String(sent[name]) : []));
   const spellings = secrets.flatMap((one) => [one, encodeURIComponent(one), JSON.stringify(one).slice(1, -1)]);

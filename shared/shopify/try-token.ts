@@ -5,12 +5,15 @@ import { readGraphql } from "./graphql";
 import type { Shop } from "./shop";
 import { adminApiUrl } from "./urls";
 
-/** `revoked` is a 401. `non_expiring` is the 403 that names non-expiring tokens, which an installed app gets too. */
+/**
+ * `revoked` is a 401. `non_expiring` is the 403 that says non-expiring tokens are no longer accepted, which Shopify
+ * sends even while the app is installed.
+ */
 export type Rejection = "revoked" | "non_expiring";
 
 const LIMITS = { timeoutMs: 7000, maxBytes: 64 * 1024 };
 
-/** Sends one small Admin query with the token, and repeats nothing. Throws when there is no clear answer. */
+/** Tests a token with one small Admin query, without retries. Throws if Shopify gives no clear answer. */
 export async function tryToken(shop: Shop, apiVersion: string, accessToken: string): Promise<"works" | Rejection> {
   const request = graphqlRequest(shop, apiVersion, "{ shop { name } }");
   const headers = adminHeaders(request, accessToken);

@@ -6,7 +6,10 @@ export const LATEST_API_VERSION = "2026-10";
 
 const ADMIN = "https://admin.shopify.com";
 
-/** The stand-in for Shopify, if one is set. Secrets go there unencrypted, so it must be on loopback. */
+/**
+ * The URL that replaces Shopify's hosts, such as the simulator's, if one is set. Secrets are sent there unencrypted, so
+ * it must be a loopback URL.
+ */
 export function endpointOverride(text = process.env[ENV.endpointUrl]): string | undefined {
   if (!text) return undefined;
   if (/^https?:\/\/(localhost|127(\.\d{1,3}){3}|\[::1\])(:\d{1,5})?(\/[\w./-]*)?$/.test(text)) {
@@ -15,7 +18,7 @@ export function endpointOverride(text = process.env[ENV.endpointUrl]): string | 
   throw invalidSetting(ENV.endpointUrl, "must be a loopback URL, such as http://127.0.0.1:4000");
 }
 
-/** The URL itself, or the stand-in's for it. */
+/** Rewrites a URL of Shopify's to go to the endpoint override, if one is set. */
 export function applyEndpointOverride(url: string): string {
   const base = endpointOverride();
   return base ? `${base}/${url.slice("https://".length)}` : url;
@@ -41,7 +44,7 @@ export function optionalScopesUrl(shop: Shop, clientId: string, scopes: string[]
   return applyEndpointOverride(`https://${shop}/admin/oauth/install?${query}`);
 }
 
-/** The token endpoint's own name, which a client assertion has as its audience. */
+/** The token endpoint's real URL, without any override. A client assertion has it as its audience. */
 export function tokenAudience(shop: Shop): string {
   return `https://${shop}/admin/oauth/access_token`;
 }
@@ -51,8 +54,8 @@ export function tokenUrl(shop: Shop): string {
 }
 
 /**
- * The app's page in the admin, which opens the app at `place`: a path with its query.
- * `host` is used only when it is one of the two forms that Shopify sends.
+ * The URL of the app's page in the admin, which opens the app at `returnPath`. `host` is used only if it has one of the
+ * two forms that Shopify sends.
  */
 export function adminAppUrl(shop: Shop, clientId: string, host?: string | null, returnPath = ""): string {
   const decoded = Buffer.from(host ?? "", "base64").toString();
@@ -76,7 +79,7 @@ export function appBridgeUrl(): string {
   return applyEndpointOverride("https://cdn.shopify.com/shopifycloud/app-bridge.js");
 }
 
-/** Passes an Admin API URL only if it is this shop's, since the shop's token goes with it. */
+/** Throws unless the URL is in this shop's admin, since the shop's token will be sent to it. */
 export function adminApiUrl(shop: Shop, text: string): string {
   const own = `https://${shop}/admin/`;
   const base = endpointOverride();

@@ -4,7 +4,7 @@ import { isObject, type JsonObject } from "../base/json";
 import { verifyBody } from "./hmac";
 import { parseShop, type Shop } from "./shop";
 
-/** The largest signed body that is read. Lambda itself takes 6 MB. */
+/** The size limit for a signed body. Lambda's own limit is 6 MB. */
 export const MAX_BODY_BYTES = 5 * 1024 * 1024;
 
 export const LIFE_CYCLE_TOPICS = ["app/uninstalled", "app/scopes_update"];
@@ -22,9 +22,9 @@ export interface Webhook {
   /** Only on an Events delivery. */
   readonly handle?: string;
   readonly action?: string;
-  /** On an uninstall or a privacy topic: whether the signed body names the shop too. */
+  /** On an uninstall or a privacy topic: whether the signed body names the shop, and not only the unsigned header. */
   readonly namesShop: boolean;
-  /** The body as it came. `payload` is for our own decisions only: parsing rounds long ids. */
+  /** The body as it was received. `payload` is only for our own decisions, since parsing rounds long ids. */
   readonly json: string;
   readonly payload: JsonObject;
 }
@@ -34,8 +34,9 @@ export function verifyWebhook(
   headers: Record<string, string | undefined>,
   secrets: readonly string[],
 ): Webhook {
-  // An Events delivery's headers have no "x-". Given both kinds, Shopify's library goes by the signature's, and so
-  // must we: an app that runs it behind us has to see the same topic and shop.
+  // An Events delivery's headers have no "x-" prefix. If a request has both kinds, Shopify's library reads the kind
+  // that holds the signature. We do the same, so that an app that runs the library after us sees the same topic and
+  // shop.
   const [first, second] = headers["shopify-hmac-sha256"] ? ["shopify", "x-shopify"] : ["x-shopify", "shopify"];
   const header = (name: string): string | undefined =>
     headers[`${first}-${name}`] || headers[`${second}-${name}`] || undefined;
@@ -49,7 +50,7 @@ export function verifyWebhook(
   }
   const version = header("api-version");
   const { json, payload } = parseBody(body);
-  // They are only labels, so an odd one is cut short rather than refused.
+  // These headers are only labels, so one that is too long is shortened, and the webhook is still accepted.
   const [name, test, handle, action] = ["name", "test", "handle", "action"].map((one) => header(one)?.slice(0, 255));
   return {
     id,
@@ -66,7 +67,10 @@ export function verifyWebhook(
   };
 }
 
-/** The body of a privacy topic names the shop. So does an uninstall's, unless Shopify has left that null. */
+/**
+ * The body of a privacy topic names the shop, and so does an uninstall's unless Shopify left that null. The header must
+ * agree with it.
+ */
 function readWebhookShop(
   topic: string,
   header: string | undefined,
@@ -78,7 +82,7 @@ function readWebhookShop(
   if (named.some((domain) => typeof domain !== "string" || domain.toLowerCase() !== shop)) {
     throw malformedWebhookError("body names another shop than its header");
   }
-  // Otherwise any signed body, sent again under a privacy topic, would be published for the shop in the header.
+  // Otherwise someone could replay any signed body under a privacy topic, with any shop in the header.
   if (!payload.shop_domain && PRIVACY_TOPICS.includes(topic))
     throw malformedWebhookError("body does not name the shop");
   return { shop, namesShop: named.length > 0 };
@@ -90,12 +94,12 @@ function parseBody(body: Buffer): { json: string; payload: JsonObject } {
     const payload: unknown = JSON.parse(json);
     if (isObject(payload)) return { json, payload };
   } catch {
-    // The parser's message quotes the body, which holds customers' data.
+    // The parser's error is dropped, since it quotes the body, which holds customers' data.
   }
   throw malformedWebhookError("body is not a JSON object in UTF-8");
 }
 
-/** 128 characters is the longest detail type that EventBridge takes. */
+/** The limit of 128 characters is that of an EventBridge detail type. */
 function requireHeaderValue(name: string, value: string | undefined): string {
   if (value && /^[\w./:-]{1,128}$/.test(value)) return value;
   throw malformedWebhookError(`${name} header is missing or malformed`);

@@ -1,4 +1,4 @@
-// What a file's name says about how to serve it.
+// Works out from a file's name whether and how to serve it.
 
 const CONTENT_TYPES: Record<string, string> = {
   apng: "image/apng",
@@ -55,7 +55,7 @@ export function contentType(name: string): string {
   return type.startsWith("text/") ? `${type}; charset=utf-8` : type;
 }
 
-/** No "..", and no hidden file such as .env. RFC 8615 gives .well-known a public meaning. */
+/** Rejects ".." and hidden files such as .env. The folder .well-known is public (RFC 8615). */
 export function isPublicName(name: string): boolean {
   return !/(^|\/)(\.(?!well-known\/)|\/|$)|\\/.test(name);
 }
@@ -69,8 +69,8 @@ export function isCompressible(type: string): boolean {
 }
 
 /**
- * Whether a name holds a hash of the content. A browser keeps such a file for a year, and nothing can call it
- * back, while a missed hash costs one 304. So a hash that could be words, a size or a date does not count.
+ * Whether a file's name holds a hash of its content. Browsers cache such a file for a year, which cannot be undone,
+ * while a missed hash costs only a 304. So anything that could be words, a size or a date does not count as a hash.
  */
 export function hasContentHash(name: string): boolean {
   if (/\.html?$/i.test(name)) return false;
@@ -78,7 +78,8 @@ export function hasContentHash(name: string): boolean {
   const hex = name.match(/[^/][.-]([\da-f]{8}|[\da-f]{10}|[\da-f]{16,64})(\.[a-z][a-z\d]*)+$/)?.[1];
   if (hex) return splitIntoWords(hex).length >= 3;
 
-  // Vite writes eight characters of base64url, and esbuild of base32. People's names can look much the same.
+  // Vite writes eight characters of base64url, and esbuild eight of base32. A name that a person chose can look
+  // similar.
   const hash = name.match(/[^/]-([\w-]{8})(\.[a-z][a-z\d]*)+$/)?.[1];
   if (!hash || !/(^|\/)assets\/|\.(m?js|css)(\.map)?$/.test(name)) return false;
   const mixed = /[A-Z]/.test(hash) && /[a-z]|^[A-Z2-7]+$/.test(hash);
@@ -90,7 +91,7 @@ export function hasContentHash(name: string): boolean {
   return !hasWord && parts.length + withoutVowels.length >= 4;
 }
 
-/** Cuts text where a person would see a new word or number begin. */
+/** Splits text wherever a reader would see a new word or number begin. */
 function splitIntoWords(text: string): string[] {
   return text.match(/[A-Z]?[a-z]+|[A-Z]+(?![a-z])|\d+/g) ?? [];
 }

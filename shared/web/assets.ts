@@ -21,22 +21,22 @@ import { errorReply, SAFE_HEADERS } from "./replies";
 type Encoding = "br" | "gzip";
 
 interface Asset {
-  /** The path below the folder, as the request named it. */
+  /** The path inside the assets folder, as the request gave it. */
   readonly name: string;
   readonly file: string;
   readonly stats: Stats;
 }
 
-/** What is costly to work out from a file. `version` tells when the file has changed, as it does in local work. */
+/** A file's ETag and compressed forms. `version` shows when the file has changed, as it does in local development. */
 type CachedAsset = { readonly version: string; readonly etag: string } & { [Key in Encoding]?: Buffer };
 
 /** Below this, compression saves less than a packet. */
 const COMPRESS_FROM_BYTES = 1024;
-/** A file is sent as base64. */
+/** A file is sent as base64, which makes it a third larger. */
 const MAX_SENT_BYTES = MAX_RESULT_BYTES * 0.75;
-/** A file that would have to shrink more than tenfold to fit is not worth the memory that trying takes. */
+/** A larger file would have to shrink more than tenfold to fit, so no memory is spent on trying. */
 const MAX_BYTES_TO_COMPRESS = 10 * MAX_SENT_BYTES;
-/** Browsers ask for this before a storefront or an extension may use a font or a module. */
+/** Browsers require this header before a storefront or an extension may use a font or a module. */
 const ANY_ORIGIN = { "access-control-allow-origin": "*" };
 
 /**
@@ -53,12 +53,12 @@ export function withAssets<Result>(
   folder: string,
   handler: (event: HttpEvent, context: Context) => Result | Promise<Result>,
 ): (event: HttpEvent, context?: Context) => Promise<Result | HttpResult> {
-  // It would mean the working directory, with the app's code.
+  // An empty name would serve the working directory, which holds the app's code.
   if (!folder?.trim()) throw invalidSetting("withAssets's folder", "must not be empty");
   const root = resolve(folder);
   const cache = new Map<string, CachedAsset>();
   let real: string | undefined;
-  // Every page load passes here, so the folder is looked up once.
+  // Every request passes through here, so the folder is resolved only once.
   function getRoot(): string {
     real ??= resolveRoot(root, folder);
     return real;
@@ -91,7 +91,7 @@ function findAsset(root: string, path: string): Asset | undefined {
     const file = realpathSync(join(root, name));
     return file.startsWith(join(root, sep)) ? { name, file, stats } : undefined;
   } catch {
-    // A bad escape, a zero byte or an overlong name: no file has such a path.
+    // The path has a bad escape, a zero byte or too long a name, so no such file exists.
     return undefined;
   }
 }
@@ -111,7 +111,8 @@ function serveAsset(
   const version = `${stats.size} ${stats.ctimeMs}`;
   let cached = cache.get(file);
   if (cached?.version !== version) {
-    // From the content, since every file in a CDK bundle has the same time. It is weak, to fit each encoding.
+    // The ETag comes from the content, since all files in a CDK bundle have the same modification time. It is sent as a
+    // weak ETag, so that it is valid for every encoding.
     cached = { version, etag: `"${createHash("sha256").update(readFileSync(file)).digest("base64url").slice(0, 22)}"` };
     cache.set(file, cached);
   }
@@ -136,7 +137,7 @@ function serveAsset(
   return { statusCode: 200, headers, body: (encoded ?? readFileSync(file)).toString("base64"), isBase64Encoded: true };
 }
 
-/** The encoding that the client weighs highest (RFC 9110 §12.5.3). */
+/** Picks the encoding that the client's Accept-Encoding header prefers (RFC 9110 §12.5.3). */
 function chooseEncoding(header = ""): Encoding | undefined {
   const weights = new Map<string | undefined, number>();
   for (const entry of header.toLowerCase().split(",")) {

@@ -3,14 +3,16 @@ import { setting } from "../config/settings";
 import { REAUTHORIZE_HEADER, RETRY_HEADER } from "./frame";
 import { type Reply, SAFE_HEADERS } from "./replies";
 
-/** Under `Referrer-Policy: no-referrer`, a browser posts our own forms with `Origin: null`. */
+/**
+ * Under `Referrer-Policy: no-referrer`, a browser posts the app's own forms with `Origin: null`. Those count as ours.
+ */
 export function isFromOtherOrigin({ headers }: IncomingRequest): boolean {
   const { origin, "sec-fetch-site": site } = headers;
   if (origin === undefined || (origin === "null" && site === "same-origin")) return false;
   return origin !== new URL(setting("appUrl")).origin;
 }
 
-/** Extensions run on several origins, `null` among them. With `*`, no browser lets a cookie take part. */
+/** Extensions run on several origins, including `null`. `*` is safe, since browsers never allow it with cookies. */
 export function corsHeaders(): Record<string, string> {
   return {
     "access-control-allow-origin": "*",
@@ -24,7 +26,7 @@ export function isPreflight(request: IncomingRequest): boolean {
   return "access-control-request-method" in headers || (isFromOtherOrigin(request) && !headers.authorization);
 }
 
-/** Any header may be sent, since only the token decides. A wildcard would not cover `Authorization`. */
+/** Allows any header, since only the session token grants access. A wildcard would not cover `Authorization`. */
 export function preflightReply({ headers }: IncomingRequest): Reply {
   const asked = (headers["access-control-request-headers"] ?? "").toLowerCase().split(",");
   const names = asked.map((name) => name.trim()).filter((name) => /^[\w.-]+$/.test(name));

@@ -1,6 +1,6 @@
 import type { IncomingRequest } from "../aws/http-api";
 
-/** API Gateway's limit. It matters only where a Request comes from some other server. */
+/** The same as API Gateway's limit, so it matters only when the app runs on another server. */
 const MAX_FORM_BYTES = 10 * 1024 * 1024;
 const URL_ENCODED = /^application\/x-www-form-urlencoded\b/i;
 const MULTIPART = /^multipart\/form-data\b/i;
@@ -9,14 +9,14 @@ export function hasFormBody({ headers: { "content-type": type = "" } }: Incoming
   return URL_ENCODED.test(type) || MULTIPART.test(type);
 }
 
-/** A form's text fields. Any other body has none, and neither has one that cannot be parsed. */
+/** Reads a form's text fields. The result is empty if the body is not a form, or cannot be parsed. */
 export async function readFormFields(request: IncomingRequest): Promise<URLSearchParams> {
   if (!hasFormBody(request)) return new URLSearchParams();
   const type = request.headers["content-type"] as string;
   const body = await request.body(MAX_FORM_BYTES);
   if (URL_ENCODED.test(type)) return new URLSearchParams(body.toString());
 
-  // The first use of Response loads Node's whole fetch client, so only a multipart form pays for it.
+  // The first use of Response loads Node's whole fetch client, so it is used only for a multipart form.
   const parts = await new Response(new Uint8Array(body), { headers: { "content-type": type } })
     .formData()
     .catch(() => []);

@@ -6,17 +6,23 @@ import { adminOrigins, appBridgeUrl } from "../shopify/urls";
 import { type Html, html, page } from "./page";
 import { pageReply, type Reply, redirect, withHeaders } from "./replies";
 
-/** On a 401, these have App Bridge repeat a fetch with a new token, or send the top window to a URL. */
+/**
+ * On a 401, the first makes App Bridge retry a fetch with a new token. The second makes it send the top window to a
+ * URL.
+ */
 export const RETRY_HEADER = "x-shopify-retry-invalid-session-request";
 export const REAUTHORIZE_HEADER = "x-shopify-api-request-failure-reauthorize-url";
 
 export const RELOAD_PARAMETER = "shopify-reload";
-/** When the page was last reloaded for a token. It is a time, since it stays in the frame's URL afterwards. */
+/** When the page was last reloaded to get a token. It is a time and not a flag, since it stays in the iframe's URL. */
 export const RELOADED_AT_PARAMETER = "shopify-auth-reloaded";
-/** Shorter than a session token's life, so that a token which merely expired always gets its reload. */
+/** Shorter than a session token's lifetime, so that a page whose token has simply expired is always reloaded. */
 const RELOAD_WINDOW = 45 * SECOND;
 
-/** App Bridge needs the shop. Where the URL has none and the browser blocks the frame's storage, it has only the tag. */
+/**
+ * The tags that load App Bridge. It needs the shop. If the URL has none and the browser blocks the iframe's storage,
+ * the `shopify-shop` tag is its only source.
+ */
 export function appBridgeTags(shop?: Shop): Html {
   const clientId = setting("clientId");
   return html`<meta name="shopify-api-key" content="${clientId}">${shop && html`<meta name="shopify-shop" content="${shop}">`}
@@ -28,8 +34,9 @@ export function frameAncestorsHeader(shop: Shop | undefined): Record<string, str
 }
 
 /**
- * A fetch or a form can lead to a consent for optional scopes, or to a standalone sign-in. Only its Referer names the
- * page to come back to. An app that has neither sends none, since a page's URL can hold a session token.
+ * A fetch or a form can lead to a consent for optional scopes, or to a standalone sign-in. Afterwards, only its Referer
+ * tells us which page to return to. An app that needs neither sends no Referer, since a page's URL can hold a session
+ * token.
  */
 export function pageReferrerPolicy(): Record<string, string> {
   return setting("embedded") && setting("optionalScopes").length === 0 ? {} : { "referrer-policy": "same-origin" };
@@ -40,7 +47,7 @@ export function isInFrame({ query, headers }: IncomingRequest): boolean {
   return marked || headers["sec-fetch-dest"] === "iframe" || headers.authorization !== undefined;
 }
 
-/** App Bridge sends a session token wherever `shopify-reload` says, so only a target that we wrote may stay. */
+/** App Bridge sends a session token to the URL in `shopify-reload`, so only a URL that we wrote is trusted. */
 export function hasUntrustedReloadTarget(request: IncomingRequest): boolean {
   const targets = request.query.getAll(RELOAD_PARAMETER);
   return (
@@ -49,24 +56,27 @@ export function hasUntrustedReloadTarget(request: IncomingRequest): boolean {
   );
 }
 
-/** App Bridge's reload is a fetch with a fresh token, whose answer it writes into the page. */
+/** App Bridge reloads a page by fetching it with a new session token, and writing the response into the document. */
 export function isAppBridgeReload({ headers }: IncomingRequest): boolean {
   return headers["x-shopify-bounce"] !== undefined;
 }
 
-/** Whether this request's token came from a reload, so that another would only loop. */
+/** Whether this request's session token came from a reload. If so, another reload would only loop. */
 export function wasJustReloaded(request: IncomingRequest): boolean {
   const { query } = request;
   if (isAppBridgeReload(request)) return true;
-  // A reload leaves the frame at a URL with the time and no token. Loading that again is no loop.
+  // After a reload, the iframe's URL has the time but no token. Loading that URL again is not a loop.
   return query.has("id_token") && Math.abs(Date.now() - Number(query.get(RELOADED_AT_PARAMETER))) < RELOAD_WINDOW;
 }
 
-/** Gets the page a fresh session token: first a redirect that adds `shopify-reload`, then App Bridge alone. */
+/**
+ * Gets a new session token for a page, in two steps. First a redirect adds `shopify-reload` to the URL. Then a page
+ * with nothing but App Bridge reloads it.
+ */
 export function reloadWithToken(request: IncomingRequest): Reply {
   // App Bridge does not reload a URL that has an `id_token`, however old.
   if (request.query.has(RELOAD_PARAMETER) && !request.query.has("id_token") && !hasUntrustedReloadTarget(request)) {
-    // The app's page is written into this one, and keeps its policy.
+    // App Bridge writes the app's page into this document, so this document's referrer policy applies to it.
     return withHeaders(
       pageReply(200, html`<!doctype html><head>${appBridgeTags()}</head>`.markup),
       pageReferrerPolicy(),
@@ -81,7 +91,10 @@ export function reloadWithToken(request: IncomingRequest): Reply {
   return redirect(appUrl(request.path, query));
 }
 
-/** App Bridge writes only HTML into the page. For anything else, such as a download, this has the frame navigate. */
+/**
+ * App Bridge can write only HTML into the page. For anything else, such as a download, this page navigates the iframe
+ * to the URL with a new session token.
+ */
 export function navigateWithToken({ path, query }: IncomingRequest, shop: Shop): Reply {
   const title = "Opening the file";
   const body = html`<h1 data-url="${appUrl(path, query)}">${title}</h1>
@@ -96,7 +109,10 @@ shopify.idToken().then((token) => {
   return pageReply(200, page({ title, head: appBridgeTags(shop), body }));
 }
 
-/** Sends the top window to `url`. Shopify's pages refuse to load in a frame, and our cookie cannot be set in one. */
+/**
+ * A page that sends the top window to `url`. Shopify's pages do not load in an iframe, and our cookie cannot be set
+ * there.
+ */
 export function exitIframe(url: string, shop: Shop | undefined, title = "The app needs your approval"): Reply {
   const body = html`<h1>${title}</h1>
 <p><a id="next" class="button" href="${url}" target="_top">Continue</a></p>

@@ -39,7 +39,7 @@ small { color: #616161 }
 .button { display: inline-block; padding: .45rem 1rem; border: 0; border-radius: 8px; background: #303030; color: #fff; font: inherit; text-decoration: none; cursor: pointer }
 </style>`;
 
-/** The one page template. */
+/** Renders a complete HTML page, with plain default styles. */
 export function page({ title, head, body }: { title: string; head?: Html; body: Html }): string {
   return html`<!doctype html>
 <html lang="en">

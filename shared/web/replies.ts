@@ -14,7 +14,7 @@ export interface Reply {
 export interface ErrorPageLink {
   readonly url: string;
   readonly label: string;
-  /** By default the link takes the top window. */
+  /** By default, the link opens in the top window. */
   readonly staysInFrame?: boolean;
 }
 
@@ -87,7 +87,7 @@ export function wantsJson({ headers: { accept = "" } }: IncomingRequest): boolea
   return accept.includes("json") && !accept.includes("text/html");
 }
 
-/** The one place where an error becomes a response: a page when there is a way forward, else JSON. */
+/** The only place where an error becomes a response. It is an HTML page if `link` is given, and JSON otherwise. */
 export function errorReply(error: unknown, link?: ErrorPageLink): Reply {
   addErrorToLog(error);
   const known = error instanceof ShopifyAuthError;
@@ -103,7 +103,9 @@ export function errorReply(error: unknown, link?: ErrorPageLink): Reply {
   return pageReply(status, page({ title, body }));
 }
 
-/** For anyone but staff. What Shopify said of the app's call is the shop's business, so it goes only to the log. */
+/**
+ * The reply for a caller who is not staff. Shopify's error text may be private to the shop, so it goes only to the log.
+ */
 export function publicErrorReply(error: ShopifyAuthError): Reply {
   const reply = errorReply(error);
   if (error.details.status === undefined) return reply;

@@ -2,7 +2,7 @@ import { bodyTooLargeError, type IncomingRequest, parseCookies } from "../aws/ht
 import { ShopifyAuthError } from "../base/errors";
 import { setting } from "../config/settings";
 
-/** Reads the web's Request. Its URL may have the public URL's prefix, or not. */
+/** Reads the web's Request. The path prefix of the app's public URL is removed, if the Request's URL has it. */
 export function readRequest(request: Request): IncomingRequest {
   const { url, method, headers } = request;
   const { pathname, searchParams } = new URL(url);
@@ -23,7 +23,7 @@ async function copyBody(request: Request, maxBytes: number): Promise<Buffer> {
   }
   const chunks: Uint8Array[] = [];
   let size = 0;
-  // Cancelling a clone's body waits for the original's, which nobody may ever read.
+  // Cancelling a clone's body would wait for the original body, which may never be read.
   for await (const chunk of request.clone().body?.values({ preventCancel: true }) ?? []) {
     size += chunk.length;
     if (size > maxBytes) throw bodyTooLargeError(maxBytes);

@@ -15,9 +15,9 @@ import { jsonReply, publicErrorReply } from "./replies";
 
 export type FetchHandler = (request: Request) => Response | Promise<Response>;
 
-/** The app's calls end this much sooner than our wait for it, so that it can still answer their failure. */
+/** The app's calls time out this long before we stop waiting for the app, so that it has time to handle the failure. */
 const TIME_TO_ANSWER_MS = 250;
-/** API Gateway frames the answer itself, and takes cookies apart from headers. */
+/** API Gateway sets the connection headers itself, and takes cookies in a separate field. */
 const NOT_PASSED_ON = ["connection", "keep-alive", "transfer-encoding", "set-cookie"];
 
 /**
@@ -56,16 +56,16 @@ function toRequest(event: HttpEvent, signal: AbortSignal): Request {
   if (["CONNECT", "TRACE", "TRACK"].includes(method)) {
     throw new ShopifyAuthError("invalid_request", `The ${method} method is not supported.`);
   }
-  // The query is passed on as it came, since signatures cover it.
+  // The query is passed on unchanged, since Shopify's signatures cover it.
   const url = new URL(appUrl(path.replace(/[?#\\]/g, encodeURIComponent)));
   if (event.rawQueryString) url.search = `?${event.rawQueryString}`;
 
   const headers = new Headers();
   for (const [name, value] of Object.entries({ ...sent, cookie: event.cookies?.join("; ") || undefined })) {
-    // Headers holds bytes, while API Gateway gives decoded text.
+    // The Headers class holds bytes, while API Gateway gives decoded text.
     if (value !== undefined) headers.set(name, Buffer.from(value).toString("latin1"));
   }
-  // Frameworks compare Origin with the URL, or with these.
+  // Frameworks compare the Origin header with the URL or with these headers, so they must name the public host.
   headers.set("host", url.host);
   if (headers.has("x-forwarded-host")) headers.set("x-forwarded-host", url.host);
 
@@ -79,7 +79,8 @@ async function toHttpResult(response: Response, { method, signal, url }: Request
     headers: Object.fromEntries([...response.headers].filter(([name]) => !NOT_PASSED_ON.includes(name))),
     cookies: response.headers.getSetCookie(),
   };
-  // An answer through the app proxy may be for one customer alone. On Shopify's library, no wrapper of ours sees it.
+  // A response through the app proxy may be meant for one customer, so it must not be cached. This is done here too,
+  // since an app on Shopify's library does not use our appProxy wrapper.
   if (/[?&]path_prefix=/.test(url)) head.headers["cache-control"] ??= "no-store";
   if (method === "HEAD" || !response.body) {
     await response.body?.cancel();
@@ -91,7 +92,7 @@ async function toHttpResult(response: Response, { method, signal, url }: Request
   return { ...head, body: body.toString(isText ? "utf8" : "base64"), isBase64Encoded: !isText };
 }
 
-/** An HTTP API cannot stream. Reading stops once the body is too large to send, or the time is up. */
+/** An HTTP API cannot stream, so the body is buffered. Reading stops when it is too large to send, or time runs out. */
 async function readResponseBody(stream: ReadableStream<Uint8Array | string>, signal: AbortSignal): Promise<Buffer> {
   const reader = stream.getReader();
   const cancel = (): Promise<void> => reader.cancel().catch(() => {});
@@ -108,7 +109,7 @@ async function readResponseBody(stream: ReadableStream<Uint8Array | string>, sig
   return Buffer.concat(chunks);
 }
 
-/** Lambda would otherwise end the function with no log line and no cause. */
+/** Without this, Lambda would end the function with no log line that gives the cause. */
 function abortWithTimeoutReply(controller: AbortController): HttpResult {
   controller.abort();
   const message = "The app did not finish its answer within the function's timeout.";

@@ -142,7 +142,7 @@ test("shops shows what waits, also for a shop that has no grant", async () => {
     { state: "connected", waiting: [{ topic: "app/uninstalled", id: "w-1", reason: "grant_works", overdue: false }] },
     { shop: "gone.myshopify.com", state: "not_installed", waiting: [{ topic: "shop/redact", reason: null }] },
   ]);
-  expect((await cli(["shops", ...localFlags(world)])).stdout).toMatch(/app\/uninstalled waiting since 2.*grant_works/);
+  expect((await cli(["shops", ...localFlags(world)])).stdout).toMatch(/app\/uninstalled pending since 2.*grant_works/);
 });
 
 test("graphql runs a query for a shop", async () => {

@@ -238,7 +238,7 @@ describe("encrypted tokens", () => {
     expect(await refusal(fixture("laravel.tsv"))).toMatch(/encrypted shopify_offline_refresh_token.*APP_KEY/);
     vi.stubEnv("APP_KEY", "w".repeat(32));
     for (const text of [fixture("laravel.tsv"), one({ refreshToken: GCM })]) {
-      expect((await sessionsIn(text)).at(-1)).toContain("APP_KEY does not open it");
+      expect((await sessionsIn(text)).at(-1)).toContain("APP_KEY does not decrypt it");
     }
     vi.stubEnv("APP_PREVIOUS_KEYS", LARAVEL_KEY);
     expect(await sessionsIn(one({ refreshToken: GCM }))).toMatchObject([{ refreshToken: "made-up-refresh" }]);

@@ -17,7 +17,7 @@ export interface AppSource {
   readonly prismaSchemas: AppFile[];
 }
 
-/** No part of a finding is quoted from a file, so it cannot hold a secret. */
+/** A finding never quotes a file, so it cannot hold a secret. */
 export interface Finding {
   readonly kind: string;
   readonly file: string;
@@ -67,7 +67,7 @@ export function usesBridge({ sources }: AppSource): boolean {
   return sources.some(({ code }) => findImports(code, "shopify-auth-cdk/shopify-app").length > 0);
 }
 
-/** The text of each call, or block, whose start matches `opening`: a global pattern that ends with its bracket. */
+/** Finds each call or block whose start matches `opening`, a global pattern that ends with the opening bracket. */
 export function findCalls(code: string, opening: RegExp): { text: string; index: number }[] {
   return [...code.matchAll(opening)].map(({ 0: start, index }) => ({
     text: code.slice(index, findEndOfBrackets(code, index + start.length - 1)),

@@ -45,7 +45,7 @@ export function checkSource(app: AppSource): SourceReport {
   return { findings: [...oncePerLine.values()], warnings: [...libraries.warnings, ...findNativePrismaEngines(app)] };
 }
 
-/** Each fault once, with its remedy and then its places. */
+/** Lists each problem once, with its remedy and then the files and lines where it occurs. */
 export function describeReport({ findings, warnings }: SourceReport): string[] {
   const locations = new Map<string, string[]>();
   for (const one of [...findings, ...warnings]) {

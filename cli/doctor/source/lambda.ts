@@ -1,4 +1,4 @@
-// What needs a lasting disk or a lasting process. Lambda has neither.
+// Finds code that needs a persistent disk or a long-running process. Lambda has neither.
 import { parseObject } from "../../../shared/base/json";
 import { findImports } from "../../../shared/config/source-text";
 import {
@@ -16,7 +16,7 @@ import { findSessionQueries } from "./sessions";
 
 const SQLITE: Problem = {
   kind: "sqlite",
-  message: "It uses SQLite, and Lambda has no lasting disk.",
+  message: "It uses SQLite, and Lambda has no persistent disk.",
   remedy:
     'Move the data to a database server, or drop SQLite if it held only sessions. See "Prisma" in docs/deploying.md.',
 };
@@ -60,7 +60,10 @@ export function findSqliteUses(app: AppSource): Finding[] {
   ];
 }
 
-/** The template's schema is left over once the app has moved and no longer touches its one table. */
+/**
+ * Whether the schema is only a leftover of Shopify's template: it has just the Session table, which the app no longer
+ * uses.
+ */
 function hasUnusedSchema(app: AppSource): boolean {
   const models = app.prismaSchemas.flatMap(({ code }) => code.match(/(?<=^\s*model\s+)\w+/gm) ?? []);
   const isUsed = !usesBridge(app) || hasOption(app, "mirrorSessionsTo") || findSessionQueries(app).length > 0;
@@ -71,7 +74,7 @@ export function findSchedulers(app: AppSource): Finding[] {
   return [
     ...SCHEDULER_PACKAGES.flatMap((name) => findPackageUses(app, name, SCHEDULER)),
     ...app.sources.filter(isServerOnly).flatMap(findRepeatingTimers),
-    // A queue's producer works in Lambda. Its worker does not.
+    // Adding jobs to a queue works in Lambda, but running the queue's worker does not.
     ...app.sources
       .filter(({ code }) => ["bull", "bullmq"].some((name) => findImports(code, name).length > 0))
       .flatMap((file) => findAll(file, /\bnew\s+Worker\b|\.process\(/g, SCHEDULER)),
@@ -81,10 +84,10 @@ export function findSchedulers(app: AppSource): Finding[] {
 /** Each setInterval, and each setTimeout with which a function starts itself again. */
 function findRepeatingTimers(file: AppFile): Finding[] {
   const { code } = file;
-  // Emptying a cache in memory is needed only while the process runs.
+  // A timer that empties an in-memory cache is harmless: it is needed only while the process runs.
   const isHousekeeping = (text: string): boolean =>
     /clean|prune|evict|\.(delete|clear)\(/i.test(text) && !/\b(async|await|then|catch)\b/.test(text);
-  // Such as a heartbeat, which ends with the work that started it.
+  // A timer that a `finally` block clears, such as a heartbeat, ends with the work that started it.
   function isClearedFinally(index: number): boolean {
     const name = code.slice(Math.max(index - 80, 0), index).match(/(\w+)\s*=\s*$/)?.[1];
     return findCalls(code, /\bfinally\s*\{/g).some(({ text }) => text.includes(`clearInterval(${name})`));
@@ -108,7 +111,10 @@ function isServerOnly({ path, code }: AppFile): boolean {
   );
 }
 
-/** Each import of a package. With none, its line among the dependencies, since another package may load it. */
+/**
+ * Finds each import of a package. If there is none, it reports the dependency itself, since another package may load
+ * it.
+ */
 function findPackageUses({ sources, manifests }: AppSource, name: string, problem: Problem): Finding[] {
   const imports = sources.flatMap((file) =>
     findImports(file.code, name).map((index) => findingAt(file, index, problem)),

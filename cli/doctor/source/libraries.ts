@@ -27,7 +27,7 @@ interface Problems {
   readonly warnings: Problem[];
 }
 
-/** The libraries that a package.json depends on, each with its range. */
+/** The Shopify libraries that a package.json depends on, each with its version range. */
 export function declaredLibraries({ code }: AppFile): [LibraryPackage, string][] {
   const { dependencies, devDependencies } = parseObject(code) ?? {};
   const ranges = { ...Object(devDependencies), ...Object(dependencies) };
@@ -62,7 +62,7 @@ function checkInstalled(app: AppSource, folder: string, library: LibraryPackage)
   };
 }
 
-/** Before an install, only the major version is known, and only from a range that keeps to one. */
+/** Before the dependencies are installed, only the major version is known, and only if the range allows just one. */
 function checkDeclared(library: LibraryPackage, range: string): Problems {
   const notInstalled = {
     kind: "not-installed",

@@ -1,4 +1,4 @@
-// The app's routes that the construct's own would hide.
+// Finds the app's routes that would never get a request, since the construct serves the same path.
 import { PATHS } from "../../../shared/config/routes";
 import { type AppFile, type AppSource, type Finding, findAll, findingAt, type Problem } from "./app";
 
@@ -37,7 +37,7 @@ function urlOfRouteFile(path: string): string | undefined {
   return segments && `/${segments.map((segment) => segment.replace(/_$/, "")).join("/")}`;
 }
 
-/** The construct takes only one method, so a route that has only the other is not hidden. */
+/** The construct serves only one method on each path, so a route that handles only the other method still works. */
 function checkRouteFile(file: AppFile, name: RouteName): Finding[] {
   const findExport = (names: string): number =>
     file.code.search(

@@ -12,7 +12,9 @@ const OPTION: Problem = {
   remedy: 'Call withShopifyAuth, which takes no apiSecretKey. "shopify-auth init" prints the edit.',
 };
 
-/** As a property, as a whole string, or as a key in a destructuring or a schema. Not inside a message. */
+/**
+ * Matches the name as a property, a whole string, or a key in a destructuring or a schema, but not inside a message.
+ */
 const SECRET =
   /(?<=\.)SHOPIFY_API_SECRET\b(?!\s*=[^=])|(?<=["'`])SHOPIFY_API_SECRET(?=["'`])|(?<=[{,]\s*)SHOPIFY_API_SECRET(?=\s*[,:=}])/g;
 

@@ -1,4 +1,4 @@
-// What the app does with the table of Shopify's session storage, which the bridge no longer fills with tokens.
+// Finds code that uses the table of Shopify's session storage. With the bridge, that table no longer holds tokens.
 import {
   type AppFile,
   type AppSource,
@@ -58,7 +58,10 @@ export function findSessionQueries(app: AppSource): Finding[] {
   return filesOutsideSessionStorage(app).flatMap((file) => findAll(file, QUERIES, QUERY));
 }
 
-/** A token that a query names, or that is taken from a row: in the query's file, or where a function returns the row. */
+/**
+ * Finds tokens that a query selects, or that are read from a row. It follows a row within the query's file, and through
+ * a function that returns it.
+ */
 export function findStoredTokenReads(app: AppSource): Finding[] {
   const files = filesOutsideSessionStorage(app);
   const helpers = files.flatMap(findQueryFunctions);
@@ -103,14 +106,14 @@ export function findStoredTokenReads(app: AppSource): Finding[] {
   });
 }
 
-/** A session's token that goes into a write to a database or a queue. */
+/** Finds a session's token that is written to a database or a queue. */
 export function findTokenCopies(app: AppSource): Finding[] {
   return filesOutsideSessionStorage(app).flatMap((file) => {
     const { code } = file;
     const tokens = [String.raw`[sS]ession[?!]?\.accessToken`];
     if (/\{[^{}]*\baccessToken\b[^{}]*\}\s*=\s*(\w+\.)*session\b/.test(code))
       tokens.push(String.raw`(?<!\.)\baccessToken`);
-    // As a value, and not as a key.
+    // The token counts only as a value, not as an object's key.
     const holdsToken = (text: string): boolean => new RegExp(String.raw`(${tokens.join("|")})\b(?!\s*:)`).test(text);
     // Such as `const encryptedToken = encrypt(session.accessToken)`.
     for (const [, name, value = ""] of code.matchAll(/\b(?:const|let)\s+(\w*[tT]oken\w*)\s*=([^;\n]*)/g)) {
@@ -122,13 +125,16 @@ export function findTokenCopies(app: AppSource): Finding[] {
   });
 }
 
-/** Shopify's token endpoint, by its URL or through `@shopify/shopify-api`. */
+/** Finds calls to Shopify's token endpoint, by its URL or through `@shopify/shopify-api`. */
 export function findTokenRequests({ sources }: AppSource): Finding[] {
   const request = /\/admin\/oauth\/access_token\b|\.auth\.(?:tokenExchange|refreshToken|migrateToExpiringToken)\s*\(/g;
   return sources.flatMap((file) => findAll(file, request, TOKEN_REQUEST));
 }
 
-/** An app's own session storage is no query of it: the bridge replaces it, or mirrors to it. */
+/**
+ * Leaves out files that implement a session storage. The bridge replaces that storage or mirrors to it, so its queries
+ * are fine.
+ */
 function filesOutsideSessionStorage({ sources }: AppSource): AppFile[] {
   return sources.filter(({ code }) => !/\basync\s+storeSession\s*\(|\bstoreSession\s*[:=]\s*async\b/.test(code));
 }

@@ -1,4 +1,4 @@
-// A form carries no Authorization header, and a session token lasts a minute. So it takes a new one as it leaves.
+// A form sends no Authorization header, and a session token lasts a minute. So the form gets a new token on submit.
 const form = document.querySelector("form");
 
 form.addEventListener("submit", async (event) => {

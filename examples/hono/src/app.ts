@@ -1,6 +1,6 @@
 import { Hono } from "hono";
 import { authenticatedRequest, customerExtensionRequest, webHandler, withAssets } from "shopify-auth-cdk/runtime";
-import { changeNotice, hasEnded, NO_NOTICE, problemWith, readNotice } from "./notice.js";
+import { changeNotice, hasEnded, NO_NOTICE, readNotice, validateNotice } from "./notice.js";
 import { noticePage } from "./page.js";
 
 const app = new Hono();
@@ -15,7 +15,7 @@ app.post("/", (c) =>
   authenticatedRequest(c.req.raw, async (session) => {
     const form = await c.req.parseBody();
     const notice = { text: String(form.text ?? "").trim(), until: String(form.until ?? "").trim() };
-    const problem = problemWith(notice);
+    const problem = validateNotice(notice);
     if (problem) return c.html(noticePage(session, notice, problem), 422);
     await changeNotice(session.admin, () => notice);
     return c.html(noticePage(session, notice, "Saved."));

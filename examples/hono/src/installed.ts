@@ -1,7 +1,7 @@
 import { adminFor, type InstalledEvent } from "shopify-auth-cdk/runtime";
 import { changeNotice } from "./notice.js";
 
-/** Gives a new shop a first notice. An event can come twice, so a notice that is there stays. */
+/** Gives a new shop its first notice. An event can come twice, so an existing notice is kept. */
 export async function handler({ detail }: InstalledEvent): Promise<void> {
   const admin = await adminFor(detail.shop);
   const { data } = await admin.graphql("{ shop { name } }");

@@ -20,7 +20,10 @@ export async function readNotice(admin: AdminClient): Promise<Notice | undefined
   return (await admin.graphql(READ)).data.currentAppInstallation.metafield?.jsonValue;
 }
 
-/** Stores what `change` makes of the notice, if anything. Shopify refuses the write if another came in between. */
+/**
+ * Stores the notice that `change` returns, if any. Shopify rejects the write if the notice has changed since it was
+ * read.
+ */
 export async function changeNotice(admin: AdminClient, change: (old?: Notice) => Notice | undefined): Promise<boolean> {
   const { id, metafield } = (await admin.graphql(READ)).data.currentAppInstallation;
   const notice = change(metafield?.jsonValue);
@@ -43,7 +46,7 @@ export function hasEnded({ until }: Notice): boolean {
 }
 
 /** What is wrong with a notice, in words for the merchant. */
-export function problemWith({ text, until }: Notice): string | undefined {
+export function validateNotice({ text, until }: Notice): string | undefined {
   if (text.length > MAX_LENGTH) return `Keep the notice to ${MAX_LENGTH} characters.`;
   if (until && new Date(until).toJSON()?.slice(0, 10) !== until) return "The last day is not a date.";
   return hasEnded({ text, until }) ? "The last day has passed." : undefined;

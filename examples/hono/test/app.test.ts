@@ -30,7 +30,7 @@ test("what the merchant saves shows on the page, as text, and at that shop's che
   assert.deepEqual(await atCheckout(await world.install("other")), { text: "" });
 });
 
-test("a wrong notice is refused, and comes back for mending", async (t) => {
+test("a wrong notice is refused, and is shown again to be corrected", async (t) => {
   const { shop, save } = await setUp(t);
   for (const [text, until] of [
     ["x".repeat(201), ""],
