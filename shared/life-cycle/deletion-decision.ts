@@ -1,18 +1,22 @@
-// The rule for an uninstall or a redact. It does no I/O: settle.ts acts on what it says.
+// The rule for an uninstall or a redact. It does no I/O: resolve-deletions.ts acts on its decision.
 import { DAY, HOUR } from "../base/time";
 import { isRevoked, type StoredToken } from "../tokens/shop-record";
 import type { DeletionTopic, PendingDeletion } from "./pending-deletion";
 
 /**
- * `away` is frozen, locked or closed. `non_expiring` is the 403 that names non-expiring tokens, which an installed app
- * gets too. `unasked` is a failure of ours, which says nothing about Shopify. `key_refused` is the refusal of the
- * app key for a shop whose token is revoked.
+ * What Shopify said when we checked the shop's token.
+ * - `works`: it accepted the token, or gave one for the app key.
+ * - `shop_unavailable`: the shop is frozen, locked or closed.
+ * - `non_expiring`: the 403 for non-expiring tokens, which an installed app gets too.
+ * - `unclear`: it gave no usable answer.
+ * - `not_checked`: we failed before we got an answer, which says nothing about Shopify.
+ * - `key_refused`: the token is revoked, and it also refused the app key.
  */
-export type TokenAnswer = "works" | "away" | "non_expiring" | "unclear" | "unasked" | "key_refused";
+export type TokenAnswer = "works" | "shop_unavailable" | "non_expiring" | "unclear" | "not_checked" | "key_refused";
 
 export interface Situation {
   readonly deletion: PendingDeletion;
-  /** The grant as it is stored now, and what Shopify has just said about that one. */
+  /** The token that is stored now. `answer` is what Shopify has just said about that token. */
   readonly token: StoredToken | undefined;
   readonly answer: TokenAnswer | undefined;
   /** With an app key, a revoked token alone does not show that the app is uninstalled. */
@@ -22,10 +26,15 @@ export interface Situation {
 
 export type Decision = "confirm" | "supersede" | "wait" | "ask";
 
-/** `believe` confirms a delivery whose signed body names the shop. Any other gets what follows the "or". */
-type Rule = Decision | "believe or wait" | "believe or supersede";
+/**
+ * "trust or …" confirms a webhook whose signed body names the shop. Any other webhook gets the decision after the "or".
+ */
+type Rule = Decision | "trust or wait" | "trust or supersede";
 
-/** `hour` has passed since it arrived. `day` has passed since then, or since Shopify last gave a clear answer. */
+/**
+ * `hour`: an hour has passed since the webhook arrived. `day`: a day has passed since then, or since Shopify last gave
+ * a clear answer.
+ */
 type Age = "new" | "hour" | "day";
 
 const WHEN_IT_WORKS: Record<DeletionTopic, Record<Age, Rule>> = {
@@ -35,16 +44,16 @@ const WHEN_IT_WORKS: Record<DeletionTopic, Record<Age, Rule>> = {
 };
 
 const OTHERWISE: Record<Exclude<TokenAnswer, "works" | "non_expiring" | "key_refused">, Record<Age, Rule>> = {
-  away: { new: "believe or wait", hour: "believe or wait", day: "believe or supersede" },
-  unclear: { new: "wait", hour: "wait", day: "believe or supersede" },
-  unasked: { new: "wait", hour: "wait", day: "wait" },
+  shop_unavailable: { new: "trust or wait", hour: "trust or wait", day: "trust or supersede" },
+  unclear: { new: "wait", hour: "wait", day: "trust or supersede" },
+  not_checked: { new: "wait", hour: "wait", day: "wait" },
 };
 
 export function decideDeletion({ deletion, token, answer, hasAppKey, now }: Situation): Decision {
   if (!token) return "confirm";
   if (Date.parse(deletion.triggeredAt) < token.installedAt) return "supersede";
-  // A newer grant that was requested before the delivery arrived may be the very one that the uninstall killed.
-  // So that one is asked about, and only its death keeps it from superseding.
+  // A merchant can install and uninstall within seconds, so a newer token does not always mean a reinstall. If we
+  // requested it before the webhook arrived, we check it with Shopify like any other.
   const newer = isNewerToken(deletion, token);
   if (newer && token.issuedAt >= deletion.receivedAt) return "supersede";
   const opened = wasOpenedSince(deletion, token);
@@ -56,17 +65,20 @@ export function decideDeletion({ deletion, token, answer, hasAppKey, now }: Situ
 
   const rule = (answer === "works" ? WHEN_IT_WORKS[deletion.topic] : OTHERWISE[answer])[ageOf(deletion, now)];
   const trustsWebhook = deletion.namesShop && !newer && !opened;
-  if (rule === "believe or wait") return trustsWebhook ? "confirm" : "wait";
-  if (rule === "believe or supersede") return trustsWebhook ? "confirm" : "supersede";
+  if (rule === "trust or wait") return trustsWebhook ? "confirm" : "wait";
+  if (rule === "trust or supersede") return trustsWebhook ? "confirm" : "supersede";
   return rule;
 }
 
-/** Whether a code grant or an exchange has been stored since the delivery arrived. An import proves nothing. */
+/**
+ * Whether a new token has been stored since the webhook arrived. An imported one does not show that the app is
+ * installed.
+ */
 export function isNewerToken({ grantId }: PendingDeletion, token: StoredToken): boolean {
   return token.id !== grantId && !token.imported;
 }
 
-/** Whether the app was seen installed after an uninstall was triggered. That never holds up a redact. */
+/** Whether staff opened the app after an uninstall was triggered. A redact is never delayed for that. */
 function wasOpenedSince({ topic, triggeredAt }: PendingDeletion, { seenInstalledAt = 0 }: StoredToken): boolean {
   return topic === "app/uninstalled" && Date.parse(triggeredAt) < seenInstalledAt;
 }

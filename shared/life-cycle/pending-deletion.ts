@@ -1,5 +1,6 @@
-// An uninstall or a redact, from its arrival until it is published. It is an item of its own, since release 0.1.0
-// takes a shop's item out of the index, or deletes it, when it sees no work there that it knows.
+// Stores an uninstall or a redact from its arrival until it is published. Each has an item of its own, because an app's
+// functions may run release 0.1.0. That release drops a shop's item from the index, or deletes it, if it sees no work
+// there.
 import { failedWith } from "../aws/failure";
 import { decryptForItem, encryptForItem, keyRing } from "../aws/key-ring";
 import { deletePayloads, getPayload, type PayloadLocation, putPayload } from "../aws/payload-bucket";
@@ -14,9 +15,11 @@ import type { Webhook } from "../shopify/webhook";
 import { readRecord } from "../tokens/shop-record";
 
 export const DELETION_PREFIX = "departure#";
-/** A shop has two at most, unless someone replays a body. Then the work of a round and the shop's item stay small. */
+/** How many of a shop's webhooks are handled at once. A shop has two at most, unless someone replays a body. */
 export const BATCH = 10;
-/** Escaped, sealed and encoded, this stays well under an item's 400 KB. Shopify's own bodies are about 2 KB. */
+/**
+ * Escaped, encrypted and encoded, a body of this size stays well under an item's 400 KB. Shopify's own are about 2 KB.
+ */
 const MAX_INLINE_BYTES = 100_000;
 
 export type DeletionTopic = "app/uninstalled" | "shop/redact";
@@ -28,13 +31,15 @@ export interface PendingDeletion extends Item {
   readonly namesShop: boolean;
   /** The rest of the event's detail. */
   readonly headers: Omit<PublishableWebhook, "shop" | "topic" | "triggeredAt" | "json">;
-  /** The body, which holds the owner's name and address. One that is too large is in the bucket, sealed alike. */
+  /**
+   * The encrypted body, which holds the owner's name and address. A body that is too large is in the payload bucket.
+   */
   readonly sealed: string | PayloadLocation;
   readonly receivedAt: number;
-  /** What was stored when it arrived. */
+  /** The ids of the token and of the install that were stored when the webhook arrived. */
   readonly grantId?: string;
   readonly installId?: string;
-  /** Why it waits: `grant_works`, `non_expiring_token`, `opened_since`, or an error's code. */
+  /** Why it is pending: `grant_works`, `app_key_works`, `non_expiring_token`, `opened_since`, or an error's code. */
   readonly reason?: string;
   /** When Shopify last accepted the token, or refused it only for not expiring. */
   readonly workedAt?: number;
@@ -44,7 +49,7 @@ export function isDeletionTopic(topic: string): topic is DeletionTopic {
   return topic === "app/uninstalled" || topic === "shop/redact";
 }
 
-/** What a repeat of the same delivery is known by. */
+/** The same for each repeat of a delivery. */
 export function deliveryKey({ shop, topic, id }: Pick<Webhook, "shop" | "topic" | "id">): string {
   return digest(shop, topic, id);
 }
@@ -53,7 +58,7 @@ export function deliveryKeyOf({ id }: PendingDeletion): string {
   return id.slice(DELETION_PREFIX.length);
 }
 
-/** Stores the delivery, due at once. A repeat changes nothing, so the wait counts from the first arrival. */
+/** Stores the webhook as due for the sweep. A repeat changes nothing, so its age counts from the first arrival. */
 export async function storeDeletionWebhook(webhook: Webhook, topic: DeletionTopic): Promise<void> {
   const { shop, triggeredAt, namesShop, json, payload: _payload, topic: _topic, ...headers } = webhook;
   const receivedAt = Date.now();
@@ -74,7 +79,10 @@ export async function storeDeletionWebhook(webhook: Webhook, topic: DeletionTopi
   });
 }
 
-/** Writes it unless it has changed or gone since it was read, and moves it behind the sweep that is running. */
+/**
+ * Writes the item unless it has changed or gone since it was read. It is due for the next sweep, not for one that is
+ * running.
+ */
 export async function savePendingDeletion(deletion: PendingDeletion): Promise<void> {
   const due = { dueShard: DUE_INDEX.departureShard, dueAt: Date.now() };
   await putItemIfUnchanged(deletion.rev, { ...deletion, ...due, rev: randomHex() });
@@ -88,8 +96,8 @@ export async function readPendingDeletions(shop: Shop): Promise<PendingDeletion[
 }
 
 /**
- * Up to `BATCH` of them, in the order in which they were triggered. The one with the key `wanted` is among them, if it
- * is stored. It takes two reads at most, however many there are.
+ * Reads up to `BATCH` of the shop's pending deletions, in the order in which they were triggered. The one with the key
+ * `wanted` is included if it is stored. This takes two reads at most, however many there are.
  */
 export async function readBatch(shop: Shop, wanted?: string): Promise<PendingDeletion[]> {
   const batch: PendingDeletion[] = (await itemsWithPrefix<PendingDeletion>(shop, DELETION_PREFIX, BATCH).next()).value;
@@ -108,7 +116,7 @@ export async function decryptWebhook(deletion: PendingDeletion): Promise<Publish
     return { ...event, ...(await decryptForItem<{ json: string }>(deletion, text)) };
   } catch (error) {
     if (!hasCode(error, "unreadable_item") && !failedWith(error, "NoSuchKey")) throw error;
-    // No retry brings it back, and the app has to hear of the delivery all the same.
+    // A retry cannot bring the body back, and the app must still get the event.
     warn("A stored delivery's body is lost, so its event has an empty payload.", error, shop);
     return { ...event, json: "{}" };
   }
@@ -119,7 +127,7 @@ export async function removePendingDeletion(deletion: PendingDeletion): Promise<
   await deleteItemIfUnchanged(deletion);
 }
 
-/** Outside the shop's own folder, which a redact empties before it is published. */
+/** This is outside the shop's own folder, because a redact empties that folder before it is published. */
 function payloadFolderOf({ id }: { id: string }): string {
   return `${WAITING_FOLDER}/${id.slice(DELETION_PREFIX.length)}`;
 }

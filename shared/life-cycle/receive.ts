@@ -15,16 +15,20 @@ export const WEBHOOK_DEADLINE_MS = 3700;
 
 export interface Receipt {
   /**
-   * - `confirmed`: it is published, and the app may act on it. Every topic but an uninstall or a redact ends so.
-   * - `superseded`: it is published as such, or the shop has installed the app again since. Keep the shop's data.
-   * - `waiting`: it is stored, and a repeat or the sweep will settle it.
+   * - `confirmed`: it is published, and the app may act on it. This is always so for any topic but an uninstall or a
+   * redact.
+   * - `superseded`: the shop has the app after all. Keep the shop's data.
+   * - `waiting`: it is stored as pending. Shopify's next retry or the sweep will decide it.
    */
   readonly verdict: "confirmed" | "superseded" | "waiting";
   /** It was published before this call. */
   readonly repeat: boolean;
 }
 
-/** Runs all of a delivery's handling within the reply's deadline, and counts a failure that is not the sender's. */
+/**
+ * Runs `work` within the time that Shopify allows for a reply. Counts a failure as WebhookFailed, unless the sender
+ * caused it.
+ */
 export function handleDelivery<T>(work: () => Promise<T>): Promise<T> {
   return withTimeLimit(WEBHOOK_DEADLINE_MS, work).catch((error: unknown) => {
     if (!hasCode(error, "invalid_request", "invalid_shop", "invalid_signature", "payload_too_large")) {
@@ -34,7 +38,7 @@ export function handleDelivery<T>(work: () => Promise<T>): Promise<T> {
   });
 }
 
-/** Applies a verified delivery's topic, and publishes it once. Throws only if it is malformed, or if AWS fails. */
+/** Acts on a verified webhook, and publishes it once. Throws only if the webhook is malformed or AWS fails. */
 export function receiveWebhook(webhook: Webhook): Promise<Receipt> {
   return withTimeLimit(WEBHOOK_DEADLINE_MS, async () => {
     const { topic } = webhook;
@@ -54,7 +58,7 @@ async function receiveDeletionWebhook(webhook: Webhook, topic: DeletionTopic): P
   const published = (await readPublished(deliveryKey(webhook))) ?? (await storeAndResolve(webhook, topic));
   if (!published) return { verdict: "waiting", repeat: false };
   const { repeat, superseded } = published;
-  // Confirming deleted the grant, so any that is stored now belongs to a newer install.
+  // Confirming deleted the stored token, so a token that is stored now belongs to a newer install.
   const isReinstalled = superseded || (await readRecord(webhook.shop)).grant !== undefined;
   return { verdict: isReinstalled ? "superseded" : "confirmed", repeat };
 }
@@ -65,7 +69,7 @@ async function storeAndResolve(webhook: Webhook, topic: DeletionTopic): Promise<
   try {
     return (await resolvePendingDeletions(webhook.shop, key)).get(key) ?? (await readPublished(key));
   } catch (error) {
-    // Someone else is at work on the shop, and the delivery is safe.
+    // Another request is updating the shop. The webhook is stored, so the sweep will decide it.
     if (hasCode(error, "busy")) return undefined;
     throw error;
   }

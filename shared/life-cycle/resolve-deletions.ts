@@ -33,17 +33,18 @@ import {
 } from "./pending-deletion";
 import { checkToken, isCheckCurrent, type TokenCheck } from "./token-check";
 
-/** Kept back from asking and from waiting for the lease, to act on the outcome. */
+/** Time that is reserved for acting on the decision, after checking the token or waiting for the lease. */
 const ACT_MS = 1400;
-/** Enough for one request to the token endpoint to run out. */
+/** Long enough for one request to the token endpoint to time out. */
 const ASK_MS = 8 * SECOND;
 
 /** What one call has published, by each delivery's key. */
 export type Resolved = Map<string, Published>;
 
 /**
- * Takes a shop's stored uninstalls and redacts as far as they can go now. A delivery's item is deleted last, so
- * whatever a crash cuts short is done again. A webhook passes its `own` key, and leaves other batches to the sweep.
+ * Confirms or supersedes each of a shop's pending uninstalls and redacts that can be decided now. A webhook's item is
+ * deleted last, so a crash leaves the work to be done again. The webhooks function passes the key of its `own`
+ * delivery, and leaves any other batch to the sweep.
  */
 export async function resolvePendingDeletions(shop: Shop, own?: string): Promise<Resolved> {
   const resolved: Resolved = new Map();
@@ -64,28 +65,28 @@ export async function resolvePendingDeletions(shop: Shop, own?: string): Promise
       if (known?.usedAppKey && known.answer === "works") await publishUnopenedInstall(record, superseded);
       await supersedeDeletions(record, superseded, resolved);
     } else if (decisions.includes("confirm")) {
-      // One write takes the lease and deletes the grant, on condition that the item is as it was judged.
+      // One write takes the lease and deletes the token. It fails if the item has changed since we decided.
       const lease = await tryLease(record, (now) => ({ ...now, grant: undefined, events: pendingInstallEvents(now) }));
-      // With the grant gone, those that would have waited are confirmed too.
+      // With the token deleted, the shop's other pending webhooks are confirmed too.
       if (lease) await confirmDeletions(lease, pending, resolved);
       if (lease || (await withTimeLimit(timeLeft() - ACT_MS, () => sleepBeforeRetry(round++)))) continue;
-      await keepPending(record, pending, { answer: "unasked", reason: "busy" });
+      await keepPending(record, pending, { answer: "not_checked", reason: "busy" });
       return resolved;
     } else if (decisions.includes("ask")) {
       tokenCheck = await checkToken(record, Math.min(ASK_MS, timeLeft() - ACT_MS));
     } else {
-      // Only a launch makes a delivery wait with no question to Shopify.
+      // If no answer of Shopify's explains the wait, the reason is that staff have opened the app since.
       const why =
         known && token && (known.usedAppKey ? known.answer !== "key_refused" : !isRevoked(token))
           ? known
-          : ({ answer: "unasked", reason: "opened_since" } as const);
+          : ({ answer: "not_checked", reason: "opened_since" } as const);
       if (pending.length > 0) await keepPending(record, pending, why);
       return resolved;
     }
   }
 }
 
-/** It clears away those that were published and not yet deleted. */
+/** Gives those that are still unpublished, and deletes the items of the others. */
 async function dropPublished(stored: PendingDeletion[], resolved: Resolved): Promise<PendingDeletion[]> {
   const done = await Promise.all(
     stored.map((one) => resolved.get(deliveryKeyOf(one)) ?? readPublished(deliveryKeyOf(one))),
@@ -94,7 +95,7 @@ async function dropPublished(stored: PendingDeletion[], resolved: Resolved): Pro
   return stored.filter((_, index) => !done[index]);
 }
 
-/** The lease is held until the events are out, so that a reinstall's app/installed comes after them. */
+/** The lease is held until the events are published, so that a reinstall's app/installed comes after them. */
 async function confirmDeletions(lease: Lease, deletions: PendingDeletion[], resolved: Resolved): Promise<void> {
   const { shop } = lease.record;
   // A process that was frozen past its lease must not go on to erase a shop that has come back.
@@ -111,7 +112,8 @@ async function confirmDeletions(lease: Lease, deletions: PendingDeletion[], reso
 }
 
 async function supersedeDeletions(seen: ShopRecord, deletions: PendingDeletion[], resolved: Resolved): Promise<void> {
-  // A grant that did not know of the delivery, such as one that release 0.1.0 stored, took itself for a re-consent.
+  // Release 0.1.0 knows nothing of pending uninstalls. It stores a reinstall's token as part of the old install, and
+  // publishes no app/installed.
   await publishAsNewInstall(seen, ({ grant: token }) =>
     deletions.some((one) => token && isNewerToken(one, token) && token.installId === one.installId),
   );
@@ -126,7 +128,7 @@ async function supersedeDeletions(seen: ShopRecord, deletions: PendingDeletion[]
   for (const deletion of deletions) await publishDeletion(deletion, true, resolved);
 }
 
-/** Makes a working grant a new install, if `needed`, and publishes what the record has pending. */
+/** If the token works and `needed` agrees, gives it a new install id and publishes app/installed. */
 async function publishAsNewInstall(seen: ShopRecord, needed: (record: ShopRecord) => boolean): Promise<void> {
   const updated = await updateRecord(seen, (record) => {
     const { grant: token, events } = record;
@@ -171,7 +173,7 @@ async function publishDeletion(
   await removePendingDeletion(deletion).catch((error) => warn("A published delivery is left for the sweep.", error));
 }
 
-/** The deliveries are stored and due already, so a failure here loses nothing. */
+/** Records why the webhooks are still pending. They are already stored and due, so a failure here loses nothing. */
 async function keepPending(
   seen: ShopRecord,
   deletions: PendingDeletion[],
@@ -183,7 +185,7 @@ async function keepPending(
     const before = record.grant?.departures ?? [];
     const marks = [...new Set([...before, ...deletions.map(shortKeyOf)])].slice(0, BATCH);
     const changed = record.grant && record.grant.id === seen.grant?.id && marks.length > before.length;
-    // An item that cannot be opened is left as it is.
+    // An item that cannot be decrypted is left as it is.
     return changed && tokenCheck.reason !== "unreadable_item"
       ? withTokenFields(record, { departures: marks })
       : undefined;

@@ -8,7 +8,7 @@ export async function updateScopes({ shop, payload, triggeredAt }: Webhook): Pro
   if (!Array.isArray(scopes) || scopes.length > 500 || !scopes.every(isScope)) {
     throw malformedWebhookError("body has no list of current scopes");
   }
-  // `updated_at` is signed, but cut to whole seconds. The header may only refine it.
+  // `updated_at` is signed, but has only whole seconds. The unsigned header is more exact, and is used if it agrees.
   const header = Date.parse(triggeredAt);
   const signed = typeof payload.updated_at === "string" ? Date.parse(payload.updated_at) : Number.NaN;
   const at = Math.abs(header - signed) >= SECOND ? signed : header;

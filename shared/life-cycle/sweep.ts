@@ -15,7 +15,7 @@ import { resolvePendingDeletions } from "./resolve-deletions";
 
 const CONCURRENCY = 25;
 const SHOP_MS = 20 * SECOND;
-/** No shop is begun with less time than one may need. */
+/** With less time left than this, the sweep starts on no further shop. */
 const LAST_START_MS = 30 * SECOND;
 
 export interface SweepResult {
@@ -23,22 +23,22 @@ export interface SweepResult {
   renewed: number;
   /** Frozen, locked or closed. They stay connected, and are tried again later. */
   unavailable: number;
-  /** Found dead, or uninstalled meanwhile. */
+  /** Their token turned out to be revoked, or they have uninstalled. */
   disconnected: number;
   failed: number;
   /** Time ran out with shops still due. */
   behind: boolean;
 }
 
-/** The uninstalls and redacts that a sweep leaves waiting, and those of them that arrived over an hour ago. */
+/** How many uninstalls and redacts are still pending after a sweep, and how many of those arrived over an hour ago. */
 export interface Backlog {
   waiting: number;
   overdue: number;
 }
 
 /**
- * Settles waiting deliveries, renews the grants that are due, and finishes pending work. A shop that fails does
- * not stop the others.
+ * Decides pending uninstalls and redacts, refreshes the tokens that are due, and retries unfinished events and
+ * subscriptions. A shop that fails does not stop the others.
  */
 export async function sweep(): Promise<SweepResult & Backlog> {
   const counts = { due: 0, renewed: 0, unavailable: 0, disconnected: 0, failed: 0 };
@@ -48,7 +48,8 @@ export async function sweep(): Promise<SweepResult & Backlog> {
     warn("The sweep could not finish a shop.", error, shop);
   };
 
-  // Deliveries go first, so that a shop that has left is not renewed or called to reauthorize. They get half the time.
+  // Uninstalls and redacts go first, so that we do not refresh a shop that has left, or ask it to reauthorize. They get
+  // at most half of the time.
   const withDeletions = new Set<string>();
   const halfway = timeLeft() / 2;
   await forEachLimited(shopsWithPendingDeletions(withDeletions), CONCURRENCY, async (name) => {
@@ -66,7 +67,7 @@ export async function sweep(): Promise<SweepResult & Backlog> {
   return result;
 }
 
-/** Each shop with a waiting delivery, once. `seen` collects them. */
+/** Each shop with a pending uninstall or redact, once. They are also added to `seen`. */
 async function* shopsWithPendingDeletions(seen: Set<string>): AsyncGenerator<string> {
   for await (const page of dueItems(DUE_INDEX.departureShard, Date.now())) {
     for (const { shop } of page) {
@@ -108,7 +109,7 @@ async function* dueShops(result: SweepResult): AsyncGenerator<string> {
 
 async function sweepShop(name: string, result: SweepResult): Promise<void> {
   const shop = parseShop(name);
-  // The index lags, so the item itself says what is to be done.
+  // The index lags behind the table, so the item itself decides what is due.
   let record = await readRecord(shop);
   let failure: unknown;
   if (refreshDueAt(record) <= Date.now()) {

@@ -18,7 +18,7 @@ import { forceRefresh } from "../tokens/working-token";
 import type { TokenAnswer } from "./deletion-decision";
 
 export interface TokenCheck {
-  /** The grant that was asked about. */
+  /** The id of the stored token that was checked. */
   readonly tokenId: string | undefined;
   readonly answer: TokenAnswer;
   readonly reason: string;
@@ -26,11 +26,11 @@ export interface TokenCheck {
   readonly usedAppKey: boolean;
 }
 
-const REASONS = { works: "grant_works", non_expiring: "non_expiring_token", unasked: "busy" };
+const REASONS = { works: "grant_works", non_expiring: "non_expiring_token", not_checked: "busy" };
 
 /**
- * Asks Shopify whether the record's grant works. A dead one is marked so in the shop's record, and only that mark
- * counts, so "dead" is no answer here.
+ * Asks Shopify whether the record's token works. If it is revoked, that is stored in the shop's record and the answer
+ * is `not_checked`. The caller reads the record again, so that it only ever acts on what is stored.
  */
 export async function checkToken(record: ShopRecord, budgetMs: number): Promise<TokenCheck> {
   const tokenId = record.grant?.id;
@@ -44,8 +44,8 @@ export async function checkToken(record: ShopRecord, budgetMs: number): Promise<
   } catch (error) {
     if (!(error instanceof ShopifyAuthError)) throw error;
     const ours = hasCode(error, "aws_unavailable", "reauthorization_required", "not_installed");
-    const answer = hasCode(error, "shop_unavailable") ? "away" : "unclear";
-    return { tokenId, usedAppKey: false, answer: ours ? "unasked" : answer, reason: error.code };
+    const answer = hasCode(error, "shop_unavailable") ? "shop_unavailable" : "unclear";
+    return { tokenId, usedAppKey: false, answer: ours ? "not_checked" : answer, reason: error.code };
   }
 }
 
@@ -68,9 +68,9 @@ async function checkWithAppKey(record: ShopRecord): Promise<Pick<TokenCheck, "an
     if (!(error instanceof ShopifyAuthError)) throw error;
     const answers: Partial<Record<ErrorCode, TokenAnswer>> = {
       reauthorization_required: "key_refused",
-      shop_unavailable: "away",
-      not_installed: "unasked",
-      busy: "unasked",
+      shop_unavailable: "shop_unavailable",
+      not_installed: "not_checked",
+      busy: "not_checked",
     };
     return { answer: answers[error.code] ?? "unclear", reason: error.code };
   }
@@ -78,21 +78,24 @@ async function checkWithAppKey(record: ShopRecord): Promise<Pick<TokenCheck, "an
 
 async function checkUsableToken(record: ShopRecord): Promise<keyof typeof REASONS> {
   if (await storedTokenWorks(record).catch((error) => checkByRefresh(record, error))) return "works";
-  if (record.grant?.expiresAt !== undefined) return "unasked";
-  return (await readRecord(record.shop)).grant?.deadReason === "non_expiring" ? "non_expiring" : "unasked";
+  if (record.grant?.expiresAt !== undefined) return "not_checked";
+  return (await readRecord(record.shop)).grant?.deadReason === "non_expiring" ? "non_expiring" : "not_checked";
 }
 
-/** A non-expiring token that is marked as dead may have been refused only for not expiring. A 401 says more. */
+/** A non-expiring token may have been rejected only because it does not expire. A 401 now shows that it is revoked. */
 async function recheckRejectedToken(record: ShopRecord, token: StoredToken): Promise<keyof typeof REASONS> {
   const { accessToken } = await decryptTokens(record, token);
   const answer = await tryToken(record.shop, setting("apiVersion"), accessToken);
   if (answer === "non_expiring" && hasAppKey() && (await checkWithAppKey(record)).answer === "works") return "works";
   if (answer !== "revoked") return answer;
   await confirmRejection(record, accessToken);
-  return "unasked";
+  return "not_checked";
 }
 
-/** A 403 is the same for a live and a dead token when the IP allowlist refuses us. The token endpoint has no such list. */
+/**
+ * When the IP allowlist refuses us, a working token and a revoked one get the same 403. The token endpoint has no
+ * allowlist.
+ */
 async function checkByRefresh({ shop, grant: token }: ShopRecord, error: unknown): Promise<true> {
   if (!hasCode(error, "forbidden", "missing_scope") || !token?.refreshExpiresAt) throw error;
   await forceRefresh(await readRecord(shop));

@@ -20,20 +20,23 @@ import {
 import { forceRefresh, getWorkingTokenDespiteBackOff, requireUsableToken } from "./working-token";
 
 const QUERY_MS = SECOND;
-/** Three seconds for Shopify, and what a lease keeps back to store the result. */
+/** Three seconds for Shopify, and the time that a lease reserves for storing the result. */
 const REFRESH_MS = 3400;
-/** Kept back from the request's deadline, to store that there was no clear answer. */
+/** Reserved at the end of the request's time, for storing that Shopify gave no clear answer. */
 const WRITE_MS = 500;
 
-/** A request by the shop's staff, as far as it bears on whether the app is installed. */
+/** What a request by the shop's staff shows about whether the app is installed. */
 export interface StaffRequest {
-  /** A page load with a live session token or, in a standalone app, a live signed query. */
+  /** It is a page load with a valid session token or, in a standalone app, a valid signed query. */
   readonly isLaunch: boolean;
   /** When Shopify signed that token or query. A cookie has no such time. */
   readonly signedAt?: number;
 }
 
-/** A launch always checks. Any other request does so only while there is doubt, and once in each back-off. */
+/**
+ * A launch always checks the token. Other requests check it only while an uninstall is pending or the last check had no
+ * clear answer, and then once per back-off.
+ */
 export function isCheckDue(token: StoredToken | undefined, { isLaunch }: StaffRequest): boolean {
   if (!token || token.dead) return false;
   const doubtful = hasPendingDeletion(token) || token.check?.unclear === true;
@@ -46,8 +49,8 @@ export function needsNewToken(error: unknown): boolean {
 }
 
 /**
- * Asks Shopify whether the stored token works. It throws only if the shop needs a new one. With no clear answer it
- * stores the request's time, which an earlier uninstall then waits for.
+ * Asks Shopify whether the stored token works, and throws only if the shop needs a new one. If there is no clear
+ * answer, it stores the request's time. An uninstall from before that time then stays pending.
  */
 export async function checkInstall(seen: ShopRecord, request: StaffRequest): Promise<void> {
   const record = request.isLaunch ? seen : await tryUpdateRecord(seen, (now) => claimCheck(now, request));
@@ -75,7 +78,7 @@ export async function recordUnclearCheck(seen: ShopRecord, { signedAt = 0 }: Sta
     const { grant: token } = record;
     if (!token) return undefined;
     const isLater = at > Math.max(token.seenInstalledAt ?? 0, token.notInstalledAt ?? 0);
-    // A dead token is replaced by the next request, and needs no check.
+    // A token that is marked as revoked needs no check, since the next request replaces it.
     const isNews = !token.dead && !token.check?.unclear;
     if (!isLater && !isNews) return undefined;
     return withTokenFields(record, {
@@ -87,8 +90,8 @@ export async function recordUnclearCheck(seen: ShopRecord, { signedAt = 0 }: Sta
 }
 
 /**
- * Runs `getToken` with the request's time stored first, so that it also stands after a crash. A new token clears that
- * time. So does Shopify's `refusal` of the session token or code, which then shows nothing about the install.
+ * Stores the request's time, so that it survives a crash, and then runs `getToken`. A new token clears that time. So
+ * does the error `refusal`, since a session token or code that Shopify refuses does not show that the app is installed.
  */
 export async function recordInstallSeenThen<T>(
   record: ShopRecord,
@@ -131,13 +134,14 @@ async function checkStoredToken(record: ShopRecord): Promise<{ works: boolean; e
     );
     return { works: true };
   } catch (error) {
-    // A refused refresh says nothing against an access token that the Admin API has not rejected.
+    // A refresh that fails in an unknown way is no reason to replace an access token that the Admin API has not
+    // rejected.
     if (needsNewToken(error) && (rejected || !isUnknownRefusal(error))) throw error;
     return { works: false, error };
   }
 }
 
-/** The back-off is stored first, so that of many fetches at once only one checks. */
+/** The back-off is stored before the check, so that only one of many concurrent fetches makes it. */
 function claimCheck(record: ShopRecord, request: StaffRequest): ShopRecord | undefined {
   const { grant: token } = record;
   if (!token || !isCheckDue(token, request)) return undefined;
@@ -149,7 +153,10 @@ function nextBackOff({ check }: StoredToken): { attempts: number; retryAt: numbe
   return { attempts, retryAt: Date.now() + backOff(attempts, MINUTE) };
 }
 
-/** Changes the record while it holds the same token. A write that fails must not cost the merchant their page. */
+/**
+ * Changes the record if it still holds the same token. A failed write is only logged, so the merchant still gets their
+ * page.
+ */
 async function tryUpdateRecord(seen: ShopRecord, change: Change): Promise<ShopRecord | undefined> {
   try {
     // An item that cannot be decrypted is left as it is.

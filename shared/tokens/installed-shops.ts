@@ -18,7 +18,7 @@ export async function* installedShops(): AsyncGenerator<InstalledShop> {
   const items = scanItems<ShopRecord>({
     TableName: tokensTable(),
     FilterExpression: "id = :id",
-    // The sealed tokens never leave the table.
+    // The encrypted tokens are not read.
     ProjectionExpression: `shop, v, events, ${FIELDS.map((field) => `#grant.${field}`).join(", ")}`,
     ExpressionAttributeNames: { "#grant": "grant", "#token": "token" },
     ExpressionAttributeValues: { ":id": SHOP_ITEM },

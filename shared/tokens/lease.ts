@@ -5,19 +5,22 @@ import { hasCode } from "../base/errors";
 import { SECOND } from "../base/time";
 import { busyError, readRecord, type ShopRecord, saveRecord, updateRecord } from "./shop-record";
 
-/** With the waiters' polling, a holder that dies delays them by under 15 seconds. */
+/** If a holder crashes, other callers wait under 15 seconds: this long, and one pause in their polling. */
 export const LEASE_MS = 13 * SECOND;
-/** Long enough to outlast one dead holder. */
+/** Long enough to wait out one holder that has crashed. */
 export const LEASE_WAIT_MS = 25 * SECOND;
 const COMMIT_TRIES = 3;
 
 type Edit = (record: ShopRecord) => ShopRecord;
 
-/** The right to ask Shopify for this shop's tokens, and to store the result. */
+/** A lock on one shop. Only its holder may ask Shopify for the shop's tokens, and store the result. */
 export interface Lease {
   /** The record as it was when the lease was taken. */
   readonly record: ShopRecord;
-  /** Runs `work` so that it ends in time to commit. If it throws, `onFailure` is stored and the lease released. */
+  /**
+   * Runs `work` with a deadline that leaves time to commit. If it throws, `onFailure` is stored and the lease is
+   * released.
+   */
   attempt<T>(work: () => Promise<T>, onFailure?: (record: ShopRecord, error: unknown) => ShopRecord): Promise<T>;
   /** Stores a change and releases the lease. Gives undefined, and changes nothing, if the lease was lost. */
   commit(edit?: Edit): Promise<ShopRecord | undefined>;
@@ -35,8 +38,8 @@ export async function tryLease(seen: ShopRecord, mark: Edit = (same) => same): P
   const until = Date.now() + LEASE_MS;
   const record = await saveRecord({ ...mark(seen), lease: { owner, until } });
   if (!record) return undefined;
-  // Only the system's time is sure to move while a process is frozen. An exchange sent after the lease has ended would
-  // retire the next holder's tokens.
+  // While Lambda freezes a process, only the system's time is sure to advance. A token exchange that is sent after the
+  // lease has ended would revoke the next holder's refresh token.
   const leaseLeft = (): number => Math.min(end - monotonicNow(), until - Date.now());
 
   const lease: Lease = {
@@ -50,7 +53,7 @@ export async function tryLease(seen: ShopRecord, mark: Edit = (same) => same): P
       }
     },
     async commit(edit = (same) => same) {
-      // Ownership decides, not the clock: a lease that ran out is still good until someone takes it.
+      // A lease that has run out can still commit, as long as nobody else has taken it.
       const release = (now: ShopRecord): ShopRecord | undefined =>
         now.lease?.owner === owner ? { ...edit(now), lease: undefined } : undefined;
       for (let round = 1; ; round++) {

@@ -29,10 +29,10 @@ import { forceRefresh } from "./working-token";
 
 export type InstalledRecord = ShopRecord & { readonly grant: StoredToken };
 
-/** Spends an authorization code, and stores the offline grant. */
+/** Exchanges an authorization code for an offline token, and stores that. */
 export async function exchangeAuthorizationCode(shop: Shop, code: string): Promise<InstalledRecord> {
   const client = await loadTokenClient();
-  // A first install has no item, so trying the lease blind saves it a read.
+  // A first install has no item, so taking the lease without reading first saves it a round trip.
   const first = await tryLease(blankRecord(shop));
   const request = codeGrant(code, "offline");
   if (first) return requestAndStoreToken(first, client, request, true);
@@ -45,16 +45,16 @@ export async function exchangeAuthorizationCode(shop: Shop, code: string): Promi
 }
 
 /**
- * Exchanges a session token, for a shop whose stored token is missing or dead, or cannot be refreshed. In that last
- * case it does so once in each back-off, and continues the same install. Gives the record as it is if another request
- * has replaced `seen` by then, or has had that one try.
+ * Exchanges a session token for an offline token, for a shop whose stored token is missing, revoked or cannot be
+ * refreshed. If it only cannot be refreshed, this tries once per back-off, and the new token continues the same
+ * install. Gives the current record if another request has replaced the token, or has made that try.
  */
 export async function exchangeSessionToken(seen: ShopRecord, { jwt }: SessionToken): Promise<ShopRecord> {
   const client = await loadTokenClient();
   function isNeeded(record: ShopRecord): boolean {
     const { grant: token } = record;
     if (!token) return true;
-    // The lease's holder may be making that one try, so its result is worth the wait.
+    // The lease's holder may be making that try now, so we wait for its result.
     const mayTry = token.dead === true || (token.exchangeRetryAt ?? 0) <= Date.now() || isLeased(record);
     return token.id === seen.grant?.id && mayTry;
   }
@@ -63,8 +63,9 @@ export async function exchangeSessionToken(seen: ShopRecord, { jwt }: SessionTok
 }
 
 /**
- * Tests the old token before a code retires it. A dead one is marked so in the record. Gives false only when an
- * uninstall or a redact is waiting, or when Shopify will not say: a repeated app/installed does less harm than a lost one.
+ * Checks the old token before the code replaces it, and marks it in the record if it is revoked. Gives false only if an
+ * uninstall or a redact is pending, or Shopify gives no clear answer: a repeated app/installed does less harm than a
+ * lost one.
  */
 async function isSameInstall(record: ShopRecord): Promise<boolean> {
   const { shop, grant: token } = record;
@@ -80,12 +81,15 @@ async function isSameInstall(record: ShopRecord): Promise<boolean> {
     return true;
   } catch (error) {
     if (hasCode(error, "unreadable_item", "aws_unavailable")) throw error;
-    // A standalone app's sign-in spends a code to replace a token that cannot be refreshed.
+    // A standalone app signs in with a code only to replace a token that cannot be refreshed, which is no new install.
     return hasCode(error, "shop_unavailable") || (isUnknownRefusal(error) && !setting("embedded"));
   }
 }
 
-/** If the new grant is issued and then lost, the old one is retired. This has the sweep find that out. */
+/**
+ * If Shopify issues the new token and its reply is lost, the old refresh token no longer works. This has the sweep find
+ * that out.
+ */
 function withRefreshDue(record: ShopRecord): ShopRecord {
   const { grant: token } = record;
   if (!token?.refreshExpiresAt || token.renewal) return record;
@@ -114,7 +118,7 @@ async function requestAndStoreToken(
     scopes: issued.scopes,
     scopesAt: issued.issuedAt,
     issuedUnder: client.fingerprint,
-    // An exchange that only stands in for a refresh follows no new approval.
+    // An exchange that only takes the place of a refresh is no new approval, so the hook does not run again.
     afterAuth: install && !request.code ? (install.imported ? "done" : install.afterAuth) : undefined,
   };
   const installEvents = install ? [] : [newPendingEvent("app/installed")];

@@ -32,7 +32,7 @@ export function adminWith(credentials: Credentials, options: CallOptions = {}): 
   return buildAdminClient(shop, tokens, { ...options, apiVersion: options.apiVersion ?? apiVersion, warn });
 }
 
-/** The shop's live offline token, for a client of your own. */
+/** The shop's offline token, refreshed if needed, for a client of your own. */
 export async function tokenFor(shop: string, options: { rejectedToken?: string } = {}): Promise<OfflineToken> {
   return toOfflineToken(await getBackgroundToken(parseTypedShop(shop), options.rejectedToken));
 }
@@ -46,7 +46,7 @@ export async function migrateToken(shop: string): Promise<OfflineToken> {
   const marked = await updateRecord(seen, (record) => {
     const { grant: token } = record;
     if (!token || token.expiresAt !== undefined) return undefined;
-    // A grant that died only because it does not expire may still be migrated.
+    // A token that was rejected only because it does not expire can still be migrated.
     return withTokenFields(record, {
       migrating: token.migrating ?? { wasDead: token.dead === true },
       dead: undefined,
@@ -56,7 +56,7 @@ export async function migrateToken(shop: string): Promise<OfflineToken> {
   return toOfflineToken(await publishIfRevoked(getWorkingTokenDespiteBackOff(marked ?? (await readRecord(seen.shop)))));
 }
 
-/** The live grant for work with no merchant present. */
+/** A working token for work with no merchant present. */
 export async function getBackgroundToken(shop: Shop, rejected: string | undefined): Promise<WorkingToken> {
   return publishIfRevoked(getOwnOrAppOnlyToken(await readRecordAndKeys(shop), { kind: "working", rejected }));
 }

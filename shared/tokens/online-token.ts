@@ -42,8 +42,8 @@ export async function readOnlineToken(
 }
 
 /**
- * Gets and stores an online token under the shop's lease. With `expected`, one that is stored by then serves.
- * `isNew` is true when this call got it from Shopify.
+ * Gets an online token and stores it, under the shop's lease. With `expected`, a token that another request has stored
+ * for that user meanwhile is used instead. `isNew` is true if this call got the token from Shopify.
  */
 export async function requestAndStoreOnlineToken(
   seen: ShopRecord,
@@ -79,7 +79,7 @@ export async function requestAndStoreOnlineToken(
     if (!(await putItemIfUnchanged((await getItem(key))?.rev, written))) throw busyError(shop);
     return { accessToken, user, expiresAt };
   }, withFailedRequest);
-  // The user's item is not covered by the lease's condition. If an uninstall overtook us, take it back.
+  // The lease does not guard the user's item. If the shop was uninstalled while we wrote it, delete it again.
   if (!(await lease.commit()) && written && (await readRecord(shop)).grant?.installId !== written.installId) {
     await deleteItemIfUnchanged(written);
     throw busyError(shop);
@@ -87,7 +87,7 @@ export async function requestAndStoreOnlineToken(
   return { ...result, isNew: written !== undefined };
 }
 
-/** `check` runs between reading a page and deleting it, and throws if the shop may have come back. */
+/** `check` runs between reading a page and deleting it. It must throw if the shop may have reinstalled. */
 export async function deleteOnlineTokens(shop: Shop, check: () => void): Promise<void> {
   for await (const items of itemsWithPrefix(shop, USER_PREFIX)) {
     check();

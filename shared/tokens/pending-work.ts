@@ -17,8 +17,8 @@ import { adminForRecord } from "./stored-admin";
 import { TokenJustRejected } from "./working-token";
 
 /**
- * Publishes the record's events and checks its subscriptions, and returns whether all of it is done.
- * It never throws: what fails stays in the record, for the sweep. The default budget suits a waiting merchant.
+ * Publishes the record's events and creates missing webhook subscriptions. Gives true if all of that is done. It never
+ * throws: what fails stays in the record for the sweep. The default time limit suits a merchant who is waiting.
  */
 export async function finishPendingWork(record: ShopRecord, budgetMs = 3 * SECOND): Promise<boolean> {
   const toSubscribe = subscriptionDueAt(record.grant) <= Date.now();
@@ -29,7 +29,7 @@ export async function finishPendingWork(record: ShopRecord, budgetMs = 3 * SECON
     Promise.all([publishInOrder({ ...record, events }), toSubscribe ? ensureSubscriptions(record) : true]),
   );
   const failures = (record.grant?.subscribeRetry?.failures ?? 0) + 1;
-  // The first few failures are for the next sweep. A topic that Shopify keeps refusing is tried ever less often.
+  // The next sweep retries the first few failures. A topic that Shopify keeps refusing is then tried ever less often.
   const retry = { at: Date.now() + (failures > 3 ? backOff(failures, 6 * HOUR) : 0), failures };
   const outcome = subscribed
     ? { subscribedTo: wantedSubscriptions().key, subscribeRetry: undefined }
@@ -47,7 +47,7 @@ export async function finishPendingWork(record: ShopRecord, budgetMs = 3 * SECON
   return subscribed && published.length === events.length;
 }
 
-/** Publishes the record's events, for a caller whose own event has to follow them. Throws unless all are out. */
+/** Publishes the record's events, for a caller whose own event has to follow them. Throws unless all are published. */
 export async function publishPendingEvents(record: ShopRecord): Promise<void> {
   if (record.events.length === 0) return;
   const published = await publishInOrder(record);
@@ -63,7 +63,10 @@ function withoutEvents(record: ShopRecord, ids: string[]): ShopRecord | undefine
   return events.length < record.events.length ? { ...record, events } : undefined;
 }
 
-/** For work with no merchant to mend a dead grant: the one caller that finds it dead also announces that. */
+/**
+ * If `work` is the first to find the token revoked, publishes app/reauthorization_required. Staff requests do not use
+ * this, since they get a new token at once.
+ */
 export async function publishIfRevoked<T>(work: Promise<T>): Promise<T> {
   try {
     return await work;

@@ -1,18 +1,19 @@
-// The rule for handing out a shop's offline token. It does no I/O: live-grant.ts acts on what it says.
+// The rule for when a shop's offline token is used, refreshed or waited for. It does no I/O: working-token.ts and
+// app-key-fallback.ts act on its decision.
 import { MINUTE, SECOND } from "../base/time";
 import { REFRESH_BEFORE_MS } from "../shopify/admin-transport";
 import type { StoredToken, TokenPair } from "./shop-record";
 
-/** Less than this, and a token could expire on its way to Shopify. */
+/** With less time left than this, a token could expire on its way to Shopify. */
 const LAST_USE_MS = 5 * SECOND;
 /** After Shopify has refused the app key for a shop, background work does not ask again for this long. */
 const AFTER_REFUSAL_MS = 15 * MINUTE;
 
 export interface Need {
   /**
-   * - `working`: a token that works. A back-off is respected.
-   * - `working-now`: the same, with one try even during a back-off.
-   * - `refreshed`: a new token if the grant has a refresh token, with one try even during a back-off.
+   * - `working`: a token that works. During a back-off, no refresh is tried.
+   * - `working-now`: the same, but with one try even during a back-off.
+   * - `refreshed`: a new token if there is a refresh token, with one try even during a back-off.
    */
   readonly kind: "working" | "working-now" | "refreshed";
   /** A token that Shopify has just refused. */
@@ -21,7 +22,7 @@ export interface Need {
 
 export interface Situation {
   readonly need: Need;
-  /** The grant when the caller first looked, and as it is now. */
+  /** The stored token when the caller first read it. `token` is the one that is stored now. */
   readonly first: StoredToken;
   readonly token: StoredToken;
   readonly pair: TokenPair;
@@ -29,10 +30,12 @@ export interface Situation {
   readonly now: number;
 }
 
-/** `confirm` sends a rejected token to the Admin API once more. */
+/**
+ * `serve` uses the stored token. `confirm` sends a rejected token that cannot be refreshed to the Admin API once more.
+ */
 export type Decision = "serve" | "refresh" | "confirm" | "wait" | "fail";
 
-/** `expiring` still works, and is due for renewal. `unusable` must not be handed out. */
+/** An `expiring` token still works, and is due for a refresh. An `unusable` one must not be given to a caller. */
 type Condition = "good" | "expiring" | "unusable";
 type Availability = "free" | "leased" | "backing-off";
 
@@ -54,7 +57,7 @@ function timeToExpiry({ expiresAt = Number.POSITIVE_INFINITY }: StoredToken, now
 }
 
 export function tokenCondition({ need, first, token, pair, now }: Situation): Condition {
-  // A token that was issued while we waited is handed out, however short its life.
+  // A token that was issued while we waited is used, however short its life.
   if (token.issuedAt !== first.issuedAt || token.id !== first.id) return "good";
   const canRefresh = pair.refreshToken !== undefined;
   const left = timeToExpiry(token, now);
@@ -88,7 +91,7 @@ export function appOnlyTokenCondition({ need, first, token, accessToken, now }: 
 
 function refreshAvailability({ need, first, token, lease, now }: Omit<Situation, "pair">): Availability {
   const retryAt = token.renewal?.failure?.retryAt ?? 0;
-  // The one try is for the back-off that the caller met. A failure since then was that try.
+  // Only the back-off that the caller first met is skipped. A failure since then counts as its one try.
   const skipsBackOff = need.kind !== "working" && retryAt === first.renewal?.failure?.retryAt;
   if (retryAt > now && !skipsBackOff) return "backing-off";
   return lease && lease.until > now ? "leased" : "free";

@@ -29,15 +29,17 @@ interface Refreshed {
   readonly doubtful: boolean;
 }
 
-/** The stored result. With `refusal`, Shopify's words, its token is marked as dead. */
+/**
+ * The record as it was stored. If Shopify refused the token, `refusal` says why, and the token is marked as revoked.
+ */
 export interface RefreshResult {
   readonly record: ShopRecord;
   readonly refusal?: ShopifyAuthError;
 }
 
 /**
- * One attempt to refresh or migrate a token, under the lease. Gives undefined when another writer got in the way.
- * Throws, and discards nothing, when it fails.
+ * Makes one attempt to refresh or migrate a token, under the lease. Gives undefined if another request changed the
+ * record or took the lease. If the attempt fails, it throws and keeps the stored tokens.
  */
 export async function refreshUnderLease(
   seen: ShopRecord,
@@ -50,13 +52,13 @@ export async function refreshUnderLease(
   const start = monotonicNow();
   const logOutcome = (outcome: string, reason?: string): void =>
     log("refresh", { shop: seen.shop, outcome, reason, ms: Math.round(monotonicNow() - start) });
-  /** The caller's own deadline ended before the token endpoint's. That is no failure of Shopify's. */
+  /** Whether the caller's own deadline ended the request early. That is not Shopify's failure. */
   const wasCutShort = (error: unknown): boolean =>
     hasCode(error, "shopify_unavailable") &&
     errorKind(error.cause) === "TimeoutError" &&
     monotonicNow() - start < TOKEN_TIMEOUT_MS;
   try {
-    // The same write makes the shop due, so that the sweep finds a renewal that a crash cuts short.
+    // The same write makes the shop due, so that the sweep repeats the refresh if we crash.
     const lease = await tryLease(seen, (record) => withTokenFields(record, { renewal: { at: Date.now(), attempts } }));
     if (!lease) return undefined;
     const answer = await lease.attempt(
@@ -86,7 +88,7 @@ export async function refreshUnderLease(
   }
 }
 
-/** Gives Shopify's refusal only when the token is definitely revoked. Any other failure is thrown. */
+/** Returns Shopify's refusal only if the token is certainly revoked. Any other failure is thrown. */
 async function requestRefresh(
   client: TokenClient,
   shop: Shop,
@@ -148,19 +150,23 @@ function withRefreshedToken(
     issuedUnder: client.fingerprint,
     migrating: undefined,
     deadReason: undefined,
-    // The way back from a replaced pair lasts 30 days, and a dormant shop would wait 60. So check soon.
+    // If a late request replaces this pair, the previous refresh token works for only 30 days. An idle shop's next
+    // refresh would come after 60, so the sweep refreshes again soon.
     renewal: doubtful || attempts > 1 ? { at: Date.now() + HOUR, attempts: 0 } : undefined,
   });
 }
 
-/** The request may yet reach Shopify, so the shop stays due. No back-off is stored, and the next one is no longer. */
+/**
+ * The request may still reach Shopify, so the shop stays due. This starts no back-off, and does not lengthen the next.
+ */
 function withUnansweredRefresh(record: ShopRecord, attempts: number): ShopRecord {
   return withTokenFields(record, { renewal: { at: Date.now(), attempts: Math.max(attempts - 1, 1) } });
 }
 
 function withFailedRefresh(record: ShopRecord, error: ShopifyAuthError, attempts: number): ShopRecord {
   const { code } = error;
-  // A refused token goes back to what it was, unless an earlier attempt may have retired it unseen.
+  // After a refused migration the old token is used again, unless an earlier attempt with no answer may have revoked
+  // it.
   const { migrating } = record.grant ?? {};
   if (migrating && (code === "invalid_session_token" || (attempts === 1 && code !== "shopify_unavailable"))) {
     return withTokenFields(record, { migrating: undefined, renewal: undefined, dead: migrating.wasDead || undefined });
@@ -174,7 +180,8 @@ export function withBackOff(
   { code, message, details }: ShopifyAuthError,
   attempts: number,
 ): ShopRecord {
-  // A frozen shop can stay so for months. Any other failure is for the next sweep.
+  // A shop can stay frozen for months, so the sweep tries ever less often. It retries any other failure on its next
+  // run.
   const at = Date.now() + (code === "shop_unavailable" ? backOff(attempts, 6 * HOUR) : 0);
   const { status, requestId } = details;
   const failure = { code, message, status, requestId, retryAt: Date.now() + backOff(attempts, MINUTE) };

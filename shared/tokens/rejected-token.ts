@@ -1,4 +1,4 @@
-// A token that has no refresh token cannot be checked with the token endpoint. Only the Admin API can say.
+// A token with no refresh token cannot be checked at the token endpoint, so it is checked with the Admin API.
 import { log } from "../aws/telemetry";
 import { setting } from "../config/settings";
 import { tryToken } from "../shopify/try-token";
@@ -7,8 +7,8 @@ import type { RefreshResult } from "./refresh";
 import { type ShopRecord, withTokenRejected } from "./shop-record";
 
 /**
- * Sends a token that was rejected once more, since one stray 401 must not end it for good. If it is rejected again,
- * that is stored with the reason. Gives undefined when another writer got in the way.
+ * Sends a rejected token once more, since one stray 401 must not disconnect a shop. If Shopify rejects it again, that
+ * is stored with the reason. Gives undefined if another request changed the record or took the lease.
  */
 export async function confirmRejection(seen: ShopRecord, accessToken: string): Promise<RefreshResult | undefined> {
   const { shop } = seen;

@@ -26,7 +26,7 @@ export interface ScopeCheck {
   readonly unanswered?: boolean;
 }
 
-/** Shopify's last answer, as of `at`. One that it did not give has neither list. */
+/** Shopify's last answer, as of `at`. If Shopify did not answer, both lists are absent. */
 interface Answer {
   readonly at: number;
   readonly granted?: string[];
@@ -36,8 +36,8 @@ interface Answer {
 const cache = new Map<string, { readonly until: number; readonly answer: Promise<Answer> }>();
 
 /**
- * Asks the Admin API only if the stored scopes lack a required one, and keeps its answer for ten seconds. A page load
- * passes `askAnew`, since the merchant may be coming back from consent.
+ * Asks the Admin API only if the stored scopes lack a required one, and caches its answer for ten seconds. A page load
+ * passes `skipCache`, since the merchant may have just approved the scopes.
  */
 export async function checkRequiredScopes(seen: ShopRecord, skipCache: boolean): Promise<ScopeCheck> {
   const { id, scopes, scopesAt, undeclaredScopes = [] } = requireUsableToken(seen);
@@ -45,7 +45,7 @@ export async function checkRequiredScopes(seen: ShopRecord, skipCache: boolean):
 
   const askedAt = Date.now();
   const { at, granted, requested } = await cachedOrQueriedScopes(id, skipCache, seen);
-  // A webhook may have brought newer scopes than a kept answer has.
+  // A webhook may have brought newer scopes than the cached answer has.
   const missing = missingScopes(setting("scopes"), granted && at >= scopesAt ? granted : scopes);
   const undeclared = granted
     ? findUndeclared(missing, requested)
@@ -57,7 +57,7 @@ export async function checkRequiredScopes(seen: ShopRecord, skipCache: boolean):
   const stored = await updateRecord(seen, (record) => {
     if (!granted || record.grant?.id !== id) return undefined;
     const scoped = missingScopes(granted, record.grant.scopes).length > 0 ? withScopes(record, granted, at) : undefined;
-    // Only a new answer is stored, so that processes with different kept ones do not overwrite each other in turn.
+    // Only a fresh answer is stored, so that processes with different cached ones do not keep overwriting each other.
     const isNews = at >= askedAt && String(undeclared) !== String(record.grant.undeclaredScopes ?? []);
     return isNews ? withTokenFields(scoped ?? record, { undeclaredScopes: undeclared }) : scoped;
   });

@@ -5,11 +5,11 @@ import { LEASE_MS } from "./lease";
 import type { RefreshResult } from "./refresh";
 import { busyError, type ShopRecord, type StoredToken } from "./shop-record";
 
-/** A caller that gives up keeps this much of its time, to answer in. */
+/** A caller that stops waiting keeps this much of its time for sending its response. */
 const ANSWER_MS = 100;
 
 export interface SharedRefresh {
-  /** After this its lease may be taken over, so nobody joins it. */
+  /** After this time another function may take the lease, so no further caller joins this refresh. */
   readonly until: number;
   /** The deadline of each caller that is waiting. The refresh runs until the latest. */
   readonly waiting: Set<Deadline>;
@@ -18,7 +18,7 @@ export interface SharedRefresh {
 
 const underWay = new Map<string, SharedRefresh>();
 
-/** A refresh serves only those who need that same token replaced, under that same client secret. */
+/** Callers share a refresh only if they need the same token replaced, under the same client secret. */
 export function refreshKey({ shop }: ShopRecord, { id, issuedAt }: StoredToken, secret = ""): string {
   return [shop, id, issuedAt, secret].join(" ");
 }
@@ -40,8 +40,9 @@ export function startRefresh(key: string, work: () => Promise<RefreshResult | un
 }
 
 /**
- * Waits for a refresh, until this caller's own deadline. The last caller stays until it has ended, so none is left running.
- * A failure, or the finding that the token is revoked, goes to one caller. The others get undefined, and read the table.
+ * Waits for a refresh until this caller's own deadline. The last caller stays until the refresh has ended, so that none
+ * is left running. Only one caller gets a failure, or learns that the token is revoked. The others get undefined, and
+ * read the table.
  */
 export function awaitRefresh(
   { waiting, result }: SharedRefresh,
@@ -56,7 +57,7 @@ export function awaitRefresh(
       waiting.delete(own);
       reject(busyError(shop));
     }
-    // Another caller can join between the two.
+    // The second timer is needed because another caller can join after the first has fired.
     const timers = [() => own() - ANSWER_MS, own].map((deadline) => onDeadline(deadline, leaveUnlessLast));
     result
       .then(

@@ -16,13 +16,13 @@ export function createAdminClient(shop: Shop, tokens: TokenSource, options: Call
   });
 }
 
-/** An Admin client on the grant in a record that was just read. It renews the grant as needed. */
+/** An Admin client for the token in a record that was just read. It refreshes the token as needed. */
 export function adminForRecord(record: ShopRecord, getToken = getWorkingToken): AdminClient {
   const tokens = cacheToken(async (rejected) => getToken(rejected ? await readRecord(record.shop) : record, rejected));
   return createAdminClient(record.shop, tokens);
 }
 
-/** Asks Shopify whether the stored grant still works. Throws when there is no clear answer. */
+/** Asks Shopify whether the stored token still works. Throws if there is no clear answer. */
 export async function storedTokenWorks(record: ShopRecord): Promise<boolean> {
   try {
     await adminForRecord(record, getWorkingTokenDespiteBackOff).graphql("{ shop { name } }");

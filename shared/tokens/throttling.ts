@@ -2,7 +2,7 @@ import { sleep, timeLeft } from "../base/deadline";
 import { hasCode } from "../base/errors";
 import { SECOND } from "../base/time";
 
-/** Left for the request that follows a wait. */
+/** The time that must be left after a wait, for the next request. */
 const REQUEST_MS = SECOND;
 const TRIES_WITHOUT_RETRY_AFTER = 2;
 

@@ -14,7 +14,7 @@ export interface TokenClient {
   request(shop: Shop, token: GrantRequest): Promise<IssuedToken>;
 }
 
-/** Loads both secrets up front. Once Shopify has issued a token, nothing but the write may fail. */
+/** Loads the client secret and the key ring first, so that once Shopify has issued a token only the write can fail. */
 export async function loadTokenClient(secret?: string): Promise<TokenClient> {
   const [[inUse], ring] = await Promise.all([clientSecrets(), keyRing()]);
   const clientSecret = secret ?? inUse;
@@ -30,7 +30,7 @@ export async function loadTokenClient(secret?: string): Promise<TokenClient> {
   };
 }
 
-/** The fields of a grant that a newly issued pair replaces. */
+/** The fields of a stored token that a newly issued pair replaces. */
 export function encryptIssuedTokens(
   ring: KeyRing,
   key: ItemKey,

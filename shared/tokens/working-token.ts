@@ -15,17 +15,20 @@ export interface WorkingToken extends AccessToken {
   readonly stored: StoredToken;
 }
 
-/** The offline token in a record that was just read, renewed first if it is near its end or is `rejected`. */
+/**
+ * The offline token in a record that was just read. It is refreshed first if it is about to expire, or is the
+ * `rejected` one.
+ */
 export function getWorkingToken(seen: ShopRecord, rejected?: string): Promise<WorkingToken> {
   return getOrRefreshToken(seen, { kind: "working", rejected });
 }
 
-/** The same for a caller that cannot come back after a back-off: a merchant, a webhook or an operator. */
+/** The same, for a caller that cannot try again after a back-off: a merchant, a webhook or an operator. */
 export function getWorkingTokenDespiteBackOff(seen: ShopRecord, rejected?: string): Promise<WorkingToken> {
   return getOrRefreshToken(seen, { kind: "working-now", rejected });
 }
 
-/** Renews even a fresh token, if it has a refresh token. `secret` is a client secret that is not stored yet. */
+/** Refreshes even a new token, if it has a refresh token. `secret` is a client secret that is not stored yet. */
 export function forceRefresh(seen: ShopRecord, secret?: string): Promise<WorkingToken> {
   return getOrRefreshToken(seen, { kind: "refreshed" }, secret);
 }
@@ -71,7 +74,7 @@ export function getOrRefreshToken(seen: ShopRecord, need: Need, secret?: string)
   });
 }
 
-/** Of all the callers that meet a dead grant, only the one that stored the finding gets this. */
+/** Thrown only to the caller that marked the token as revoked. That caller can publish the event in `record`. */
 export class TokenJustRejected extends ShopifyAuthError {
   readonly #record: ShopRecord;
 
@@ -86,7 +89,10 @@ export class TokenJustRejected extends ShopifyAuthError {
   }
 }
 
-/** The shop's own access token or, once that no longer works, its application-only one. With neither, it has expired. */
+/**
+ * The shop's own access token or, once that is revoked, its application-only token. If it has no such token yet, this
+ * gives the revoked one as expired, so that a client asks for another before its first call.
+ */
 export async function decryptAccessToken(record: ShopRecord, token: StoredToken): Promise<WorkingToken> {
   const inUse = token.dead ? (token.appKey?.token ?? { sealed: token.sealed, expiresAt: 0 }) : token;
   const { accessToken } = await decryptTokens(record, inUse);

@@ -31,12 +31,12 @@ test.each([
   [REDACT, true, "works", always("supersede")],
   ...[UNINSTALL, REDACT].flatMap((topic) => [
     [topic, true, undefined, always("ask")],
-    [topic, true, "away", always("confirm")],
-    [topic, false, "away", "wait wait wait supersede"],
+    [topic, true, "shop_unavailable", always("confirm")],
+    [topic, false, "shop_unavailable", "wait wait wait supersede"],
     [topic, true, "unclear", "wait wait wait confirm"],
     [topic, false, "unclear", "wait wait wait supersede"],
     [topic, true, "non_expiring", "wait wait wait supersede"],
-    [topic, true, "unasked", always("wait")],
+    [topic, true, "not_checked", always("wait")],
   ]),
 ])("%s (its body names the shop: %s), answered %s: %s", (topic, namesShop, answer, expected) => {
   expect(decisions({ topic, namesShop }, {}, answer)).toBe(expected);
@@ -62,7 +62,7 @@ test("a grant that was on its way when the delivery arrived supersedes it, unles
   const newer = { id: "newer", issuedAt: arrived - 1 };
   expect(decisions({}, newer, undefined)).toBe(always("ask"));
   expect(decisions({}, newer, "works")).toBe(always("supersede"));
-  expect(decisions({}, newer, "away")).toBe("wait wait wait supersede");
+  expect(decisions({}, newer, "shop_unavailable")).toBe("wait wait wait supersede");
   expect(decisions({}, newer, "unclear")).toBe("wait wait wait supersede");
   expect(decisions({}, { ...newer, dead: true }, undefined)).toBe(always("confirm"));
 });
@@ -74,9 +74,9 @@ test("the day counts from Shopify's last clear answer", () => {
 test("an uninstall that was triggered before a launch is never confirmed, and a redact is", () => {
   const opened = { seenInstalledAt: arrived - 999 };
   expect(decisions({}, { ...opened, dead: true }, undefined)).toBe("wait wait wait supersede");
-  expect(decisions({}, opened, "away")).toBe("wait wait wait supersede");
+  expect(decisions({}, opened, "shop_unavailable")).toBe("wait wait wait supersede");
   expect(decisions({}, opened, "unclear")).toBe("wait wait wait supersede");
   expect(decisions({}, opened, "works")).toBe("wait supersede supersede supersede");
   expect(decisions({ topic: REDACT }, { ...opened, dead: true }, undefined)).toBe(always("confirm"));
-  expect(decisions({ topic: REDACT }, opened, "away")).toBe(always("confirm"));
+  expect(decisions({ topic: REDACT }, opened, "shop_unavailable")).toBe(always("confirm"));
 });
