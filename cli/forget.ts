@@ -9,14 +9,9 @@ import { checkToken, isCheckCurrent, type TokenCheck } from "../shared/life-cycl
 import { parseTypedShop, type Shop } from "../shared/shopify/shop";
 import { isLeased, LEASE_WAIT_MS, type Lease, tryLease } from "../shared/tokens/lease";
 import { deleteOnlineTokens } from "../shared/tokens/online-token";
-import {
-  blankRecord,
-  busyError,
-  isConnected,
-  isRevoked,
-  SHOP_ITEM,
-  type ShopRecord,
-} from "../shared/tokens/shop-record";
+import { SHOP_ITEM, type ShopRecord } from "../shared/tokens/record-format";
+import { isConnected, isRevoked } from "../shared/tokens/record-state";
+import { blankRecord, busyError } from "../shared/tokens/shop-record";
 import { CliError, type Command, EXIT } from "./common/command";
 import { describeDeletion, listPendingDeletionsOf } from "./common/pending-deletions";
 import { confirm } from "./common/prompt";

@@ -1,7 +1,9 @@
 import { Readable } from "node:stream";
 import { parseTypedShop, type Shop } from "../shared/shopify/shop";
 import { migrateToken } from "../shared/tokens/offline";
-import { isRevoked, readRecord, type ShopRecord, type StoredToken } from "../shared/tokens/shop-record";
+import type { ShopRecord, StoredToken } from "../shared/tokens/record-format";
+import { isRevoked } from "../shared/tokens/record-state";
+import { readRecord } from "../shared/tokens/shop-record";
 import { notInstalledError } from "../shared/tokens/working-token";
 import { CliError, type Command, EXIT, pluralize } from "./common/command";
 import { allShops, forEachShop, printTally } from "./common/scan";

@@ -2,7 +2,7 @@ import { itemsWithPrefix, scanItems, tokensTable } from "../../shared/aws/shop-i
 import { forEachLimited } from "../../shared/base/concurrency";
 import { ShopifyAuthError } from "../../shared/base/errors";
 import type { Shop } from "../../shared/shopify/shop";
-import { SHOP_ITEM, type ShopRecord } from "../../shared/tokens/shop-record";
+import { SHOP_ITEM, type ShopRecord } from "../../shared/tokens/record-format";
 import { EXIT, type Output, pluralize } from "./command";
 
 export const CONCURRENCY = 16;

@@ -1,13 +1,9 @@
 import { tokensTable } from "../../shared/aws/shop-items";
 import { iso } from "../../shared/base/time";
 import { DELETION_PREFIX, type PendingDeletion } from "../../shared/life-cycle/pending-deletion";
-import {
-  decryptTokens,
-  isOnAppKey,
-  SHOP_ITEM,
-  type ShopRecord,
-  type StoredToken,
-} from "../../shared/tokens/shop-record";
+import { SHOP_ITEM, type ShopRecord, type StoredToken } from "../../shared/tokens/record-format";
+import { isOnAppKey } from "../../shared/tokens/record-state";
+import { decryptTokens } from "../../shared/tokens/shop-record";
 import { CliError, type Command, EXIT, pluralize } from "../common/command";
 import { describeDeletion, summarizeDeletion } from "../common/pending-deletions";
 import { scanTable } from "../common/scan";

@@ -3,13 +3,8 @@ import { forEachLimited } from "../../shared/base/concurrency";
 import { randomHex } from "../../shared/base/crypto";
 import { hasCode, ShopifyAuthError } from "../../shared/base/errors";
 import { takeLeaseIf } from "../../shared/tokens/lease";
-import {
-  busyError,
-  decryptTokens,
-  readRecord,
-  type ShopRecord,
-  type StoredToken,
-} from "../../shared/tokens/shop-record";
+import type { ShopRecord, StoredToken } from "../../shared/tokens/record-format";
+import { busyError, decryptTokens, readRecord } from "../../shared/tokens/shop-record";
 import { encryptIssuedTokens } from "../../shared/tokens/token-client";
 import { CliError, type Command, EXIT } from "../common/command";
 import { CONCURRENCY } from "../common/scan";

@@ -1,7 +1,7 @@
 import { FORMAT_VERSION } from "../../shared/aws/tables";
 import { iso } from "../../shared/base/time";
 import { parseTypedShop } from "../../shared/shopify/shop";
-import type { StoredToken } from "../../shared/tokens/shop-record";
+import type { StoredToken } from "../../shared/tokens/record-format";
 import { type Command, EXIT, pluralize } from "../common/command";
 import { describeDeletion, listPendingDeletions } from "../common/pending-deletions";
 import { allShops } from "../common/scan";

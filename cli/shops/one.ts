@@ -2,7 +2,7 @@
 import { hasAppKey } from "../../shared/aws/app-key";
 import { iso } from "../../shared/base/time";
 import type { Shop } from "../../shared/shopify/shop";
-import type { StoredToken } from "../../shared/tokens/shop-record";
+import type { StoredToken } from "../../shared/tokens/record-format";
 import { CliError, EXIT, type Output } from "../common/command";
 import { type DeletionSummary, describeDeletion, listPendingDeletionsOf } from "../common/pending-deletions";
 import { readRecordOfAnyFormat } from "../common/scan";

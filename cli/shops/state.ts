@@ -1,6 +1,8 @@
 import { FORMAT_VERSION } from "../../shared/aws/tables";
 import { hasCode } from "../../shared/base/errors";
-import { decryptTokens, isConnected, isOnAppKey, type ShopRecord } from "../../shared/tokens/shop-record";
+import type { ShopRecord } from "../../shared/tokens/record-format";
+import { isConnected, isOnAppKey } from "../../shared/tokens/record-state";
+import { decryptTokens } from "../../shared/tokens/shop-record";
 
 export type State =
   | "connected"

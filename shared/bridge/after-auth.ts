@@ -1,6 +1,8 @@
 import { warn } from "../aws/telemetry";
 import { SECOND } from "../base/time";
-import { type ShopRecord, type StoredToken, updateRecord, withTokenFields } from "../tokens/shop-record";
+import type { ShopRecord, StoredToken } from "../tokens/record-format";
+import { withTokenFields } from "../tokens/record-state";
+import { updateRecord } from "../tokens/shop-record";
 import { REAUTHORIZE_HEADER } from "../web/frame";
 
 /** How long one request holds the right to run the hook. If that request crashes, a later one runs it. */

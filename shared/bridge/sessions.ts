@@ -5,7 +5,7 @@ import { type AccessToken, cacheToken, type TokenSource } from "../shopify/admin
 import type { Shop } from "../shopify/shop";
 import { getBackgroundToken } from "../tokens/offline";
 import type { OnlineToken } from "../tokens/online-token";
-import type { StoredToken } from "../tokens/shop-record";
+import type { StoredToken } from "../tokens/record-format";
 import { notInstalledError, type WorkingToken } from "../tokens/working-token";
 
 /** Supplies the current token in place of the one that a session was created with, which may have expired since. */

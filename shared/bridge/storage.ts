@@ -7,7 +7,8 @@ import { SECOND } from "../base/time";
 import { asShop, type Shop } from "../shopify/shop";
 import { getBackgroundToken } from "../tokens/offline";
 import { readOnlineToken } from "../tokens/online-token";
-import { isConnected, readRecordAndKeys } from "../tokens/shop-record";
+import { isConnected } from "../tokens/record-state";
+import { readRecordAndKeys } from "../tokens/shop-record";
 import { decryptAccessToken } from "../tokens/working-token";
 import { createOfflineSession, createOnlineSession, findTokenProvider } from "./sessions";
 

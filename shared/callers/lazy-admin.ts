@@ -2,7 +2,8 @@ import type { AdminClient } from "../shopify/admin-client";
 import { cacheToken, isNearExpiry } from "../shopify/admin-transport";
 import type { Shop } from "../shopify/shop";
 import { getBackgroundToken } from "../tokens/offline";
-import { isConnected, readRecordAndKeys } from "../tokens/shop-record";
+import { isConnected } from "../tokens/record-state";
+import { readRecordAndKeys } from "../tokens/shop-record";
 import { createAdminClient } from "../tokens/stored-admin";
 import { decryptAccessToken } from "../tokens/working-token";
 

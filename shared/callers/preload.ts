@@ -2,7 +2,8 @@
 import { clientSecrets, storedClientSecret } from "../aws/client-secret";
 import { keyRing } from "../aws/key-ring";
 import type { Shop } from "../shopify/shop";
-import { readRecord, readRecordAndKeys, type ShopRecord } from "../tokens/shop-record";
+import type { ShopRecord } from "../tokens/record-format";
+import { readRecord, readRecordAndKeys } from "../tokens/shop-record";
 
 /**
  * Starts reading both secrets while Lambda initializes. Outside Lambda, as in a build, no request may ever need them.

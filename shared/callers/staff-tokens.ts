@@ -15,7 +15,8 @@ import {
 import { LEASE_WAIT_MS } from "../tokens/lease";
 import { exchangeSessionToken } from "../tokens/new-token";
 import { type OnlineToken, readOnlineToken, requestAndStoreOnlineToken } from "../tokens/online-token";
-import { readRecord, readRecordAndKeys, type ShopRecord } from "../tokens/shop-record";
+import type { ShopRecord } from "../tokens/record-format";
+import { readRecord, readRecordAndKeys } from "../tokens/shop-record";
 import { retryWhileThrottled } from "../tokens/throttling";
 import {
   decryptAccessToken,

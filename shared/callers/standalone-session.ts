@@ -21,7 +21,8 @@ import {
   type StaffRequest,
 } from "../tokens/install-check";
 import { readOnlineToken } from "../tokens/online-token";
-import { readRecord, type ShopRecord, type StoredToken } from "../tokens/shop-record";
+import type { ShopRecord, StoredToken } from "../tokens/record-format";
+import { readRecord } from "../tokens/shop-record";
 import { getWorkingToken, requireUsableToken } from "../tokens/working-token";
 import { loadSecretsAndPrefetchRecord } from "./preload";
 import { type RequestContext, readClaimedShop } from "./request-context";

@@ -1,6 +1,7 @@
 // The rule for an uninstall or a redact. It does no I/O: resolve-deletions.ts acts on its decision.
 import { DAY, HOUR } from "../base/time";
-import { isRevoked, type StoredToken } from "../tokens/shop-record";
+import type { StoredToken } from "../tokens/record-format";
+import { isRevoked } from "../tokens/record-state";
 import type { DeletionTopic, PendingDeletion } from "./pending-deletion";
 
 /**

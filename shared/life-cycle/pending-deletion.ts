@@ -117,7 +117,7 @@ export async function decryptWebhook(deletion: PendingDeletion): Promise<Publish
   } catch (error) {
     if (!hasCode(error, "unreadable_item") && !failedWith(error, "NoSuchKey")) throw error;
     // A retry cannot bring the body back, and the app must still get the event.
-    warn("A stored delivery's body is lost, so its event has an empty payload.", error, shop);
+    warn("A pending webhook's body is lost, so its event has an empty payload.", error, shop);
     return { ...event, json: "{}" };
   }
 }

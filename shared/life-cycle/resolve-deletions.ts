@@ -10,17 +10,9 @@ import type { Shop } from "../shopify/shop";
 import { isLeased, type Lease, tryLease } from "../tokens/lease";
 import { deleteOnlineTokens } from "../tokens/online-token";
 import { publishPendingEvents } from "../tokens/pending-work";
-import {
-  busyError,
-  isOnAppKey,
-  isRevoked,
-  newPendingEvent,
-  pendingInstallEvents,
-  readRecord,
-  type ShopRecord,
-  updateRecord,
-  withTokenFields,
-} from "../tokens/shop-record";
+import type { ShopRecord } from "../tokens/record-format";
+import { isOnAppKey, isRevoked, newPendingEvent, pendingInstallEvents, withTokenFields } from "../tokens/record-state";
+import { busyError, readRecord, updateRecord } from "../tokens/shop-record";
 import { decideDeletion, isNewerToken } from "./deletion-decision";
 import {
   BATCH,
@@ -170,7 +162,9 @@ async function publishDeletion(
     await publishWebhook(event, superseded);
   });
   resolved.set(key, published);
-  await removePendingDeletion(deletion).catch((error) => warn("A published delivery is left for the sweep.", error));
+  await removePendingDeletion(deletion).catch((error) =>
+    warn("A published webhook's item was not deleted. The sweep will delete it.", error),
+  );
 }
 
 /** Records why the webhooks are still pending. They are already stored and due, so a failure here loses nothing. */
@@ -194,7 +188,8 @@ async function keepPending(
     mark,
     ...deletions.map((one) => savePendingDeletion({ ...one, ...fields })),
   ])) {
-    if (result.status === "rejected") warn("Why a delivery waits was not recorded.", result.reason, seen.shop);
+    if (result.status === "rejected")
+      warn("The reason for a pending webhook was not stored.", result.reason, seen.shop);
   }
 }
 

@@ -1,6 +1,7 @@
 import { SECOND } from "../base/time";
 import { malformedWebhookError, type Webhook } from "../shopify/webhook";
-import { readRecord, updateRecord, withScopes } from "../tokens/shop-record";
+import { withScopes } from "../tokens/record-state";
+import { readRecord, updateRecord } from "../tokens/shop-record";
 
 /** Stores the scopes of an `app/scopes_update`, unless the stored ones are newer. */
 export async function updateScopes({ shop, payload, triggeredAt }: Webhook): Promise<void> {

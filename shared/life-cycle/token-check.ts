@@ -4,15 +4,10 @@ import { type ErrorCode, hasCode, ShopifyAuthError } from "../base/errors";
 import { setting } from "../config/settings";
 import { tryToken } from "../shopify/try-token";
 import { getOwnOrAppOnlyToken } from "../tokens/app-key-fallback";
+import type { ShopRecord, StoredToken } from "../tokens/record-format";
+import { isOnAppKey, isRevoked } from "../tokens/record-state";
 import { confirmRejection } from "../tokens/rejected-token";
-import {
-  decryptTokens,
-  isOnAppKey,
-  isRevoked,
-  readRecord,
-  type ShopRecord,
-  type StoredToken,
-} from "../tokens/shop-record";
+import { decryptTokens, readRecord } from "../tokens/shop-record";
 import { storedTokenWorks } from "../tokens/stored-admin";
 import { forceRefresh } from "../tokens/working-token";
 import type { TokenAnswer } from "./deletion-decision";

@@ -8,18 +8,11 @@ import { HOUR } from "../base/time";
 import type { IssuedToken } from "../shopify/token-endpoint";
 import { requestAppOnlyToken } from "./app-only-token";
 import { LEASE_WAIT_MS, tryLease } from "./lease";
+import type { ShopRecord } from "./record-format";
+import { awaitsAppKey, newPendingEvent, pendingInstallEvents, withScopes, withTokenFields } from "./record-state";
 import { withBackOff } from "./refresh";
 import { appOnlyTokenCondition, decideWithAppKey, type Need } from "./refresh-decision";
-import {
-  awaitsAppKey,
-  busyError,
-  newPendingEvent,
-  pendingInstallEvents,
-  readRecord,
-  type ShopRecord,
-  withScopes,
-  withTokenFields,
-} from "./shop-record";
+import { busyError, readRecord } from "./shop-record";
 import { encryptIssuedTokens } from "./token-client";
 import {
   decryptAccessToken,

@@ -7,16 +7,9 @@ import { backOff, MINUTE, SECOND } from "../base/time";
 import { setting } from "../config/settings";
 import { isUnknownRefusal } from "../shopify/token-errors";
 import { tryToken } from "../shopify/try-token";
-import {
-  type Change,
-  decryptTokens,
-  hasPendingDeletion,
-  readRecord,
-  type ShopRecord,
-  type StoredToken,
-  updateRecord,
-  withTokenFields,
-} from "./shop-record";
+import type { ShopRecord, StoredToken } from "./record-format";
+import { hasPendingDeletion, withTokenFields } from "./record-state";
+import { type Change, decryptTokens, readRecord, updateRecord } from "./shop-record";
 import { forceRefresh, getWorkingTokenDespiteBackOff, requireUsableToken } from "./working-token";
 
 const QUERY_MS = SECOND;

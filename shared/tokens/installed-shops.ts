@@ -2,7 +2,8 @@ import { scanItems, tokensTable } from "../aws/shop-items";
 import { FORMAT_VERSION } from "../aws/tables";
 import { warn } from "../aws/telemetry";
 import { iso } from "../base/time";
-import { isConnected, SHOP_ITEM, type ShopRecord } from "./shop-record";
+import { SHOP_ITEM, type ShopRecord } from "./record-format";
+import { isConnected } from "./record-state";
 
 export interface InstalledShop {
   readonly shop: string;

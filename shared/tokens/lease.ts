@@ -3,7 +3,8 @@ import { randomHex } from "../base/crypto";
 import { deadlineIn, monotonicNow, sleepBeforeRetry, withDeadline, withTimeLimit } from "../base/deadline";
 import { hasCode } from "../base/errors";
 import { SECOND } from "../base/time";
-import { busyError, readRecord, type ShopRecord, saveRecord, updateRecord } from "./shop-record";
+import type { ShopRecord } from "./record-format";
+import { busyError, readRecord, saveRecord, updateRecord } from "./shop-record";
 
 /** If a holder crashes, other callers wait under 15 seconds: this long, and one pause in their polling. */
 export const LEASE_MS = 13 * SECOND;

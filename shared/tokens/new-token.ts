@@ -10,18 +10,15 @@ import { isUnknownRefusal } from "../shopify/token-errors";
 import { recordInstallSeenThen, withNotInstalled } from "./install-check";
 import { isLeased, type Lease, takeLease, takeLeaseIf, tryLease } from "./lease";
 import { finishPendingWork } from "./pending-work";
+import type { ShopRecord, StoredToken } from "./record-format";
 import {
-  blankRecord,
-  busyError,
   hasPendingDeletion,
   newPendingEvent,
   pendingInstallEvents,
-  readRecord,
-  type ShopRecord,
-  type StoredToken,
   withTokenFields,
   withTokenRejected,
-} from "./shop-record";
+} from "./record-state";
+import { blankRecord, busyError, readRecord } from "./shop-record";
 import { storedTokenWorks } from "./stored-admin";
 import { retryWhileThrottled } from "./throttling";
 import { encryptIssuedTokens, loadTokenClient, type TokenClient } from "./token-client";

@@ -7,7 +7,8 @@ import { type Credentials, useCredentials } from "../shopify/credentials";
 import { parseTypedShop, type Shop } from "../shopify/shop";
 import { getOwnOrAppOnlyToken } from "./app-key-fallback";
 import { publishIfRevoked } from "./pending-work";
-import { readRecord, readRecordAndKeys, updateRecord, withTokenFields } from "./shop-record";
+import { withTokenFields } from "./record-state";
+import { readRecord, readRecordAndKeys, updateRecord } from "./shop-record";
 import { createAdminClient } from "./stored-admin";
 import { getWorkingTokenDespiteBackOff, type WorkingToken } from "./working-token";
 

@@ -5,14 +5,10 @@ import { backOff, HOUR, SECOND } from "../base/time";
 import { publishOwnEvent } from "../events/publish";
 import { subscribeToTopics } from "../shopify/subscriptions";
 import { getOwnOrAppOnlyToken } from "./app-key-fallback";
-import {
-  publishableEvents,
-  type ShopRecord,
-  subscriptionDueAt,
-  updateRecord,
-  wantedSubscriptions,
-  withTokenFields,
-} from "./shop-record";
+import { subscriptionDueAt, wantedSubscriptions } from "./due-times";
+import type { ShopRecord } from "./record-format";
+import { publishableEvents, withTokenFields } from "./record-state";
+import { updateRecord } from "./shop-record";
 import { adminForRecord } from "./stored-admin";
 import { TokenJustRejected } from "./working-token";
 

@@ -2,7 +2,7 @@
 // app-key-fallback.ts act on its decision.
 import { MINUTE, SECOND } from "../base/time";
 import { REFRESH_BEFORE_MS } from "../shopify/admin-transport";
-import type { StoredToken, TokenPair } from "./shop-record";
+import type { StoredToken, TokenPair } from "./record-format";
 
 /** With less time left than this, a token could expire on its way to Shopify. */
 const LAST_USE_MS = 5 * SECOND;

@@ -11,14 +11,8 @@ import {
   TOKEN_TIMEOUT_MS,
 } from "../shopify/token-endpoint";
 import { tryLease } from "./lease";
-import {
-  type ShopRecord,
-  type StoredToken,
-  type TokenPair,
-  withScopes,
-  withTokenFields,
-  withTokenRejected,
-} from "./shop-record";
+import type { ShopRecord, StoredToken, TokenPair } from "./record-format";
+import { withScopes, withTokenFields, withTokenRejected } from "./record-state";
 import { encryptIssuedTokens, loadTokenClient, type TokenClient } from "./token-client";
 
 interface Refreshed {

@@ -3,8 +3,9 @@ import { log } from "../aws/telemetry";
 import { setting } from "../config/settings";
 import { tryToken } from "../shopify/try-token";
 import { tryLease } from "./lease";
+import type { ShopRecord } from "./record-format";
+import { withTokenRejected } from "./record-state";
 import type { RefreshResult } from "./refresh";
-import { type ShopRecord, withTokenRejected } from "./shop-record";
 
 /**
  * Sends a rejected token once more, since one stray 401 must not disconnect a shop. If Shopify rejects it again, that

@@ -6,7 +6,9 @@ import { SECOND } from "../base/time";
 import { setting } from "../config/settings";
 import { missingScopes } from "../shopify/scopes";
 import { needsNewToken } from "./install-check";
-import { type ShopRecord, updateRecord, withScopes, withTokenFields } from "./shop-record";
+import type { ShopRecord } from "./record-format";
+import { withScopes, withTokenFields } from "./record-state";
+import { updateRecord } from "./shop-record";
 import { adminForRecord } from "./stored-admin";
 import { requireUsableToken } from "./working-token";
 
@@ -90,7 +92,7 @@ async function queryScopes(record: ShopRecord): Promise<Answer> {
   );
   const undeclared = findUndeclared(missingScopes(setting("scopes"), granted), requested);
   if (undeclared.length > 0) {
-    const message = `The stack requires ${undeclared.join(", ")}, which the app's released version does not request. Pages are served without. Run "shopify app deploy".`;
+    const message = `The stack requires ${undeclared.join(", ")}, which the app's released version does not request. Pages are served without those scopes. Run "shopify app deploy".`;
     warn(message, undefined, record.shop);
   }
   return { at, granted, requested };

@@ -2,8 +2,9 @@
 // The lease is still what keeps two refreshes apart.
 import { currentDeadline, type Deadline, onDeadline, withDeadline } from "../base/deadline";
 import { LEASE_MS } from "./lease";
+import type { ShopRecord, StoredToken } from "./record-format";
 import type { RefreshResult } from "./refresh";
-import { busyError, type ShopRecord, type StoredToken } from "./shop-record";
+import { busyError } from "./shop-record";
 
 /** A caller that stops waiting keeps this much of its time for sending its response. */
 const ANSWER_MS = 100;

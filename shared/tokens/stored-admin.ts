@@ -4,7 +4,8 @@ import { setting } from "../config/settings";
 import { type AdminClient, buildAdminClient, type CallOptions } from "../shopify/admin-client";
 import { cacheToken, type TokenSource } from "../shopify/admin-transport";
 import type { Shop } from "../shopify/shop";
-import { readRecord, type ShopRecord } from "./shop-record";
+import type { ShopRecord } from "./record-format";
+import { readRecord } from "./shop-record";
 import { getWorkingToken, getWorkingTokenDespiteBackOff } from "./working-token";
 
 /** An Admin client with the app's API version and log. */

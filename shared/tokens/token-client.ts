@@ -6,7 +6,7 @@ import { hasCode } from "../base/errors";
 import { setting } from "../config/settings";
 import type { Shop } from "../shopify/shop";
 import { type GrantRequest, type IssuedToken, requestToken } from "../shopify/token-endpoint";
-import type { StoredToken, TokenPair } from "./shop-record";
+import type { StoredToken, TokenPair } from "./record-format";
 
 export interface TokenClient {
   readonly ring: KeyRing;

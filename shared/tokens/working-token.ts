@@ -4,11 +4,13 @@ import { ShopifyAuthError } from "../base/errors";
 import type { AccessToken } from "../shopify/admin-transport";
 import type { Shop } from "../shopify/shop";
 import { LEASE_WAIT_MS } from "./lease";
+import type { ShopRecord, StoredToken } from "./record-format";
+import { isRevoked } from "./record-state";
 import { type RefreshResult, refreshUnderLease } from "./refresh";
 import { decideRefresh, type Need, tokenCondition } from "./refresh-decision";
 import { confirmRejection } from "./rejected-token";
 import { awaitRefresh, refreshKey, refreshUnderWay, startRefresh } from "./shared-refresh";
-import { busyError, decryptTokens, isRevoked, readRecord, type ShopRecord, type StoredToken } from "./shop-record";
+import { busyError, decryptTokens, readRecord } from "./shop-record";
 
 export interface WorkingToken extends AccessToken {
   readonly record: ShopRecord;
@@ -64,7 +66,7 @@ export function getOrRefreshToken(seen: ShopRecord, need: Need, secret?: string)
         if (decision === "confirm") result = await confirmRejection(record, pair.accessToken);
       } catch (error) {
         if (tokenCondition({ ...situation, now: Date.now() }) === "unusable") throw error;
-        warn("Renewal failed, so the old token serves.", error, shop);
+        warn("The refresh failed, so the stored token is used until it expires.", error, shop);
         return current;
       }
       if (result?.record.grant?.dead) throw new TokenJustRejected(result);
@@ -122,5 +124,5 @@ export function reauthorizationMessage({ shop, grant: token }: ShopRecord): stri
   if (token && !isRevoked(token)) {
     return `Shopify no longer accepts the non-expiring token for ${shop}. Run "shopify-auth migrate ${shop}", or have the merchant open the app again.`;
   }
-  return `Shopify no longer accepts the grant for ${shop}. The merchant has to open the app again.`;
+  return `Shopify no longer accepts the stored token for ${shop}. The merchant has to open the app again.`;
 }

@@ -1,7 +1,8 @@
 import { expect, test } from "vitest";
 import { timeLeft, withTimeLimit } from "../../../shared/base/deadline";
 import { takeLease, takeLeaseIf, tryLease } from "../../../shared/tokens/lease";
-import { readRecord, updateRecord, withTokenFields } from "../../../shared/tokens/shop-record";
+import { withTokenFields } from "../../../shared/tokens/record-state";
+import { readRecord, updateRecord } from "../../../shared/tokens/shop-record";
 import { AWS_REFUSES, installedWorld, SHOP } from "../../support/world";
 
 const take = async () => tryLease(await readRecord(SHOP));
