@@ -26,8 +26,8 @@ export const migrate: Command = {
   },
 };
 
-export async function migrateIfNeeded({ shop, grant }: ShopRecord): Promise<boolean> {
-  if (!grant || grant.expiresAt !== undefined) return false;
+export async function migrateIfNeeded({ shop, grant: storedToken }: ShopRecord): Promise<boolean> {
+  if (!storedToken || storedToken.expiresAt !== undefined) return false;
   await migrateToken(shop);
   return true;
 }
@@ -36,9 +36,9 @@ export async function migrateIfNeeded({ shop, grant }: ShopRecord): Promise<bool
  * Includes a token that Shopify rejected because it does not expire. The app may still be installed, and `migrate`
  * fixes it.
  */
-export function isNonExpiring(grant: StoredToken | undefined): boolean {
-  if (!grant || grant.expiresAt !== undefined) return false;
-  return !isRevoked(grant);
+export function isNonExpiring(storedToken: StoredToken | undefined): boolean {
+  if (!storedToken || storedToken.expiresAt !== undefined) return false;
+  return !isRevoked(storedToken);
 }
 
 export function migrationAdvice(shops: number): string {

@@ -91,8 +91,8 @@ async function startRotation(stored: StoredClientSecret, next: string, out: Outp
 /** Refreshes one shop's token with the new secret before that is stored, so that a typo does no harm. */
 async function trySecretOnOneShop(secret: string): Promise<boolean> {
   let tries = 0;
-  for await (const { shop, grant } of allShops()) {
-    if (!grant?.refreshExpiresAt || grant.dead) continue;
+  for await (const { shop, grant: storedToken } of allShops()) {
+    if (!storedToken?.refreshExpiresAt || storedToken.dead) continue;
     try {
       if ((await forceRefresh(await readRecord(shop), secret)).stored.issuedUnder === fingerprint(secret)) return true;
     } catch (error) {
@@ -108,9 +108,9 @@ async function trySecretOnOneShop(secret: string): Promise<boolean> {
 
 async function refreshUnderSecret(secret: string, shop: ShopRecord["shop"]): Promise<boolean> {
   const seen = await readRecord(shop);
-  const { grant } = seen;
-  if (!grant || grant.dead || grant.issuedUnder === fingerprint(secret)) return false;
-  if (!grant.refreshExpiresAt) {
+  const storedToken = seen.grant;
+  if (!storedToken || storedToken.dead || storedToken.issuedUnder === fingerprint(secret)) return false;
+  if (!storedToken.refreshExpiresAt) {
     throw new ShopifyAuthError(
       "grant_refused",
       'Its token does not expire, so it cannot be refreshed. Run "shopify-auth migrate".',

@@ -81,7 +81,7 @@ that passes through several functions or goes to another service, and a route wh
     const waiting = [...(await listPendingDeletions())].flatMap(([shop, all]) => all.map((one) => ({ shop, ...one })));
     const overdue = waiting.filter((one) => one.overdue).length;
     let nonExpiring = 0;
-    for await (const { grant } of allShops()) if (isNonExpiring(grant)) nonExpiring++;
+    for await (const { grant: storedToken } of allShops()) if (isNonExpiring(storedToken)) nonExpiring++;
 
     const checks = [
       ...checkConfig(config),

@@ -97,9 +97,11 @@ function describeColumnMapping({ columns, unread }: ColumnReport): string[] {
 }
 
 /** A working token from an install on this stack is never replaced. Otherwise, the token that expires later wins. */
-function shouldReplaceStoredToken({ issued }: ImportedSession, { grant }: ShopRecord): boolean {
-  if (!grant) return true;
-  return (grant.imported || grant.dead) === true && (issued.expiresAt ?? -1) > (grant.expiresAt ?? -1);
+function shouldReplaceStoredToken({ issued }: ImportedSession, { grant: storedToken }: ShopRecord): boolean {
+  if (!storedToken) return true;
+  return (
+    (storedToken.imported || storedToken.dead) === true && (issued.expiresAt ?? -1) > (storedToken.expiresAt ?? -1)
+  );
 }
 
 async function storeSession(session: ImportedSession, seen: ShopRecord): Promise<boolean> {
@@ -108,7 +110,7 @@ async function storeSession(session: ImportedSession, seen: ShopRecord): Promise
   if (seen.grant) await decryptTokens(seen, seen.grant);
   const lease = await takeLeaseIf(seen, (record) => shouldReplaceStoredToken(session, record));
   if (!lease) return false;
-  const grant: StoredToken = {
+  const storedToken: StoredToken = {
     id: randomHex(),
     installId: lease.record.grant?.installId ?? randomHex(),
     // The real times are unknown. With 0, no webhook counts as older than the install or the scopes.
@@ -118,6 +120,6 @@ async function storeSession(session: ImportedSession, seen: ShopRecord): Promise
     ...encryptIssuedTokens(ring, seen, session.issued),
     imported: true,
   };
-  if (!(await lease.commit((record) => ({ ...record, grant })))) throw busyError(seen.shop);
+  if (!(await lease.commit((record) => ({ ...record, grant: storedToken })))) throw busyError(seen.shop);
   return true;
 }

@@ -93,13 +93,17 @@ export async function runRedrive({ flags, environment = {}, out }: Invocation): 
 }
 
 /** Why an event must not reach its target any more, if so. */
-function whyHeldBack({ topic, shop, superseded, triggeredAt }: DeadLetter, grant?: StoredToken): string | undefined {
+function whyHeldBack(
+  { topic, shop, superseded, triggeredAt }: DeadLetter,
+  storedToken?: StoredToken,
+): string | undefined {
   const erases = ERASING_TOPICS.includes(topic);
   // Confirming the event deleted the shop's token, so a token that is older than the event does not mean a reinstall.
-  if (erases && !superseded && grant && grant.installedAt < triggeredAt) {
+  if (erases && !superseded && storedToken && storedToken.installedAt < triggeredAt) {
     return `The shop has a token stored now, but from a restore or an import, not a new install. Find out whether the app is installed there. If it is not, do not discard this: run "shopify-auth forget ${shop}", and redrive again.`;
   }
-  if (grant) return erases ? "The shop has a token stored now, and this could erase an installed shop." : undefined;
+  if (storedToken)
+    return erases ? "The shop has a token stored now, and this could erase an installed shop." : undefined;
   if (erases || CUSTOMER_PRIVACY_TOPICS.includes(topic)) return undefined;
   return "The shop has no token stored, and this could bring back data that was erased.";
 }

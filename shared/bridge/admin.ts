@@ -110,20 +110,20 @@ const runningTokenChecks = new Map<string, Promise<WorkingToken>>();
  * code runs: after a reinstall, that code needs the new token, and afterAuth has to run.
  */
 async function getCheckedOfflineToken(token: SessionToken, lookup: TokenLookup): Promise<WorkingToken> {
-  const live = await getOfflineToken(token, lookup);
-  const check = tokenCheckIfDue(token, live, lookup);
-  if (!check) return live;
+  const offline = await getOfflineToken(token, lookup);
+  const check = tokenCheckIfDue(token, offline, lookup);
+  if (!check) return offline;
   const shared = runningTokenChecks.get(token.jwt) ?? check().finally(() => runningTokenChecks.delete(token.jwt));
   runningTokenChecks.set(token.jwt, shared);
   return shared;
 }
 
-function prepareOfflineSession(token: SessionToken, live: WorkingToken): LoadedSession {
+function prepareOfflineSession(token: SessionToken, offline: WorkingToken): LoadedSession {
   const expiresAt = Date.now() + MINUTE;
-  const session = createOfflineSession(live, (rejected) =>
+  const session = createOfflineSession(offline, (rejected) =>
     Date.now() < expiresAt ? getOfflineToken(token, { rejected }) : getBackgroundToken(token.shop, rejected),
   );
-  return { session, runAfterAuthIfDue: (hook) => runAfterAuthOnce(live.record, hook) };
+  return { session, runAfterAuthIfDue: (hook) => runAfterAuthOnce(offline.record, hook) };
 }
 
 async function prepareOnlineSession(token: SessionToken, offline: WorkingToken): Promise<LoadedSession> {

@@ -14,7 +14,7 @@ const CLAIM_MS = 30 * SECOND;
  * and that must not lock the merchant out.
  */
 export async function runAfterAuthOnce(seen: ShopRecord, hook: () => unknown): Promise<void> {
-  const hasSameToken = ({ grant }: ShopRecord): boolean => grant?.id === seen.grant?.id;
+  const hasSameToken = ({ grant: storedToken }: ShopRecord): boolean => storedToken?.id === seen.grant?.id;
   const claimed = await updateRecord(seen, (record) => {
     if (!hasSameToken(record) || !isAfterAuthDue(record.grant)) return undefined;
     return withTokenFields(record, {
@@ -44,6 +44,11 @@ function isRedirect(thrown: unknown): boolean {
 }
 
 /** For an imported token, the hook has already run in the system that the token came from. */
-function isAfterAuthDue(grant: StoredToken | undefined): boolean {
-  return grant !== undefined && !grant.imported && grant.afterAuth !== "done" && (grant.afterAuth ?? 0) <= Date.now();
+function isAfterAuthDue(storedToken: StoredToken | undefined): boolean {
+  return (
+    storedToken !== undefined &&
+    !storedToken.imported &&
+    storedToken.afterAuth !== "done" &&
+    (storedToken.afterAuth ?? 0) <= Date.now()
+  );
 }

@@ -33,10 +33,10 @@ export function findTokenProvider(accessToken: string): TokenProvider | undefine
   return providersByToken.get(accessToken)?.deref();
 }
 
-export function createOfflineSession(live: WorkingToken, sessionTokenSource?: TokenSource): Session {
-  const { shop } = live.record;
-  const fields = { id: `offline_${shop}`, isOnline: false, ...commonSessionFields(shop, live.stored, live) };
-  return attachTokenProvider(new Session(fields), shop, live, sessionTokenSource, (rejected) =>
+export function createOfflineSession(offline: WorkingToken, sessionTokenSource?: TokenSource): Session {
+  const { shop } = offline.record;
+  const fields = { id: `offline_${shop}`, isOnline: false, ...commonSessionFields(shop, offline.stored, offline) };
+  return attachTokenProvider(new Session(fields), shop, offline, sessionTokenSource, (rejected) =>
     getBackgroundToken(shop, rejected),
   );
 }
@@ -44,7 +44,7 @@ export function createOfflineSession(live: WorkingToken, sessionTokenSource?: To
 /** Replacing an online token takes the user's session token. Without one, the token is used until it expires. */
 export function createOnlineSession(
   shop: Shop,
-  grant: StoredToken,
+  storedToken: StoredToken,
   onlineToken: OnlineToken,
   sessionTokenSource?: TokenSource,
 ): Session {
@@ -67,7 +67,7 @@ export function createOnlineSession(
     id: `${shop}_${user.id}`,
     isOnline: true,
     onlineAccessInfo,
-    ...commonSessionFields(shop, grant, onlineToken),
+    ...commonSessionFields(shop, storedToken, onlineToken),
   };
   return attachTokenProvider(new Session(fields), shop, onlineToken, sessionTokenSource, async () => onlineToken);
 }

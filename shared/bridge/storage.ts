@@ -60,9 +60,9 @@ async function loadSessionById(id: string): Promise<Session | undefined> {
   const [, domain, userId] = id.match(/^(.*)_(\d+)$/) ?? [];
   const shop = asShop(domain);
   if (!shop || !userId) return undefined;
-  const { grant } = await readRecordAndKeys(shop);
-  const onlineToken = grant && !grant.dead && (await readOnlineToken(shop, grant, userId));
-  return onlineToken ? createOnlineSession(shop, grant, onlineToken) : undefined;
+  const { grant: storedToken } = await readRecordAndKeys(shop);
+  const onlineToken = storedToken && !storedToken.dead && (await readOnlineToken(shop, storedToken, userId));
+  return onlineToken ? createOnlineSession(shop, storedToken, onlineToken) : undefined;
 }
 
 /**

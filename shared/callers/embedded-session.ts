@@ -73,7 +73,7 @@ async function getOfflineAccess(
   lookup: TokenLookup,
 ): Promise<StaffAccess & { offline: WorkingToken }> {
   const offline = await getOfflineToken(token, lookup);
-  return { offline, grant: offline.stored, token: offline, user: { id: token.userId } };
+  return { offline, storedToken: offline.stored, token: offline, user: { id: token.userId } };
 }
 
 async function getOnlineAccess(
@@ -81,5 +81,5 @@ async function getOnlineAccess(
   lookup: TokenLookup,
 ): Promise<StaffAccess & { offline: WorkingToken }> {
   const { offline, online } = await getOfflineAndOnlineTokens(token, lookup);
-  return { offline, grant: offline.stored, token: online, user: online.user };
+  return { offline, storedToken: offline.stored, token: online, user: online.user };
 }

@@ -46,7 +46,7 @@ export interface AuthenticatedStaff {
 }
 
 export interface StaffAccess {
-  readonly grant: StoredToken;
+  readonly storedToken: StoredToken;
   readonly token: AccessToken;
   readonly user: User | undefined;
 }
@@ -54,7 +54,7 @@ export interface StaffAccess {
 /** `getNextToken` is called when the first token is rejected or is about to expire. */
 export function createStaffSession(
   shop: Shop,
-  { grant, token, user }: StaffAccess,
+  { storedToken, token, user }: StaffAccess,
   getNextToken: TokenSource,
 ): StaffSession {
   const admin = createAdminClient(shop, cacheToken(getNextToken, token));
@@ -67,7 +67,7 @@ export function createStaffSession(
   async function requireScopes(wanted: readonly string[]): Promise<void> {
     const undeclared = missingScopes(wanted, [...setting("scopes"), ...setting("optionalScopes")]);
     if (undeclared.length > 0) throw invalidSetting("optional_scopes", `does not list ${undeclared.join(", ")}`);
-    if (missingScopes(wanted, grant.scopes).length === 0) return;
+    if (missingScopes(wanted, storedToken.scopes).length === 0) return;
     // The merchant can come back from approving a scope before the app/scopes_update webhook arrives, so ask Shopify.
     const granted = await grantedScopes();
     const missing = missingScopes(wanted, granted);
@@ -75,7 +75,7 @@ export function createStaffSession(
   }
 
   const appBridge = setting("embedded") ? appBridgeTags(shop) : html``;
-  return { shop, user, admin, scopes: grant.scopes, appBridge, grantedScopes, requireScopes };
+  return { shop, user, admin, scopes: storedToken.scopes, appBridge, grantedScopes, requireScopes };
 }
 
 /** Under the legacy install flow each consent replaces all scopes, so the granted optional ones are requested again. */

@@ -75,27 +75,27 @@ export async function getOnlineToken(
 }
 
 /**
- * Returns a function that checks `live` with Shopify, or undefined if no check is due. That function resolves to the
- * token to use. After a reinstall that is a new token. Otherwise it is `live`, even if Shopify gives no clear answer.
+ * Returns a function that checks `offline` with Shopify, or undefined if no check is due. That function resolves to the
+ * token to use. After a reinstall that is a new token. Otherwise it is `offline`, even if Shopify gives no clear answer.
  */
 export function tokenCheckIfDue(
   token: SessionToken,
-  live: WorkingToken,
+  offline: WorkingToken,
   { seen, isLaunch = false }: TokenLookup,
 ): (() => Promise<WorkingToken>) | undefined {
   const request = { isLaunch, signedAt: token.issuedAt };
-  const isJustIssued = live.stored.issuedAt !== seen?.grant?.issuedAt;
-  if (isJustIssued || !isCheckDue(live.stored, request)) return undefined;
+  const isJustIssued = offline.stored.issuedAt !== seen?.grant?.issuedAt;
+  if (isJustIssued || !isCheckDue(offline.stored, request)) return undefined;
   return () =>
-    checkInstall(live.record, request)
+    checkInstall(offline.record, request)
       .then(
-        () => live,
-        (error: unknown) => replaceTokenByExchange(token, request, live.record, error),
+        () => offline,
+        (error: unknown) => replaceTokenByExchange(token, request, offline.record, error),
       )
       .catch((error: unknown) => {
         if (hasCode(error, "not_installed", "consent_required")) throw error;
         warn("The stored token does not work, and was not replaced.", error, token.shop);
-        return live;
+        return offline;
       });
 }
 
@@ -124,7 +124,7 @@ async function replaceTokenByExchange(
   failed: ShopRecord,
   error: unknown,
 ): Promise<WorkingToken> {
-  const isUsable = ({ grant }: ShopRecord): boolean => grant !== undefined && !grant.dead;
+  const isUsable = ({ grant: storedToken }: ShopRecord): boolean => storedToken !== undefined && !storedToken.dead;
   let record = isUsable(failed) ? await readRecord(token.shop) : failed;
   // Another request may have replaced the token already.
   const isRepaired = (): boolean => isUsable(record) && record.grant?.issuedAt !== failed.grant?.issuedAt;
@@ -145,7 +145,7 @@ function runTokenExchange<T>(exchange: () => Promise<T>): Promise<T> {
   return withTimeLimit(LEASE_WAIT_MS, () => retryWhileThrottled(exchange));
 }
 
-async function ensureTokenHasScopes(live: WorkingToken, request: StaffRequest): Promise<WorkingToken> {
-  const record = await ensureRequiredScopes(live.record, request);
-  return record === live.record ? live : decryptAccessToken(record, requireUsableToken(record));
+async function ensureTokenHasScopes(offline: WorkingToken, request: StaffRequest): Promise<WorkingToken> {
+  const record = await ensureRequiredScopes(offline.record, request);
+  return record === offline.record ? offline : decryptAccessToken(record, requireUsableToken(record));
 }

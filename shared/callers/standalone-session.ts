@@ -83,7 +83,7 @@ async function createStandaloneSession(
   const { installId: storedId, issuedAt } = requireUsableToken(seen);
   if (storedId !== installId) throw signInRequiredError(shop);
   const record = await requireSignInIfRefused(seen, () => ensureRequiredScopes(seen, request));
-  const grant = requireUsableToken(record);
+  const storedToken = requireUsableToken(record);
   const checkIfDue = (now: ShopRecord): AuthenticatedStaff["check"] =>
     now.grant?.issuedAt === issuedAt && isCheckDue(now.grant, request)
       ? () => requireSignInIfRefused(now, () => checkInstall(now, request))
@@ -91,15 +91,15 @@ async function createStandaloneSession(
 
   if (setting("accessMode") === "offline") {
     const token = await requireSignInIfRefused(record, () => getWorkingToken(record));
-    const session = createStaffSession(shop, { grant, token, user: undefined }, (rejected) =>
+    const session = createStaffSession(shop, { storedToken, token, user: undefined }, (rejected) =>
       requireSignInIfRefused(record, async () => getWorkingToken(await readRecord(shop), rejected)),
     );
     return { session, check: checkIfDue(token.record) };
   }
-  const token = userId && (await readOnlineToken(shop, grant, userId));
-  if (!token) throw signInRequiredError(shop, grant);
+  const token = userId && (await readOnlineToken(shop, storedToken, userId));
+  if (!token) throw signInRequiredError(shop, storedToken);
   // An online token cannot be refreshed. The user has to sign in through Shopify again to get a new one.
-  const session = createStaffSession(shop, { grant, token, user: token.user }, async (rejected) => {
+  const session = createStaffSession(shop, { storedToken, token, user: token.user }, async (rejected) => {
     if (rejected || (token.expiresAt as number) <= Date.now()) throw signInRequiredError(shop);
     return token;
   });
@@ -109,9 +109,9 @@ async function createStandaloneSession(
 /**
  * A standalone app has no session token to exchange. So if Shopify refuses a refresh, a new sign-in gets the new token.
  */
-function requireSignInIfRefused<T>({ shop, grant }: ShopRecord, work: () => Promise<T>): Promise<T> {
+function requireSignInIfRefused<T>({ shop, grant: storedToken }: ShopRecord, work: () => Promise<T>): Promise<T> {
   return work().catch((error: unknown) => {
-    throw isUnknownRefusal(error) ? signInRequiredError(shop, grant) : error;
+    throw isUnknownRefusal(error) ? signInRequiredError(shop, storedToken) : error;
   });
 }
 
@@ -119,8 +119,8 @@ function requireSignInIfRefused<T>({ shop, grant }: ShopRecord, work: () => Prom
  * Given the stored token, the sign-in also requests its optional scopes. It then loses none of them, and needs no
  * click.
  */
-export function signInRequiredError(shop: Shop | undefined, grant?: StoredToken): ShopifyAuthError {
-  const scopes = grant && !grant.dead ? optionalScopesToKeep(grant) : [];
+export function signInRequiredError(shop: Shop | undefined, storedToken?: StoredToken): ShopifyAuthError {
+  const scopes = storedToken && !storedToken.dead ? optionalScopesToKeep(storedToken) : [];
   return new ShopifyAuthError("unauthenticated", "You are not signed in. Open the app from your Shopify admin.", {
     shop,
     ...(scopes.length > 0 && { scopes }),

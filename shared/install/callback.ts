@@ -34,7 +34,7 @@ export interface VerifiedCallback {
 
 /** The result of exchanging an authorization code. */
 export interface CodeResult {
-  readonly grant: StoredToken;
+  readonly storedToken: StoredToken;
   /** Set in online mode, once the user's own code has been exchanged. */
   readonly userId?: string;
 }
@@ -61,7 +61,7 @@ export async function exchangeCode({ shop, code }: VerifiedCallback, { mode }: C
   }
   const userId = mode === "online" ? await exchangeUserCode(record, code) : undefined;
   addLogFields({ outcome: "granted" });
-  return { grant: requireUsableToken(record), userId };
+  return { storedToken: requireUsableToken(record), userId };
 }
 
 async function exchangeUserCode(record: ShopRecord, code: string): Promise<string | undefined> {
@@ -77,16 +77,16 @@ async function exchangeUserCode(record: ShopRecord, code: string): Promise<strin
 export async function redirectIntoApp(
   { shop, host }: VerifiedCallback,
   consent: Consent,
-  { grant, userId }: CodeResult,
+  { storedToken, userId }: CodeResult,
 ): Promise<Reply> {
   const [clientId, embedded] = [setting("clientId"), setting("embedded")];
   const [secret] = await clientSecrets();
-  const cookies = embedded ? [] : [createLoginCookie({ shop, installId: grant.installId, userId }, secret)];
+  const cookies = embedded ? [] : [createLoginCookie({ shop, installId: storedToken.installId, userId }, secret)];
   if (!embedded && consentCanDropOptionalScopes()) cookies.push(createReturningCookie(shop, secret));
 
   // With managed installation, Shopify's consent page may skip optional scopes. The app's page would then ask for them
   // in an endless loop, so the merchant goes to Shopify's page for optional scopes instead.
-  const skippedScopes = setting("legacyInstallFlow") ? [] : missingScopes(consent.optionalScopes, grant.scopes);
+  const skippedScopes = setting("legacyInstallFlow") ? [] : missingScopes(consent.optionalScopes, storedToken.scopes);
   if (skippedScopes.length > 0) return redirect(optionalScopesUrl(shop, clientId, skippedScopes), cookies);
 
   const { returnPath } = consent;

@@ -25,15 +25,15 @@ export async function consentInsteadOfExchange(shop: Shop, consent: VerifiedCons
   const standalone = !setting("embedded");
   if (consent.mode === "online" || !(standalone || consentCanDropOptionalScopes())) return undefined;
   const record = await readRecord(shop);
-  const { grant } = record;
-  if (!grant || grant.dead) return undefined;
+  const storedToken = record.grant;
+  if (!storedToken || storedToken.dead) return undefined;
 
   const asked = [...setting("scopes"), ...consent.optionalScopes];
-  const dropped = missingScopes(optionalScopesToKeep(grant, consent.since), asked);
+  const dropped = missingScopes(optionalScopesToKeep(storedToken, consent.since), asked);
   const canKeepToken =
     standalone &&
-    !hasPendingDeletion(grant) &&
-    (await hasAllObtainableScopes(record, missingScopes(asked, grant.scopes)));
+    !hasPendingDeletion(storedToken) &&
+    (await hasAllObtainableScopes(record, missingScopes(asked, storedToken.scopes)));
   if ((!canKeepToken && dropped.length === 0) || !(await storedTokenMayWork(record))) return undefined;
 
   addLogFields({ outcome: canKeepToken ? "sent_to_sign_in" : "sent_to_consent" });

@@ -131,7 +131,7 @@ test("shops lists each one's state, and no token", async () => {
   expect(stdout).not.toMatch(/shp\w\w_|k1\./);
 });
 
-test("shops shows what waits, also for a shop that has no grant", async () => {
+test("shops shows pending deliveries, also for a shop that has no token", async () => {
   const world = await installedWorld();
   await world.shopify.sendWebhook(SHOP, "app/uninstalled", { id: "w-1" });
   world.faults.add({ service: "events" }, AWS_REFUSES);
@@ -267,14 +267,14 @@ uri = "${world.appUrl}/webhooks/privacy"`;
     ]);
   });
 
-  test("it lists waiting deliveries, and fails on one that has waited over an hour", async () => {
+  test("it lists pending deliveries, and fails on one that has waited over an hour", async () => {
     const world = await installedWorld();
     await world.shopify.sendWebhook(SHOP, "app/uninstalled");
     const run = await cliOn(world, ["doctor", "--config", join(scratch({ toml: toml(world) }), "toml")]);
     expect([run.json().waiting, run.json().checks.at(-1).ok]).toMatchObject([[{ shop: SHOP }], true]);
 
-    const waiting = (await world.items()).find(({ topic }) => topic);
-    await world.putItem({ ...waiting, receivedAt: waiting.receivedAt - HOUR });
+    const pending = (await world.items()).find(({ topic }) => topic);
+    await world.putItem({ ...pending, receivedAt: pending.receivedAt - HOUR });
     expect(await failures(world, toml(world))).toContain("no uninstall or redact has waited over an hour");
   });
 

@@ -94,7 +94,7 @@ test("a bad row is reported with its line and cause, never its token, and the ot
   expect(run.stdout + run.stderr).not.toMatch(/shp\w\w_/);
 });
 
-test("it never overwrites a newer grant, and takes a newer export", async () => {
+test("it never overwrites a newer token, and takes a newer export", async () => {
   const world = await testWorld();
   const [stale, rotated, ours] = ["stale", "rotated", "ours"].map((name) => `${name}.myshopify.com`);
   const first = csv(row(world, stale), row(world, rotated), row(world, ours, 10 * HOUR));

@@ -39,9 +39,9 @@ async function underLoad(options) {
       ];
       const { accessToken } = (await other.invoke({ shop })).result;
       // One shop is also refreshed all the time, so that the rotation meets held leases.
-      const renewed =
+      const refreshed =
         shop === SHOPS[0] ? (await other.invoke({ shop, rejectedToken: accessToken })).result.accessToken : accessToken;
-      if (String(statuses) !== "200,200" || !world.shopify.accepts(shop, renewed)) failures.push({ shop, statuses });
+      if (String(statuses) !== "200,200" || !world.shopify.accepts(shop, refreshed)) failures.push({ shop, statuses });
     }
   })();
   async function stop() {
@@ -75,7 +75,7 @@ test.each([true, false])(
   },
 );
 
-test("revoking is called safe only once a token that a cut-off instance issued under the old secret is renewed", async () => {
+test("revoking is called safe only once a token that a cut-off instance issued under the old secret is refreshed", async () => {
   const world = shortCache(await installedWorld(), 0);
   world.shopify.app.secrets.push("shpss_new");
   const rotate = (...flags) => cli(["secret", "rotate", ...localFlags(world), ...flags], { input: "shpss_new" });
@@ -84,9 +84,9 @@ test("revoking is called safe only once a token that a cut-off instance issued u
   expect(Date.parse(stdout.match(/Do not revoke.* until (\S+Z)/)[1])).toBeGreaterThan(started + HOUR);
   expect(stdout).not.toContain("You can revoke");
 
-  const mend = world.faults.add({ service: "secretsmanager" }, { status: 503 });
+  const removeFault = world.faults.add({ service: "secretsmanager" }, { status: 503 });
   await world.token({ shop: SHOP, rejectedToken: (await world.token({ shop: SHOP })).accessToken });
-  mend();
+  removeFault();
   anHourOn(world);
   expect((await rotate("--json")).json()).toMatchObject({ canRevoke: true, changed: 1 });
   world.shopify.app.secrets.shift();
@@ -113,7 +113,7 @@ test("a mistyped new secret is not stored", async () => {
   expect(await world.connected()).toBe(true);
 });
 
-test("it lists the shops that it could not renew, and a second run carries on", async () => {
+test("it lists the shops that it could not refresh, and a second run carries on", async () => {
   const world = shortCache(await installedWorld(), 0);
   await world.install("frozen");
   await importNonExpiring(world, "old.myshopify.com");

@@ -14,7 +14,7 @@ async function atCallback(options = {}) {
 
 describe("an ordinary install", () => {
   test.each([false, true])(
-    "it stores a sealed, expiring grant in four DynamoDB calls (legacy: %s)",
+    "it stores an encrypted, expiring token in four DynamoDB calls (legacy: %s)",
     async (legacyInstallFlow) => {
       const { world, browser, url } = await atCallback({ legacyInstallFlow });
       const page = await browser.request(url);
@@ -90,16 +90,16 @@ describe("tying the callback to the browser", () => {
     expect(world.eventTypes()).toEqual(["app/installed"]);
   });
 
-  test("arriving twice at once, it spends the code once and neither request ends on an error", async () => {
+  test("arriving twice at once, it exchanges the code once and neither request ends on an error", async () => {
     const { world, browser, url } = await atCallback();
     const pages = await Promise.all([browser.open(url), browser.open(url)]);
-    const spent = world.faults.calls({ operation: "code" }).map(({ body }) => JSON.parse(body).code);
-    expect(spent.filter((code) => url.includes(code))).toHaveLength(1);
+    const exchanged = world.faults.calls({ operation: "code" }).map(({ body }) => JSON.parse(body).code);
+    expect(exchanged.filter((code) => url.includes(code))).toHaveLength(1);
     expect(pages.map(({ status }) => status)).toEqual([200, 200]);
     expect(await world.connected()).toBe(true);
   });
 
-  test("a link scanner with no cookies spends nothing, and the merchant still installs", async () => {
+  test("a link scanner with no cookies uses up nothing, and the merchant still installs", async () => {
     const { world, browser, url } = await atCallback();
     expect(isConsent((await world.browser().request(url)).location)).toBe(true);
     expect(world.count("code")).toBe(0);
@@ -219,7 +219,7 @@ describe("scopes", () => {
     expect((await world.token({ shop: SHOP })).scopes).toEqual(["write_orders"]);
   });
 
-  test("a grant that lacks a scope is stored, and a page names the scope", async () => {
+  test("a token that lacks a scope is stored, and a page names the scope", async () => {
     const world = await testWorld({ scopes: ["read_products", "write_orders"] });
     const browser = world.browser();
     const page = await browser.open(await world.approved(browser, SHOP, (url) => url.replace("%2Cwrite_orders", "")));
@@ -241,7 +241,7 @@ describe("faults", () => {
     ["sends too much", shopifySays(200, { access_token: "shpat_x", scope: "read_products", pad: "x".repeat(70_000) })],
     ["redirects", { status: 307, headers: { location: "/other.myshopify.com/admin/oauth/access_token" } }],
     ["refuses the code", shopifySays(400, "Oauth error invalid_request: already used")],
-  ])("when Shopify %s, the merchant can try again and the old grant stays", async (_, fault) => {
+  ])("when Shopify %s, the merchant can try again and the old token stays", async (_, fault) => {
     const world = await installedWorld();
     const before = await world.token({ shop: SHOP });
     world.faults.add({ operation: "code" }, fault);
@@ -273,7 +273,7 @@ describe("faults", () => {
   });
 
   test.each([AWS_REFUSES, { ...AWS_REFUSES, applied: true }])(
-    "a failed write of the new grant is repeated (%#)",
+    "a failed write of the new token is repeated (%#)",
     async (fault) => {
       const { world, browser, url } = await atCallback();
       world.faults.add({ operation: "PutItem" }, ({ body }) => (body.includes("sealed") ? fault : undefined), 1);
@@ -282,7 +282,7 @@ describe("faults", () => {
     },
   );
 
-  test("a callback that stalls past its lease cannot overwrite a newer grant", async () => {
+  test("a callback that stalls past its lease cannot overwrite a newer token", async () => {
     const { world, browser, url } = await atCallback();
     const stall = gate("after");
     world.faults.add({ operation: "code" }, stall.fault, 1);
@@ -297,7 +297,7 @@ describe("faults", () => {
     expect(await world.connected()).toBe(true);
   });
 
-  test("the sweep finds out when a lost reply has retired the old grant", async () => {
+  test("the sweep finds out when a lost reply has retired the old token", async () => {
     const world = await installedWorld();
     world.faults.add({ operation: "code" }, LOST_REPLY, 1);
     await world.browser().open(`${world.appUrl}/install?shop=${SHOP}`);
@@ -330,7 +330,7 @@ describe("app/installed", () => {
   test.each([
     ["the Admin API is down", { graphql: 503 }, 1],
     ["the Admin API forbids the call", { graphql: 403 }, 1],
-    ["Shopify will not say whether the old grant works", { graphql: 503, refresh: 503 }, 2],
+    ["Shopify will not say whether the old token works", { graphql: 503, refresh: 503 }, 2],
   ])("a re-consent goes through when %s", async (_, statuses, events) => {
     const world = await installedWorld();
     for (const [operation, status] of Object.entries(statuses)) world.faults.add({ operation }, { status });
@@ -340,10 +340,10 @@ describe("app/installed", () => {
 
   test("with the bus down the merchant gets in, and the sweep publishes it once", async () => {
     const { world, browser, url } = await atCallback();
-    const mend = world.faults.add({ service: "events" }, AWS_REFUSES);
+    const removeFault = world.faults.add({ service: "events" }, AWS_REFUSES);
     expect((await browser.request(url)).location).toBe(world.shopify.adminUrl(SHOP));
     expect(await world.sweep()).toMatchObject({ failed: 1 });
-    mend();
+    removeFault();
     await world.sweep();
     expect(await world.sweep()).toMatchObject({ due: 0 });
     expect(world.events).toMatchObject([
@@ -362,7 +362,7 @@ describe("subscriptions under the legacy install flow", () => {
       .sort();
   const ALL = ["APP_SCOPES_UPDATE", "APP_UNINSTALLED", "PRODUCTS_UPDATE"];
 
-  test("each new grant adds the ones that are missing", async () => {
+  test("each new token adds the ones that are missing", async () => {
     const world = await installedWorld(legacy);
     const { subscriptions } = world.shopify.shop(SHOP).install;
     expect(topics(world)).toEqual(ALL);
@@ -388,10 +388,10 @@ describe("subscriptions under the legacy install flow", () => {
 
   test("a failure does not fail the install, and the sweep makes up for it", async () => {
     const world = await testWorld(legacy);
-    const mend = world.faults.add({ operation: "graphql" }, { status: 500 });
+    const removeFault = world.faults.add({ operation: "graphql" }, { status: 500 });
     await world.install(SHOP);
     expect(topics(world)).toEqual([]);
-    mend();
+    removeFault();
     await world.sweep();
     expect(topics(world)).toEqual(ALL);
     expect(await world.sweep()).toMatchObject({ due: 0 });
@@ -405,7 +405,7 @@ describe("subscriptions under the legacy install flow", () => {
     expect(due).toEqual([1, 1, 1, 0]);
   });
 
-  test("a topic that a deployment adds reaches the shop after its next renewal", async () => {
+  test("a topic that a deployment adds reaches the shop after its next refresh", async () => {
     const world = await installedWorld({ legacyInstallFlow: true });
     process.env.SHOPIFY_WEBHOOK_TOPICS = "products/update";
     world.advanceClock(HOUR);

@@ -29,7 +29,7 @@ test("a shop is due when its refresh token has under 30 days left, and stays con
   expect(metricTotal("SweepRan")).toBe(17);
 });
 
-test("it reads the lifetime from the response, and renews a shop once per run", async () => {
+test("it reads the lifetime from the response, and refreshes a shop once per run", async () => {
   const world = await testWorld();
   world.shopify.behaviour.refreshTokenSeconds = 10 * 86_400;
   await world.install(SHOP);

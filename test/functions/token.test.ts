@@ -45,7 +45,7 @@ test("an invalid or unknown shop gets its error code", async () => {
   expect(await world.token({ shop })).toMatchObject({ error: "not_installed" });
 });
 
-describe("renewal", () => {
+describe("refresh", () => {
   test("it starts at five minutes left", async () => {
     const world = await installedWorld();
     world.advanceClock(54 * MINUTE);
@@ -70,7 +70,7 @@ describe("renewal", () => {
     expect(results.every(({ accessToken }) => world.shopify.accepts(shop, accessToken))).toBe(true);
   });
 
-  test("while one caller renews, the others use the old token", async () => {
+  test("while one caller refreshes, the others use the old token", async () => {
     const world = await installedWorld();
     const old = await world.token({ shop });
     world.advanceClock(57 * MINUTE);
@@ -83,7 +83,7 @@ describe("renewal", () => {
     expect((await winner).accessToken).not.toBe(old.accessToken);
   });
 
-  test("while renewal fails, the old token serves until it expires", async () => {
+  test("while the refresh fails, the old token is used until it expires", async () => {
     const world = await installedWorld();
     const old = await world.token({ shop });
     world.advanceClock(57 * MINUTE);
@@ -94,16 +94,16 @@ describe("renewal", () => {
     await expect(world.token({ shop })).rejects.toMatchObject({ code: "shopify_unavailable" });
   });
 
-  test("a rejected token is renewed, unless someone already did that", async () => {
+  test("a rejected token is refreshed, unless someone already did that", async () => {
     const world = await installedWorld();
     const { accessToken: rejectedToken } = await world.token({ shop });
-    const renewed = await world.token({ shop, rejectedToken });
-    expect(renewed.accessToken).not.toBe(rejectedToken);
-    expect(await world.token({ shop, rejectedToken })).toEqual(renewed);
+    const refreshed = await world.token({ shop, rejectedToken });
+    expect(refreshed.accessToken).not.toBe(rejectedToken);
+    expect(await world.token({ shop, rejectedToken })).toEqual(refreshed);
     expect(world.count("refresh")).toBe(1);
   });
 
-  test("a rejected token is not handed back when renewal fails", async () => {
+  test("a rejected token is not handed back when the refresh fails", async () => {
     const world = await installedWorld();
     const { accessToken: rejectedToken } = await world.token({ shop });
     world.faults.add(refresh, { status: 429 });
@@ -188,12 +188,12 @@ describe("staying connected", () => {
 
   test("a token that could not be stored is not handed out, and the sweep finishes the refresh", async () => {
     const world = await expiredWorld();
-    const mend = world.faults.add({ operation: "PutItem" }, () =>
+    const removeFault = world.faults.add({ operation: "PutItem" }, () =>
       world.count("refresh") > 0 ? AWS_REFUSES : undefined,
     );
     await expect(world.token({ shop })).rejects.toMatchObject({ code: "aws_unavailable" });
     expect(metricTotal("RefreshFailed")).toBe(1);
-    mend();
+    removeFault();
     world.advanceClock(15_000);
     expect(await world.sweep()).toMatchObject({ renewed: 1 });
     expect(await world.connected()).toBe(true);
@@ -210,9 +210,9 @@ describe("staying connected", () => {
     ["invalid_client", shopifySays(401, { error: "invalid_client" })],
   ])("%s discards nothing", async (_, fault) => {
     const world = await expiredWorld();
-    const mend = world.faults.add(refresh, fault);
+    const removeFault = world.faults.add(refresh, fault);
     await expect(world.token({ shop })).rejects.toThrow();
-    mend();
+    removeFault();
     world.advanceClock(2000);
     expect(await world.connected()).toBe(true);
     expect(world.eventTypes()).toEqual(["app/installed"]);
@@ -256,7 +256,7 @@ describe("staying connected", () => {
     }
   });
 
-  test("an hour with the wrong client secret raises the metric and costs no grant", async () => {
+  test("an hour with the wrong client secret raises the metric and loses no token", async () => {
     const world = await expiredWorld();
     const [secret] = world.shopify.app.secrets;
     world.setSecret("a typo");
@@ -314,14 +314,14 @@ describe("staying connected", () => {
   });
 });
 
-describe("a dead refresh token", () => {
+describe("a revoked refresh token", () => {
   test.each([
     shopifySays(401, { error: "invalid_request", error_description: "This request requires an active refresh_token" }),
     shopifySays(401, "<p>Oauth error invalid_request: This request requires an active refresh_token</p>"),
     shopifySays(400, { error: "invalid_grant" }),
     shopifySays(401, { error: "invalid_grant" }),
     shopifySays(400, "<p>Oauth error app_not_installed</p>"),
-  ])("$status $body is announced once, and stops calls until the merchant returns", async (fault) => {
+  ])("$status $body is published once, and stops calls until the merchant returns", async (fault) => {
     const world = await expiredWorld();
     world.faults.add(refresh, fault);
     expect(await world.token({ shop })).toMatchObject({ error: "reauthorization_required" });
@@ -336,7 +336,7 @@ describe("a dead refresh token", () => {
     expect(world.events).toHaveLength(3);
   });
 
-  test("it is announced later if the bus is down", async () => {
+  test("its event is published later if the bus is down", async () => {
     const world = await expiredWorld();
     await world.shopify.uninstall(shop, { webhook: false });
     world.faults.add({ service: "events" }, AWS_REFUSES, 1);
@@ -345,7 +345,7 @@ describe("a dead refresh token", () => {
     expect(world.eventTypes()).toEqual(["app/installed", "app/reauthorization_required"]);
   });
 
-  test("it is not dead while the previous one has had no answer", async () => {
+  test("it is not marked as revoked while the previous one has had no answer", async () => {
     const world = await expiredWorld();
     await world.token({ shop });
     world.advanceClock(HOUR);
@@ -401,18 +401,18 @@ describe("non-expiring tokens", () => {
 
   test("after a failed write, the sweep finishes", async () => {
     const { world } = await legacyWorld();
-    const mend = world.faults.add({ operation: "PutItem" }, () =>
+    const removeFault = world.faults.add({ operation: "PutItem" }, () =>
       world.count("migrate") > 0 ? AWS_REFUSES : undefined,
     );
     await expect(migrateToken(shop)).rejects.toMatchObject({ code: "aws_unavailable" });
-    mend();
+    removeFault();
     world.advanceClock(MINUTE);
     expect(await world.sweep()).toMatchObject({ renewed: 1 });
     expect(await world.connected()).toBe(true);
   });
 
   test.each(["invalid_subject_token", "invalid_request"])(
-    "a migration refused with %s leaves the grant as it was",
+    "a migration refused with %s leaves the token as it was",
     async (error) => {
       const { world, accessToken } = await legacyWorld();
       world.faults.add({ operation: "migrate" }, shopifySays(400, { error }));
@@ -426,7 +426,7 @@ describe("non-expiring tokens", () => {
     },
   );
 
-  test("a migration for a shop that has left marks its grant as dead, and is not tried again", async () => {
+  test("a migration for a shop that has uninstalled marks its token as revoked, and is not tried again", async () => {
     const { world } = await legacyWorld();
     world.faults.add({ operation: "migrate" }, shopifySays(400, { error: "app_not_installed" }));
     await expect(migrateToken(shop)).rejects.toMatchObject({ code: "reauthorization_required" });
@@ -434,7 +434,7 @@ describe("non-expiring tokens", () => {
     expect([world.count("migrate"), world.eventTypes()]).toEqual([1, ["app/reauthorization_required"]]);
   });
 
-  test("a sweep that waited for a refused migration does not take the grant for dead", async () => {
+  test("a sweep that waited for a refused migration does not mark the token as revoked", async () => {
     const { world, accessToken } = await legacyWorld();
     const refusal = gate();
     world.faults.add(

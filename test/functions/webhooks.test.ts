@@ -180,10 +180,10 @@ describe("repeats and faults", () => {
   ])("when %s, Shopify gets 503 before it gives up, and its retry is published", async (_, service, fault) => {
     const world = await testWorld();
     const delivery = world.shopify.webhook(SHOP, "orders/create");
-    const mend = world.faults.add({ service }, fault);
+    const removeFault = world.faults.add({ service }, fault);
     expect(await world.shopify.deliver(delivery)).toBe(503);
     expect(metricTotal("WebhookFailed")).toBe(1);
-    mend();
+    removeFault();
     expect(await world.shopify.deliver(delivery)).toBe(200);
     expect(world.events).toHaveLength(1);
   });
@@ -257,7 +257,7 @@ describe("app/uninstalled and shop/redact", () => {
     expect(await world.connected()).toBe(true);
   });
 
-  test("a reinstall that lands while the uninstall is being checked keeps its grant", async () => {
+  test("a reinstall that lands while the uninstall is being checked keeps its token", async () => {
     const world = await installedWorld();
     await world.shopify.uninstall(SHOP, { webhook: false });
     await world.token({ shop: SHOP, rejectedToken: (await world.token({ shop: SHOP })).accessToken });
@@ -274,11 +274,11 @@ describe("app/uninstalled and shop/redact", () => {
 
   test("an app/installed that is still unpublished goes out before the uninstall", async () => {
     const world = await testWorld();
-    const mend = world.faults.add({ service: "events" }, AWS_REFUSES);
+    const removeFault = world.faults.add({ service: "events" }, AWS_REFUSES);
     await world.install(SHOP);
     await world.shopify.uninstall(SHOP, { webhook: false });
     const delivery = world.shopify.webhook(SHOP, "app/uninstalled");
-    mend();
+    removeFault();
     world.faults.add({ service: "events" }, AWS_REFUSES, 1);
     expect(await world.shopify.deliver(delivery)).toBe(503);
     expect(await world.token({ shop: SHOP })).toMatchObject({ error: "not_installed" });
@@ -329,7 +329,7 @@ describe("app/scopes_update", () => {
     expect(world.events).toHaveLength(3);
   });
 
-  test("an update from before the grant is ignored, and one in the same second is not", async () => {
+  test("an update from before the token is ignored, and one in the same second is not", async () => {
     const world = await installedWorld();
     await update(world, ["read_orders"], Date.now() - MINUTE);
     expect(await scopes(world)).toEqual(["read_products"]);

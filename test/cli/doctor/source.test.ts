@@ -8,7 +8,7 @@ import { API, bridged, installed, REMIX, ROUTER } from "../../support/installed-
 import { SAVED_FORMS } from "../../support/saved-forms";
 
 const report = (files) => checkSource(readAppSource(scratch(files)));
-const places = (files) => report(files).findings.map(({ kind, file, line }) => `${kind} ${file}:${line}`);
+const locations = (files) => report(files).findings.map(({ kind, file, line }) => `${kind} ${file}:${line}`);
 const kinds = (files) => report(files).findings.map(({ kind }) => kind);
 const manifest = (dependencies) => ({ "package.json": JSON.stringify({ dependencies }, null, 2) });
 const schema = (provider, ...models) => ({
@@ -47,7 +47,7 @@ test("the command needs no stack, lists file, line and remedy, and neither runs 
 test.each(SAVED_FORMS)("a file saved %s has its finding on the same line", (_, save) => {
   const code =
     "/* process.env.SHOPIFY_API_SECRET\n*/\n// db.session.findMany()\nsign(process.env.SHOPIFY_API_SECRET);\n";
-  expect(places({ "app/a.ts": save(code) })).toEqual(["client-secret app/a.ts:4"]);
+  expect(locations({ "app/a.ts": save(code) })).toEqual(["client-secret app/a.ts:4"]);
 });
 
 test("dependencies, build output, tests and extensions are skipped, but not .server or a route named build", () => {
@@ -60,7 +60,7 @@ test("dependencies, build output, tests and extensions are skipped, but not .ser
     "app/routes/build/route.tsx",
   ];
   const files = Object.fromEntries(paths.map((path) => [path, "process.env.SHOPIFY_API_SECRET"]));
-  expect(places({ ...files, "extensions/a/shopify.extension.toml": "" })).toEqual([
+  expect(locations({ ...files, "extensions/a/shopify.extension.toml": "" })).toEqual([
     "client-secret app/.server/a.ts:1",
     "client-secret app/routes/build/route.tsx:1",
   ]);
@@ -157,18 +157,18 @@ test.each([
   "const row = await rowOf(shop);\nuse(row.accessToken);",
 ])("mirrorSessionsTo solves the query in %j, but not its token", (code) => {
   const helper = "export async function rowOf(shop) {\n  const row = await db.session.findFirst();\n  return row;\n}";
-  expect(places({ ...MIRRORED, "app/a.ts": code, "app/rows.ts": helper })).toEqual(["stored-token app/a.ts:2"]);
+  expect(locations({ ...MIRRORED, "app/a.ts": code, "app/rows.ts": helper })).toEqual(["stored-token app/a.ts:2"]);
 });
 
 test("another service's token, beside a query of the session table, is no finding", () => {
   const code =
     "const row = await db.session.findFirst();\nconst meta = await db.meta.findFirst();\nuse(meta.accessToken);";
-  expect(places({ ...MIRRORED, "app/a.ts": code })).toEqual([]);
+  expect(locations({ ...MIRRORED, "app/a.ts": code })).toEqual([]);
 });
 
 test("a timer in a page is the browser's, and a scheduler that nothing imports is found among the dependencies", () => {
   const page = { "app/routes/app.tsx": 'import "../shopify.server";\nuseEffect(() => { setInterval(poll, 9); });' };
-  expect(places({ ...page, ...manifest({ react: "18", "node-cron": "3" }) })).toEqual(["scheduler package.json:4"]);
+  expect(locations({ ...page, ...manifest({ react: "18", "node-cron": "3" }) })).toEqual(["scheduler package.json:4"]);
 });
 
 test.each([
@@ -208,7 +208,7 @@ test.each([
   ["{ homeHandlesWebhooks: false }", ["route app/routes/install.tsx:1", "route app/routes/webhooks.tsx:1"]],
 ])("the props %s leave %j", (props, expected) => {
   const routes = { "app/routes/webhooks.tsx": "", "app/routes/install.tsx": "" };
-  expect(places({ ...routes, "stack.js": `new ShopifyAuth(stack, "Auth", ${props});` })).toEqual(expected);
+  expect(locations({ ...routes, "stack.js": `new ShopifyAuth(stack, "Auth", ${props});` })).toEqual(expected);
 });
 
 test.each([
@@ -238,7 +238,7 @@ const all = await rows
   .find({})
   .toArray();
 for (const row of all) use(row.accessToken);`;
-  expect(places({ ...MIRRORED, "app/a.ts": code })).toEqual(["stored-token app/a.ts:3", "stored-token app/a.ts:7"]);
+  expect(locations({ ...MIRRORED, "app/a.ts": code })).toEqual(["stored-token app/a.ts:3", "stored-token app/a.ts:7"]);
 });
 
 test("of queries that run together, only the session table's gives a stored token", () => {
@@ -248,5 +248,5 @@ test("of queries that run together, only the session table's gives a stored toke
 ]);
 use(ads.accessToken);
 use(rows[0].accessToken);`;
-  expect(places({ ...MIRRORED, "app/a.ts": code })).toEqual(["stored-token app/a.ts:6"]);
+  expect(locations({ ...MIRRORED, "app/a.ts": code })).toEqual(["stored-token app/a.ts:6"]);
 });

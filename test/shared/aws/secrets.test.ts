@@ -39,10 +39,10 @@ test.each([
 
 test("once Secrets Manager is back, a new secret is read", async () => {
   const world = await installedWorld();
-  const mend = world.faults.add({ service: "secretsmanager" }, { status: 500 });
+  const removeFault = world.faults.add({ service: "secretsmanager" }, { status: 500 });
   world.advanceClock(10 * MINUTE);
   await status(world);
-  mend();
+  removeFault();
   world.setSecret("shpss_new");
   world.advanceClock(MINUTE);
   expect(await status(world)).toBe(401);
@@ -52,10 +52,10 @@ test.each([AWS_REFUSES, says(400, { __type: "ResourceNotFoundException" })])(
   "%j is an answer, so the old value is given up, also for an outage that follows",
   async (fault) => {
     const world = await installedWorld();
-    const mend = world.faults.add({ service: "secretsmanager" }, fault);
+    const removeFault = world.faults.add({ service: "secretsmanager" }, fault);
     world.advanceClock(10 * MINUTE);
     expect(await world.shopify.sendWebhook(SHOP, "orders/create")).toBe(503);
-    mend();
+    removeFault();
     world.faults.add({ service: "secretsmanager" }, { status: 500 });
     expect(await world.shopify.sendWebhook(SHOP, "orders/create")).toBe(503);
   },

@@ -9,9 +9,9 @@ const REAUTHORIZE = "x-shopify-api-request-failure-reauthorize-url";
 
 describe.each(LIBRARIES)("authenticate.admin on %s", (_, library) => {
   function counting(options = {}) {
-    const greeted = [];
-    const afterAuth = async (context) => greeted.push([context.session.isOnline, await shopName(context)]);
-    return { greeted, shopify: bridge(library, { hooks: { afterAuth }, ...options }) };
+    const afterAuthCalls = [];
+    const afterAuth = async (context) => afterAuthCalls.push([context.session.isOnline, await shopName(context)]);
+    return { afterAuthCalls, shopify: bridge(library, { hooks: { afterAuth }, ...options }) };
   }
 
   test.each([false, true])(
@@ -23,7 +23,7 @@ describe.each(LIBRARIES)("authenticate.admin on %s", (_, library) => {
       const load = (n) => instances[n % 2].shopify.authenticate.admin(staff(world)).then(shopName);
       expect(await Promise.all(Array.from({ length: 10 }, (_, n) => load(n)))).toEqual(Array(10).fill("Example"));
       await load(0);
-      expect(instances.flatMap(({ greeted }) => greeted)).toEqual([[useOnlineTokens, "Example"]]);
+      expect(instances.flatMap(({ afterAuthCalls }) => afterAuthCalls)).toEqual([[useOnlineTokens, "Example"]]);
       expect([world.count("exchange"), world.eventTypes()]).toEqual([useOnlineTokens ? 2 : 1, ["app/installed"]]);
       expect((await world.token({ shop: SHOP })).expiresAt).not.toBeNull();
     },
@@ -48,7 +48,7 @@ describe.each(LIBRARIES)("authenticate.admin on %s", (_, library) => {
     });
   });
 
-  test("afterAuth runs for a grant from our callback, again after it failed, and not after a refresh", async () => {
+  test("afterAuth runs for a token from our callback, again after it failed, and not after a refresh", async () => {
     const world = await installedWorld();
     let runs = 0;
     const afterAuth = () => ++runs === 1 && Promise.reject(new Error("The database is down."));
@@ -79,7 +79,7 @@ describe.each(LIBRARIES)("authenticate.admin on %s", (_, library) => {
     world.faults.add({ operation: "graphql" }, { status: 429 }, 1);
     expect(await statusOf(throttled.shopify.authenticate.admin(staff(world)))).toBe(429);
     await throttled.shopify.authenticate.admin(staff(world));
-    expect(throttled.greeted).toEqual([[false, "Example"]]);
+    expect(throttled.afterAuthCalls).toEqual([[false, "Example"]]);
 
     await world.install(SHOP);
     const afterAuth = () => Promise.reject(new Response(null, { status: 401, headers: { [REAUTHORIZE]: "/pay" } }));
@@ -99,7 +99,7 @@ describe.each(LIBRARIES)("authenticate.admin on %s", (_, library) => {
     expect([await shopName(await authenticate.admin(staff(world))), runs]).toEqual(["Example", 2]);
   });
 
-  test("an afterAuth that a reinstall overtakes does not count for the new grant", async () => {
+  test("an afterAuth that a reinstall supersedes does not count for the new token", async () => {
     const world = await installedWorld();
     let runs = 0;
     const { authenticate } = bridge(library, { hooks: { afterAuth: () => ++runs === 1 && world.install(SHOP) } });
@@ -130,8 +130,8 @@ describe.each(LIBRARIES)("authenticate.admin on %s", (_, library) => {
   test("an imported shop gets no afterAuth, and its token is replaced once Shopify refuses it", async () => {
     const world = await testWorld();
     await importNonExpiring(world, SHOP);
-    const { shopify, greeted } = counting();
-    expect([await shopName(await shopify.authenticate.admin(staff(world))), greeted]).toEqual(["Example", []]);
+    const { shopify, afterAuthCalls } = counting();
+    expect([await shopName(await shopify.authenticate.admin(staff(world))), afterAuthCalls]).toEqual(["Example", []]);
     world.shopify.behaviour.refuseNonExpiringTokens = true;
     expect(await shopName(await shopify.authenticate.admin(staff(world)))).toBe("Example");
     expect((await world.token({ shop: SHOP })).expiresAt).not.toBeNull();
@@ -179,7 +179,7 @@ describe.each(LIBRARIES)("authenticate.admin on %s", (_, library) => {
     expect(await statusOf(admin.graphql("{ shop { name } }"))).toBe(401);
   });
 
-  test("a user's session does not load once the shop's grant is dead", async () => {
+  test("a user's session does not load once the shop's token is revoked", async () => {
     const world = await installedWorld();
     const { authenticate, sessionStorage } = bridge(library, { useOnlineTokens: true });
     const { session } = await authenticate.admin(staff(world));

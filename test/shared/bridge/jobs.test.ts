@@ -25,7 +25,7 @@ describe.each(LIBRARIES)("a job on %s", (_, library) => {
     }
   });
 
-  test("a refused token is renewed once, through a lost reply, and a dead grant is announced", async () => {
+  test("a refused token is refreshed once, through a lost reply, and a revoked token is published as an event", async () => {
     const world = await installedWorld();
     const job = await bridge(library).unauthenticated.admin(SHOP);
     world.faults.add({ operation: "graphql" }, { status: 401 }, 1);
@@ -77,7 +77,7 @@ describe.each(LIBRARIES)("a job on %s", (_, library) => {
     await expect(unauthenticated.admin(SHOP)).rejects.toThrow("Could not find a session");
   });
 
-  test("the storefront client is given a live token, and its refusals say nothing about the grant", async () => {
+  test("the storefront client is given a working token, and its refusals say nothing about the token", async () => {
     const world = await installedWorld();
     const { storefront } = await bridge(library).unauthenticated.storefront(SHOP);
     world.advanceClock(HOUR);

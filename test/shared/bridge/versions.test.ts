@@ -88,7 +88,7 @@ describe.each(LIBRARIES)("on %s", (name, shopifyApp) => {
         expect(await shopName(await enter())).toBe("Example");
       }
     }
-    // Without its flag, Remix would spend this code itself.
+    // Without its flag, Remix would exchange this code itself.
     const callback = `${world.appUrl}/auth/callback?${world.shopify.signQuery({ shop: SHOP, code: "1", state: "1" })}`;
     await expect(authenticate.admin(new Request(callback))).rejects.toBeInstanceOf(Response);
     expect([world.count("exchange"), world.count("refresh"), world.count("code")]).toEqual([1, 8, 0]);

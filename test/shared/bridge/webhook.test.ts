@@ -24,7 +24,7 @@ describe.each(LIBRARIES)("authenticate.webhook on %s", (_, library) => {
     expect(world.eventTypes()).toEqual(["app/installed"]);
   });
 
-  test("a confirmed uninstall removes the grant, is published and reaches the route, also on a repeat", async () => {
+  test("a confirmed uninstall removes the token, is published and reaches the route, also on a repeat", async () => {
     const { world, receive, make } = await route();
     await world.shopify.uninstall(SHOP, { webhook: false });
     const delivery = make("app/uninstalled");
@@ -52,13 +52,13 @@ describe.each(LIBRARIES)("authenticate.webhook on %s", (_, library) => {
     expect(await world.connected()).toBe(true);
   });
 
-  test("a waiting uninstall gets 503, and Shopify's retry brings it to the route once a sweep has confirmed it", async () => {
+  test("a pending uninstall gets 503, and Shopify's retry brings it to the route once a sweep has confirmed it", async () => {
     const { world, receive, make } = await route();
     await world.shopify.uninstall(SHOP, { webhook: false });
-    const mend = world.faults.add({ service: "shopify" }, { status: 503 });
+    const removeFault = world.faults.add({ service: "shopify" }, { status: 503 });
     const delivery = make("app/uninstalled");
     expect(await statusOf(receive(delivery))).toBe(503);
-    mend();
+    removeFault();
     world.advanceClock(5 * MINUTE);
     await world.sweep();
     expect(world.eventTypes()).toEqual(["app/installed", "app/uninstalled"]);
@@ -103,12 +103,12 @@ describe.each(LIBRARIES)("authenticate.webhook on %s", (_, library) => {
     await expect(bridge(library).authenticate.webhook(request)).rejects.toThrow("body was read before");
   });
 
-  test("a delivery reaches the route while Shopify cannot renew the token, and its client works later", async () => {
+  test("a delivery reaches the route while Shopify cannot refresh the token, and its client works later", async () => {
     const { world, receive, make } = await route();
     world.advanceClock(HOUR);
-    const mend = world.faults.add({ service: "shopify" }, { status: 503 });
+    const removeFault = world.faults.add({ service: "shopify" }, { status: 503 });
     const context = await receive(make("customers/redact"));
-    mend();
+    removeFault();
     world.advanceClock(MINUTE);
     expect(await shopName(context)).toBe("Example");
 

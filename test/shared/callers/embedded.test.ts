@@ -135,9 +135,9 @@ describe("opened outside the admin", () => {
   test("a shop whose uninstall we missed goes to consent, and in doubt to the admin", async () => {
     const world = await installedWorld();
     await world.shopify.uninstall(SHOP, { webhook: false });
-    const mend = world.faults.add({ service: "shopify" }, { status: 500 });
+    const removeFault = world.faults.add({ service: "shopify" }, { status: 500 });
     expect((await world.browser().request(world.shopify.launchUrl(SHOP))).location).toBe(world.shopify.adminUrl(SHOP));
-    mend();
+    removeFault();
     expect(isConsent(await world.browser().open(world.shopify.launchUrl(SHOP)))).toBe(true);
   });
 
@@ -233,7 +233,7 @@ describe("token exchange", () => {
     expect(response.headers.get(REAUTHORIZE)).toBe(`${world.appUrl}/install?shop=${SHOP}`);
   });
 
-  test("an outage at renewal does not cause an exchange", async () => {
+  test("an outage during a refresh does not cause an exchange", async () => {
     const world = await installedWorld();
     world.advanceClock(HOUR);
     world.faults.add({ operation: "refresh" }, { status: 429 });

@@ -66,7 +66,7 @@ describe.each(apps)("a plain form, under %s", (_, home) => {
     }
   });
 
-  test("when its URL names no shop, the way on is the stale token's admin, or else stays in the frame", async () => {
+  test("when its URL names no shop, the error page links to the stale token's admin, or else stays in the frame", async () => {
     const world = await installedWorld({ home });
     const page = await submit(world, {}, new URLSearchParams({ note: "a" }));
     expect(page.body).toContain(`href="${world.appUrl}/?embedded=1" target="_self"`);

@@ -56,7 +56,7 @@ describe("the exchange after a refused refresh", () => {
     expect([await world.connected(), told(world)]).toEqual([true, []]);
   });
 
-  test.each(["app/uninstalled", "shop/redact"])("it is a new install while %s is waiting", async (topic) => {
+  test.each(["app/uninstalled", "shop/redact"])("it is a new install while %s is pending", async (topic) => {
     const { world } = await refusing(wrapperApp());
     await world.shopify.sendWebhook(SHOP, topic);
     await fetchFromPage(world);
@@ -64,7 +64,7 @@ describe("the exchange after a refused refresh", () => {
     expect(told(world)).toEqual(["app/installed", `${topic}!`]);
   });
 
-  test("if it is answered app_not_installed, a waiting uninstall is confirmed", async () => {
+  test("if it is answered app_not_installed, a pending uninstall is confirmed", async () => {
     const { world } = await refusing(wrapperApp());
     await world.shopify.uninstall(SHOP);
     expect([told(world), (await fetchFromPage(world)).status]).toEqual([[], 401]);
@@ -90,7 +90,7 @@ describe("the exchange after a refused refresh", () => {
     expect([isPage(await launch(world)), world.count("exchange")]).toEqual([true, 0]);
   });
 
-  test("a standalone app's sign-in spends an offline code in its place", async () => {
+  test("a standalone app's sign-in exchanges an offline code in its place", async () => {
     const world = await installedWorld({ ...wrapperApp(), embedded: false });
     const browser = world.browser();
     world.advanceClock(HOUR / 2);

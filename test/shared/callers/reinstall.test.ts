@@ -130,7 +130,7 @@ describe.each(STAFF_APPS)("a page that makes no Admin call, on %s", (_, makeApp)
     expect([world.count("graphql"), (await world.item()).grant.check]).toEqual([7, undefined]);
   });
 
-  test("a fetch finds a reinstall while its uninstall is waiting", async () => {
+  test("a fetch finds a reinstall while its uninstall is pending", async () => {
     const { world } = await opened();
     const delivery = await reinstall(world);
     await duringOutage(world, () => world.shopify.deliver(delivery));
@@ -163,8 +163,8 @@ describe("the time at which the app was last seen installed", () => {
     const { world, delivery } = await seenAfterLeaving();
     await world.shopify.deliver(delivery);
     await sweepIn(world, DAY - MINUTE);
-    const waiting = (await world.items()).find(({ topic }) => topic);
-    expect([withoutReauthorization(world), waiting.reason]).toEqual([[], "opened_since"]);
+    const pending = (await world.items()).find(({ topic }) => topic);
+    expect([withoutReauthorization(world), pending.reason]).toEqual([[], "opened_since"]);
     await sweepIn(world, MINUTE);
     await world.shopify.sendWebhook(SHOP, REDACT);
     expect([withoutReauthorization(world), await world.items()]).toEqual([[`${UNINSTALL}!`, REDACT], []]);
@@ -210,7 +210,7 @@ describe("the time at which the app was last seen installed", () => {
     expect(told(world)).toEqual([UNINSTALL]);
   });
 
-  test("it is stored before the exchange, so it stands if the function dies there", async () => {
+  test("it is stored before the exchange, so it stands if the function crashes there", async () => {
     const world = await installedWorld(wrapperApp());
     const delivery = await reinstall(world);
     const revive = world.faults.add({ service: "dynamodb" }, () => (world.count("exchange") ? AWS_REFUSES : undefined));
@@ -356,7 +356,7 @@ describe.each(["offline", "online"])("a standalone app in %s mode", (accessMode)
   });
 });
 
-test.each([403, 429])("a reinstall by code is announced although the Admin API answers %i", async (status) => {
+test.each([403, 429])("a reinstall by code is published although the Admin API answers %i", async (status) => {
   const world = await installedWorld();
   await leave(world);
   world.faults.add({ operation: "graphql" }, { ...THROTTLED, status });

@@ -82,7 +82,7 @@ test("the cookie outlives a re-consent, but not the install", async () => {
 });
 
 test.each(["offline", "online"])(
-  "a dead grant sends the merchant through the install, which repairs it (%s)",
+  "a revoked token sends the merchant through the install, which repairs it (%s)",
   async (accessMode) => {
     const { world, browser, install } = await signedIn({ accessMode });
     await world.shopify.uninstall(SHOP, { webhook: false });

@@ -11,7 +11,7 @@ describe("a standalone sign-in", () => {
   test.each([
     ["offline", 1],
     ["online", 2],
-  ])("it spends a per-user code and leaves the grant alone (%s)", async (accessMode, items) => {
+  ])("it exchanges a per-user code and leaves the token alone (%s)", async (accessMode, items) => {
     const world = await standalone({ accessMode });
     const { grant } = await world.item();
     const browser = world.browser();
@@ -24,7 +24,7 @@ describe("a standalone sign-in", () => {
     ["its reply is lost", LOST_REPLY],
     ["it is refused", shopifySays(400, "Oauth error invalid_request")],
     ["it names no user", shopifySays(200, { access_token: "shpat_x", scope: "read_products" })],
-  ])("when the code is spent and %s, nobody is signed in and the shop stays connected", async (_, fault) => {
+  ])("when the code is exchanged and %s, nobody is signed in and the shop stays connected", async (_, fault) => {
     const world = await standalone();
     world.faults.add({ operation: "code" }, fault);
     const browser = world.browser();
@@ -34,7 +34,7 @@ describe("a standalone sign-in", () => {
     expect([await world.connected(), (await world.sweep()).disconnected]).toEqual([true, 0]);
   });
 
-  test.each([403, 429, 503])("when Shopify answers %i about the grant, the grant stays", async (status) => {
+  test.each([403, 429, 503])("when Shopify answers %i about the token, the token stays", async (status) => {
     const world = await standalone();
     world.faults.add({ operation: "graphql" }, { status, headers: { "retry-after": "60" } });
     const browser = world.browser();
@@ -47,8 +47,8 @@ describe("a standalone sign-in", () => {
 
   test.each([
     ["is gone", (world) => world.shopify.uninstall(SHOP)],
-    ["has died unheard", (world) => world.shopify.uninstall(SHOP, { webhook: false })],
-    ["has an uninstall waiting", (world) => world.shopify.sendWebhook(SHOP, "app/uninstalled")],
+    ["was revoked with no webhook", (world) => world.shopify.uninstall(SHOP, { webhook: false })],
+    ["has a pending uninstall", (world) => world.shopify.sendWebhook(SHOP, "app/uninstalled")],
     [
       "lacks a scope",
       (world) => {
@@ -56,7 +56,7 @@ describe("a standalone sign-in", () => {
         world.shopify.shop(SHOP).install.scopes.push("read_orders");
       },
     ],
-  ])("it spends the offline code when the grant %s", async (_, spoil) => {
+  ])("it exchanges the offline code when the token %s", async (_, spoil) => {
     const world = await standalone();
     await spoil(world);
     expect([isApp(await signIn(world)), codesSpent(world), await world.connected()]).toEqual([true, ["offline"], true]);

@@ -4,7 +4,7 @@ import { installedWorld, MINUTE, SHOP, testWorld } from "../../support/world";
 
 const REAUTHORIZE = "x-shopify-api-request-failure-reauthorize-url";
 const LINK = { path: "/labels/12", params: { tab: "print & ship", "ids[]": ["41", "42"] } };
-const PLACE = "/labels/12?tab=print+%26+ship&ids%5B%5D=41&ids%5B%5D=42";
+const RETURN_PATH = "/labels/12?tab=print+%26+ship&ids%5B%5D=41&ids%5B%5D=42";
 
 const home = authenticated(async ({ requireScopes }, { rawPath, rawQueryString }) => {
   if (process.env.SHOPIFY_OPTIONAL_SCOPES) await requireScopes(["read_orders"]);
@@ -14,16 +14,19 @@ const topLink = ({ body }) => body.match(/href="([^"]+)" target="_top"/)[1].repl
 const installUrl = (world, return_to) => `${world.appUrl}/install?${new URLSearchParams({ shop: SHOP, return_to })}`;
 
 describe("an embedded app", () => {
-  test.each([installedWorld, testWorld])("a link from outside opens the admin at its place (%#)", async (start) => {
-    const world = await start({ home });
-    const page = await world.browser().approve(world.shopify.launchUrl(SHOP, LINK));
-    expect(page.url).toBe(world.shopify.adminUrl(SHOP) + PLACE);
-  });
+  test.each([installedWorld, testWorld])(
+    "a link from outside opens the admin at its return path (%#)",
+    async (start) => {
+      const world = await start({ home });
+      const page = await world.browser().approve(world.shopify.launchUrl(SHOP, LINK));
+      expect(page.url).toBe(world.shopify.adminUrl(SHOP) + RETURN_PATH);
+    },
+  );
 
-  test("the place outlives both consents of online mode, from a frame whose own parameters are dropped", async () => {
+  test("the return path outlives both consents of online mode, from a frame whose own parameters are dropped", async () => {
     const world = await testWorld({ home, accessMode: "online" });
     const leaving = await world.browser().request(world.shopify.launchUrl(SHOP, { ...LINK, inFrame: true }));
-    expect((await world.browser().approve(topLink(leaving))).url).toBe(world.shopify.adminUrl(SHOP) + PLACE);
+    expect((await world.browser().approve(topLink(leaving))).url).toBe(world.shopify.adminUrl(SHOP) + RETURN_PATH);
   });
 
   test.each([false, true])(
@@ -31,7 +34,9 @@ describe("an embedded app", () => {
     async (legacyInstallFlow) => {
       const world = await installedWorld({ home, legacyInstallFlow, optionalScopes: ["read_orders"] });
       const open = () => world.browser().request(world.shopify.launchUrl(SHOP, { ...LINK, inFrame: true }));
-      expect((await world.browser().approve(topLink(await open()))).url).toBe(world.shopify.adminUrl(SHOP) + PLACE);
+      expect((await world.browser().approve(topLink(await open()))).url).toBe(
+        world.shopify.adminUrl(SHOP) + RETURN_PATH,
+      );
       expect((await open()).body).toMatch(/^\/labels\/12\?/);
       expect(world.eventTypes().filter((type) => type === "app/installed")).toHaveLength(1);
     },
@@ -45,7 +50,7 @@ describe("an embedded app", () => {
     expect(page.url).toMatch(/\/admin\/oauth\/install\?.*optional_scopes=read_orders$/);
   });
 
-  test("a fetch's place is the page that made it, if the browser says which", async () => {
+  test("a fetch's return path is the page that made it, if the browser says which", async () => {
     const world = await installedWorld({ home, optionalScopes: ["read_orders"] });
     const placeFor = async (headers) =>
       new URL((await world.fetch(SHOP, "/api/orders", { headers })).headers.get(REAUTHORIZE)).searchParams.get(
@@ -55,7 +60,7 @@ describe("an embedded app", () => {
     expect([await placeFor({}), await placeFor({ referer: `${world.appUrl}0/labels` })]).toEqual([null, null]);
   });
 
-  test("under a path prefix, the home's own parameters are a place too", async () => {
+  test("under a path prefix, the home's own parameters are a return path too", async () => {
     const appUrl = "https://apps.example.test/shopify";
     const world = await installedWorld({ home, appUrl, optionalScopes: ["read_orders"] });
     const { headers } = await world.fetch(SHOP, "/api/orders", { headers: { referer: `${appUrl}?tab=1` } });
@@ -71,7 +76,7 @@ describe("an embedded app", () => {
     expect((await world.fetch(SHOP, "/")).headers.get("referrer-policy")).toBe(policy);
   });
 
-  test("/install keeps the place when it has to leave the frame", async () => {
+  test("/install keeps the return path when it has to leave the frame", async () => {
     const world = await testWorld({ home });
     const page = await world.browser().request(`${installUrl(world, "/labels")}&embedded=1`);
     expect(topLink(page)).toBe(installUrl(world, "/labels"));
@@ -93,10 +98,13 @@ describe("a standalone app", () => {
     const browser = world.browser();
     let page = await browser.approve(world.shopify.launchUrl(SHOP, LINK));
     if (options.optionalScopes) page = await browser.approve(page.url);
-    expect([page.url, page.body]).toEqual([`${world.appUrl}${PLACE}&shop=${SHOP}`, `${PLACE}&shop=${SHOP}`]);
+    expect([page.url, page.body]).toEqual([
+      `${world.appUrl}${RETURN_PATH}&shop=${SHOP}`,
+      `${RETURN_PATH}&shop=${SHOP}`,
+    ]);
   });
 
-  test("a place is inside the app, holds none of Shopify's parameters, and has at most 2,048 characters", async () => {
+  test("a return path is inside the app, holds none of Shopify's parameters, and has at most 2,048 characters", async () => {
     const world = await installedWorld({ ...standalone, appUrl: "https://apps.example.test/shopify" });
     const shopifys = "shop=other&host=a&embedded=1&id_token=a&hmac=a&code=a&state=a&timestamp=1&shopify-reload=a";
     const longest = `/${"a".repeat(2047)}`;
@@ -127,11 +135,12 @@ describe("a standalone app", () => {
     }
   });
 
-  test("two tabs each end at their own place, and a restarted install at the home", async () => {
+  test("two tabs each end at their own return path, and a restarted install at the home", async () => {
     const world = await installedWorld(standalone);
     const browser = world.browser();
     const tabs = [];
-    for (const place of ["/a", "/b", "/c"]) tabs.push((await browser.request(installUrl(world, place))).location);
+    for (const returnPath of ["/a", "/b", "/c"])
+      tabs.push((await browser.request(installUrl(world, returnPath))).location);
     expect((await browser.open(tabs[0])).body).toBe(`/a?shop=${SHOP}`);
     expect((await browser.open(tabs[1])).body).toBe(`/b?shop=${SHOP}`);
     world.advanceClock(16 * MINUTE);

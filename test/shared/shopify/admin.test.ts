@@ -31,7 +31,7 @@ describe("its token", () => {
     expect([world.count("graphql"), world.count("refresh"), world.count("GetItem")]).toEqual([9, 2, 3]);
   });
 
-  test("after a 401 it renews once and repeats the request, a mutation too", async () => {
+  test("after a 401 it refreshes once and repeats the request, a mutation too", async () => {
     const { world, admin, products } = await withAdmin();
     world.faults.add(graphql, { status: 401 }, 1);
     await admin.graphql(CREATE);
@@ -201,7 +201,7 @@ describe("errors say what to do next", () => {
     });
   });
 
-  test("each other refusal has its code, and none costs the grant", async () => {
+  test("each other refusal has its code, and none loses the token", async () => {
     const { world, admin } = await withAdmin();
     await expect(admin.graphql("{ nonsense }")).rejects.toMatchObject({
       code: "graphql_error",
@@ -229,7 +229,7 @@ describe("errors say what to do next", () => {
   test.each([
     ["uninstalled", (world) => world.shopify.uninstall(SHOP, { webhook: false })],
     ["refused as non-expiring", (world) => Object.assign(world.shopify.behaviour, { refuseNonExpiringTokens: true })],
-  ])("a grant with no refresh token that is %s needs reauthorization", async (_, change) => {
+  ])("a token with no refresh token that is %s needs reauthorization", async (_, change) => {
     const world = await testWorld();
     await importNonExpiring(world, SHOP);
     await change(world);

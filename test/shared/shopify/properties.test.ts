@@ -168,7 +168,7 @@ test("the next link is found among others, commas and all", () => {
   );
 });
 
-test.each([true, false])("no made-up request gets a 5xx, the app or a grant (embedded: %s)", async (embedded) => {
+test.each([true, false])("no made-up request gets a 5xx, the app or a token (embedded: %s)", async (embedded) => {
   const world = await installedWorld({ embedded });
   const names = fc.constantFrom(
     "shop",
