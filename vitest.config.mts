@@ -30,7 +30,7 @@ export default defineConfig({
       project("dynamodb-local", {
         include: [
           "test/functions/*.test.ts",
-          "test/shared/{grants,life-cycle}/*.test.ts",
+          "test/shared/{tokens,life-cycle}/*.test.ts",
           "test/shared/aws/dynamodb-local.check.ts",
         ],
         globalSetup: ["test/support/bundle.ts", "test/support/dynamodb-local.ts"],

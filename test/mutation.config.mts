@@ -8,7 +8,7 @@ export default defineConfig({
     setupFiles: ["test/support/setup.ts"],
     testTimeout: 20_000,
     include: [
-      "test/shared/grants/{lease,storage}.test.ts",
+      "test/shared/tokens/{lease,storage}.test.ts",
       "test/shared/callers/{standalone,wrappers,signatures}.test.ts",
       "test/shared/shopify/peer.test.ts",
     ],

@@ -1,4 +1,4 @@
-// The model of test/shared/grants/model.test.ts, with a merchant who comes and goes, pages that make no Admin call, a
+// The model of test/shared/tokens/model.test.ts, with a merchant who comes and goes, pages that make no Admin call, a
 // shop that closes, a Shopify that fails or is slow, deliveries that are late, repeated or replayed, non-expiring
 // tokens, and app functions that may still run an earlier release.
 import { setTimeout as sleep } from "node:timers/promises";
