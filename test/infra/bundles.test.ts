@@ -1,10 +1,12 @@
 import { spawn } from "node:child_process";
 import { once } from "node:events";
-import { statSync } from "node:fs";
+import { cpSync, readFileSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { text } from "node:stream/consumers";
-import { expect, test } from "vitest";
+import { expect, onTestFinished, test } from "vitest";
 import { ROOT } from "../../scripts/bundle";
+import { startInstance } from "../../scripts/instance";
+import { scratch } from "../support/cli";
 import { testWorld } from "../support/world";
 
 // Every other test gives the bundles an endpoint. Here they get Lambda's
@@ -49,6 +51,43 @@ test("with no endpoint set, a bundle signs for its region's services with Lambda
     ["https://dynamodb.eu-west-1.amazonaws.com", "eu-west-1/dynamodb", "session"],
   ]);
 });
+
+test("no function's main file holds the KMS client, and those that sign load it from beside them", async () => {
+  const instances = {};
+  const names = Object.keys(MAX_KB);
+  const handlers = Object.fromEntries(
+    names.map((name) => [name, async (event) => (await instances[name].invoke(event)).result]),
+  );
+  const world = await testWorld({ appKey: true, handlers });
+  for (const name of names) {
+    // Away from any node_modules.
+    const folder = scratch();
+    cpSync(join(ROOT, "dist/functions", name), folder, { recursive: true });
+    const { sources } = JSON.parse(readFileSync(join(folder, "index.js.map"), "utf8"));
+    expect(sources).toContainEqual(expect.stringContaining("@aws-sdk/client-dynamodb"));
+    expect(sources).not.toContainEqual(expect.stringContaining("@aws-sdk/client-kms"));
+    instances[name] = startInstance(join(folder, "index.js"), { ...world.env, AWS_ACCESS_KEY_ID: name }, 120_000);
+    onTestFinished(instances[name].kill);
+  }
+  // Each shop loses its refresh token, and another function is the first to find out.
+  world.shopify.behaviour.refreshTokenSeconds = 86_400;
+  for (const shop of ["job", "idle"]) await world.install(shop);
+  world.shopify.behaviour.refreshTokenSeconds = 90 * 86_400;
+  await world.install("reinstalled");
+  for (const shop of ["job", "idle"]) world.shopify.issueTokens(shop, "expiring");
+  await world.shopify.uninstall("reinstalled", { webhook: false });
+  await world.shopify.approve("reinstalled");
+
+  const { accessToken } = await world.token({ shop: "job" });
+  expect(await world.token({ shop: "job", rejectedToken: accessToken })).toHaveProperty("accessToken");
+  expect(await world.sweep()).toMatchObject({ due: 1, failed: 0 });
+  expect(await world.shopify.sendWebhook("reinstalled", "app/uninstalled")).toBe(200);
+  const signers = world.faults
+    .calls({ service: "kms" })
+    .map(({ headers }) => headers.authorization.match(/=(\w+)\//)[1]);
+  expect(signers).toEqual(["token", "refresh", "webhooks"]);
+  expect(await world.connected("reinstalled")).toBe(true);
+}, 120_000);
 
 const MAX_KB = { install: 320, callback: 375, home: 400, webhooks: 375, token: 360, refresh: 370 };
 

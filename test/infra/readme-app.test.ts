@@ -1,6 +1,8 @@
 // The function that users deploy: the README's app on the library as it is published, built by ShopifyAppFunction.
-import { cpSync, readFileSync, statSync } from "node:fs";
+import { cpSync, existsSync, readdirSync, readFileSync, statSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
+import { App, Stack } from "aws-cdk-lib";
+import { ShopifyAppFunction } from "shopify-auth-cdk";
 import { expect, onTestFinished, test } from "vitest";
 import { startInstance } from "../../scripts/instance";
 import { bundleReadmeApp, installLibrary } from "../../scripts/readme-app";
@@ -11,7 +13,7 @@ const MAX_KB = 400;
 const NOT_IMPORTED = [
   /\/(app-proxy|customer-extension|signed-post|request-form|assets[\w-]*|web-handler|installed-shops)\.js$/,
   /\/(bridge|life-cycle)\/|shopify\/credentials|smol-toml/,
-  /client-s3|nested-clients|@shopify\//,
+  /client-s3|client-kms|nested-clients|@shopify\//,
 ];
 
 test("what it does not import stays out of its bundle, and a warm request is one AWS call", async () => {
@@ -47,3 +49,39 @@ test("what it does not import stays out of its bundle, and a warm request is one
     ).toEqual(expected);
   }
 });
+
+test("a job's bundle has the KMS client in a second file, and gets a token with it", async () => {
+  const project = scratch();
+  await installLibrary(project);
+  function build(code, bundling = {}) {
+    const [entry, outdir] = [join(project, "job.ts"), scratch()];
+    writeFileSync(entry, code);
+    new ShopifyAppFunction(new Stack(new App({ outdir })), "Job", {
+      entry,
+      depsLockFilePath: join(project, "package-lock.json"),
+      bundling: { esbuildArgs: { "--log-level": "warning" }, ...bundling },
+    });
+    const folder = join(
+      outdir,
+      readdirSync(outdir).find((name) => name.startsWith("asset.")),
+    );
+    return { folder, hasFile: existsSync(join(folder, "app-key-kms-sdk.js")) };
+  }
+  const job = `import { tokenFor } from "shopify-auth-cdk/runtime";
+    export const handler = ({ shop, rejectedToken }) => tokenFor(shop, { rejectedToken });`;
+  const world = await installedWorld({ appKey: true });
+  world.shopify.issueTokens(SHOP, "expiring");
+  let { accessToken } = await world.token({ shop: SHOP });
+
+  for (const bundling of [{}, { externalModules: ["sharp"] }]) {
+    const { folder, hasFile } = build(job, bundling);
+    expect([hasFile, readFileSync(join(folder, "index.js.map"), "utf8").includes("client-kms")]).toEqual([true, false]);
+    const instance = startInstance(join(folder, "index.js"), world.env);
+    onTestFinished(instance.kill);
+    world.faults.reset();
+    ({ accessToken } = (await instance.invoke({ shop: SHOP, rejectedToken: accessToken })).result);
+    expect([world.count("Sign"), world.shopify.accepts(SHOP, accessToken)]).toEqual([1, true]);
+  }
+  expect(build(job, { bundleAwsSDK: false }).hasFile).toBe(false);
+  expect(build("export const handler = async () => {};").hasFile).toBe(false);
+}, 180_000);

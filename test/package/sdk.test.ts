@@ -8,8 +8,9 @@ import { scratch } from "../support/cli";
 import { userProject } from "../support/user-project";
 import { AWS_REFUSES, LOST_REPLY, SHOP, testWorld } from "../support/world";
 
-const APP = `import { authenticated, payloadOf } from "shopify-auth-cdk/runtime";
-export const handler = authenticated(async ({ admin }, event) => {
+const APP = `import { authenticated, payloadOf, tokenFor } from "shopify-auth-cdk/runtime";
+export const handler = (event, context) => (event.rejectedToken ? tokenFor(event.shop, event) : page(event, context));
+const page = authenticated(async ({ admin }, event) => {
   const { data } = await admin.graphql("{ shop { name } }");
   return { name: data.shop.name, payload: await payloadOf({ detail: JSON.parse(event.body) }) };
 });`;
@@ -36,7 +37,7 @@ test.each([
 ])("an app works with them %s", async (_, external) => {
   const outfile = join(scratch(), "index.js");
   buildSync({ entryPoints: [join(project.folder, "app.js")], bundle: true, platform: "node", external, outfile });
-  const world = await testWorld();
+  const world = await testWorld({ appKey: true });
   const instance = startInstance(outfile, { ...world.env, NODE_PATH: join(project.folder, "node_modules") });
   onTestFinished(instance.kill);
   world.aws.objects.set("payloads/large.json", Buffer.from('{"id":7}'));
@@ -44,10 +45,17 @@ test.each([
   const request = async () =>
     JSON.parse((await instance.invoke(world.event(SHOP, "/", { method: "POST", body }))).result.body);
 
-  // A first exchange uses all four services, and a conditional write whose reply is lost.
+  // A first exchange uses four services, and a conditional write whose reply is lost.
   await world.shopify.approve(SHOP);
   world.faults.add({ operation: "PutItem" }, LOST_REPLY, 1);
   expect([await request(), world.eventTypes()]).toEqual([{ name: "Example", payload: { id: 7 } }, ["app/installed"]]);
+
+  // A job whose refresh token is lost uses the fifth, KMS.
+  const rejectedToken = (await world.token({ shop: SHOP })).accessToken;
+  world.shopify.issueTokens(SHOP, "expiring");
+  const { accessToken } = (await instance.invoke({ shop: SHOP, rejectedToken })).result;
+  expect([world.count("Sign"), world.shopify.accepts(SHOP, accessToken)]).toEqual([1, true]);
+  await request();
 
   world.faults.reset();
   world.faults.add({ operation: "GetItem" }, { delayMs: 600_000 }, 1);
