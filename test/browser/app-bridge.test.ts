@@ -4,7 +4,7 @@ import { useChromium } from "../support/chromium";
 import { until } from "../support/wait";
 import { installedWorld, SHOP } from "../support/world";
 
-const visit = useChromium();
+const openTab = useChromium();
 
 const BODY = `<h1>Settings</h1>
 <ui-modal id="ask"><p>Are you sure?</p><ui-title-bar title="Delete"><button>Yes</button></ui-title-bar></ui-modal>
@@ -23,22 +23,22 @@ async function open() {
     body: `<!doctype html><head>${appBridge}</head>${rawPath === "/inner" ? "Inner page" : BODY}`,
   }));
   const world = await installedWorld({ home, optionalScopes: ["read_orders"] });
-  const tab = await visit(world.shopify.adminUrl(SHOP));
+  const tab = await openTab(world.shopify.adminUrl(SHOP));
   await tab.app.getByLabel("Name").waitFor();
   await tab.frame().waitForLoadState();
   return { ...tab, world, run: (code) => tab.frame().evaluate(code) };
 }
 
 test("modals and save bars open, close and pass on their buttons", async () => {
-  const { page, app, click, run, shoot } = await open();
+  const { page, app, click, run, screenshot } = await open();
   expect(await app.getByText("Are you sure?").isVisible()).toBe(false);
   await run('shopify.modal.show("ask")');
   await app.getByText("Are you sure?").waitFor();
-  await shoot("modal");
+  await screenshot("modal");
   await click("Close", app);
 
   await run('shopify.saveBar.show("bar")');
-  await shoot("save-bar");
+  await screenshot("save-bar");
   await click("Save", app);
   await run('bar.hide().then(shopify.saveBar.leaveConfirmation).then(() => shopify.modal.hide("missing"))');
   await app.getByLabel("Name").fill("Changed");

@@ -8,7 +8,7 @@ import { serve } from "../../dev/server";
 import { useChromium } from "../support/chromium";
 import { installedWorld, MINUTE, SHOP } from "../support/world";
 
-const visit = useChromium();
+const openTab = useChromium();
 const HTML = { "content-type": "text/html; charset=utf-8" };
 
 /** A site on another origin. Its frame is sandboxed, so requests from there have `Origin: null`. */
@@ -79,7 +79,7 @@ form.onsubmit = async (event) => {
 async function openApp(options = {}) {
   const site = await otherSite();
   const world = await installedWorld({ home: shopApp(`${site.url}/plans?a=1&b=2`), ...options });
-  const tab = await visit(options.embedded === false ? world.shopify.launchUrl(SHOP) : world.shopify.adminUrl(SHOP));
+  const tab = await openTab(options.embedded === false ? world.shopify.launchUrl(SHOP) : world.shopify.adminUrl(SHOP));
   const app = options.embedded === false ? tab.page : tab.app;
   await app.getByRole("heading", { name: "Notes" }).waitFor();
   return { ...tab, app, world, site, press: (name) => tab.click(name, app) };
@@ -91,7 +91,7 @@ test.each([
 ])("%s extension reads answers and refusals from another origin", async (_, wrap, token) => {
   const world = await installedWorld({ home: wrap(({ shop }, { headers }) => ({ shop, origin: headers.origin })) });
   const site = await otherSite();
-  const { page, frame } = await visit(site.url);
+  const { page, frame } = await openTab(site.url);
   const put = (where, jwt) =>
     callFrom(where, `${world.appUrl}/api/notes`, {
       method: "PUT",
@@ -111,7 +111,7 @@ test("a sibling origin, whose requests do carry a standalone app's cookie, never
   const reached = [];
   const home = authenticated((_, { rawPath }) => reached.push(rawPath));
   const world = await installedWorld({ embedded: false, home });
-  const { page } = await visit(world.shopify.launchUrl(SHOP));
+  const { page } = await openTab(world.shopify.launchUrl(SHOP));
   expect(await callFrom(page, "/own", {})).toMatchObject({ status: 200 });
 
   await page.goto(`http://localhost:${(await otherSite()).port}`);
@@ -136,10 +136,10 @@ test.each(["Save", "Upload"])(
 );
 
 test("a form with no token gets a page, whose link leads back to the app", async () => {
-  const { app, press, shoot } = await openApp();
+  const { app, press, screenshot } = await openApp();
   await press("Save with no token");
   await app.getByText("invalid_session_token").waitFor();
-  await shoot("form-refused");
+  await screenshot("form-refused");
   await press("Back to the app");
   await press("Toast");
   await app.getByText(`Hello, ${SHOP}`).waitFor();
@@ -179,7 +179,7 @@ test("a link in the frame to a file downloads it, though App Bridge writes only 
 
 test("a link from outside ends at its page, through the admin and a consent for an optional scope", async () => {
   const world = await installedWorld({ home: shopApp(), optionalScopes: ["read_orders"] });
-  const { app, click } = await visit(world.shopify.launchUrl(SHOP, { path: "/labels/12", params: { tab: "print" } }));
+  const { app, click } = await openTab(world.shopify.launchUrl(SHOP, { path: "/labels/12", params: { tab: "print" } }));
   await click("Approve");
   await app.getByRole("heading", { name: "Labels: print" }).waitFor();
 });
@@ -205,7 +205,7 @@ test.each([
   const embedded = how !== "Standalone";
   const world = await installedWorld({ home, embedded, optionalScopes: ["read_orders"] });
   const link = how === "By link" ? { path: "/labels", params: { tab: "2" } } : {};
-  const tab = await visit(world.shopify.launchUrl(SHOP, link));
+  const tab = await openTab(world.shopify.launchUrl(SHOP, link));
   const app = embedded ? tab.app : tab.page;
   if (how !== "By link") await tab.click("Labels", app);
   await app.getByRole("heading", { name: "Not yet: /labels 2" }).waitFor();

@@ -8,7 +8,7 @@ import { MINUTE, testWorld } from "../support/world";
 const SHOP = "demo-shop.myshopify.com";
 const open = useChromium();
 
-async function visit(url) {
+async function openTab(url) {
   const tab = await open(url);
   /** The page is there, and its own call to /api/shop has been answered. */
   const shows = (where = tab.app) => where.getByText(`200 {"shop":"${SHOP}","name":"Demo Shop"}`).waitFor();
@@ -17,13 +17,15 @@ async function visit(url) {
 
 test("the local runner: install, uninstall and reinstall, with third-party cookies blocked", async () => {
   const run = startCli(["dev"], { env: { PORT: "0" } });
-  const { page, frame, click, shows, shoot } = await visit((await until(() => run.stdout.match(/Open (\S+)/)))[1]);
-  await shoot("listing");
+  const { page, frame, click, shows, screenshot } = await openTab(
+    (await until(() => run.stdout.match(/Open (\S+)/)))[1],
+  );
+  await screenshot("listing");
   await click("Install");
-  await shoot("consent");
+  await screenshot("consent");
   await click("Approve");
   await shows();
-  await shoot("embedded");
+  await screenshot("embedded");
   expect([page.url(), frame().url()].map((url) => new URL(url).hostname)).toEqual(["127.0.0.1", "localhost"]);
   expect(await frame().evaluate('document.cookie = "a=1; SameSite=None; Secure", document.cookie')).toBe("");
 
@@ -31,7 +33,7 @@ test("the local runner: install, uninstall and reinstall, with third-party cooki
   await page.getByText("orders/create got 200").waitFor();
   await click("Uninstall");
   await page.getByText("app/uninstalled got 200").waitFor();
-  await shoot("uninstalled");
+  await screenshot("uninstalled");
   await click("Install");
   await click("Approve");
   await shows();
@@ -45,7 +47,7 @@ test("the local runner: install, uninstall and reinstall, with third-party cooki
 
 test("the code grant ends in the admin, and the frame reloads after its session token has expired", async () => {
   const world = await testWorld({ legacyInstallFlow: true });
-  const { frame, click, shows } = await visit(world.shopify.url);
+  const { frame, click, shows } = await openTab(world.shopify.url);
   await click("Install");
   await click("Approve");
   await shows();
@@ -65,9 +67,9 @@ test("the code grant ends in the admin, and the frame reloads after its session 
 test.each(["page", "fetch"])("a new required scope takes the top window to consent, from a %s", async (from) => {
   const world = await testWorld();
   await world.install(SHOP);
-  const { page, app, click, shows } = await visit(world.shopify.adminUrl(SHOP));
+  const { page, app, click, shows } = await openTab(world.shopify.adminUrl(SHOP));
   await shows();
-  world.releaseScopes("read_products", "write_orders");
+  world.deployScopes("read_products", "write_orders");
   await (from === "page" ? page.reload({ waitUntil: "commit" }) : app.getByRole("button").click());
   await page.getByText("write_orders").waitFor();
   await click("Approve");
@@ -78,7 +80,7 @@ test.each(["page", "fetch"])("a new required scope takes the top window to conse
 test("two users each see the app as themselves", async () => {
   const world = await testWorld({ accessMode: "online" });
   await world.shopify.approve(SHOP);
-  const { app, click } = await visit(world.shopify.adminUrl(SHOP));
+  const { app, click } = await openTab(world.shopify.adminUrl(SHOP));
   await app.getByText("signed in as Shop.").waitFor();
   await click("Catalog Editor");
   await app.getByText("signed in as Catalog.").waitFor();
@@ -87,15 +89,15 @@ test("two users each see the app as themselves", async () => {
 
 test("a standalone app: refusing shows a way back, and approving shows the shop", async () => {
   const world = await testWorld({ embedded: false, legacyInstallFlow: true });
-  const { page, click, shows, shoot } = await visit(world.shopify.url);
+  const { page, click, shows, screenshot } = await openTab(world.shopify.url);
   await click("Install");
   await click("Cancel");
   await page.getByText("was not approved").waitFor();
-  await shoot("refused");
+  await screenshot("refused");
   await click("Try again");
   await click("Approve");
   await shows(page);
-  await shoot("standalone");
+  await screenshot("standalone");
   expect(page.url()).toBe(`${world.appUrl}/?shop=${SHOP}`);
 });
 
@@ -106,7 +108,7 @@ test("a standalone app's own form passes the origin check", async () => {
     body: http.method === "GET" ? form : "Saved",
   }));
   const world = await testWorld({ embedded: false, home });
-  const { page, click } = await visit(world.shopify.launchUrl(SHOP));
+  const { page, click } = await openTab(world.shopify.launchUrl(SHOP));
   await click("Approve");
   await click("Save");
   await page.getByText(/Saved|Origin/).waitFor();

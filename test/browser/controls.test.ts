@@ -1,22 +1,22 @@
 import { expect, test } from "vitest";
 import { useChromium } from "../support/chromium";
 import { writeFiles } from "../support/cli";
-import { appFolder, runner } from "../support/runner";
+import { appFolder, startDev } from "../support/runner";
 import { testWorld } from "../support/world";
 
 const SHOP = "demo-shop.myshopify.com";
-const visit = useChromium();
+const openTab = useChromium();
 
 async function admin(options = {}, link = "") {
   const world = await testWorld(options);
   await world.install(SHOP);
-  const tab = await visit(world.shopify.adminUrl(SHOP) + link);
+  const tab = await openTab(world.shopify.adminUrl(SHOP) + link);
   const says = (text) => tab.page.getByRole("status").getByText(text).waitFor();
   return { ...tab, world, says };
 }
 
 test("a webhook goes with its payload as typed, and the app's answer is shown", async () => {
-  const { world, page, click, says, shoot } = await admin();
+  const { world, page, click, says, screenshot } = await admin();
   async function send(topic, payload) {
     await page.getByLabel("Topic").fill(topic);
     await page.getByText("With your own payload").click();
@@ -26,7 +26,7 @@ test("a webhook goes with its payload as typed, and the app's answer is shown", 
   await send("products/update", '{"title": "<b>Mug</b>"}');
   await says('products/update got 200: “{"outcome":"published"}”');
   expect(world.events.at(-1).detail.payload).toEqual({ title: "<b>Mug</b>" });
-  await shoot("control-webhook");
+  await screenshot("control-webhook");
 
   await send("shop/redact", '{"shop_domain": "other.myshopify.com"}');
   await says(/shop\/redact got 400.*another shop/);
@@ -38,29 +38,29 @@ test("a webhook goes with its payload as typed, and the app's answer is shown", 
 });
 
 test("an expired token is renewed, and an uninstall removes it", async () => {
-  const { world, app, page, click, says, shoot } = await admin();
+  const { world, app, page, click, says, screenshot } = await admin();
   await app.getByText('200 {"shop"').waitFor();
   await click("Expire the token");
   await says("The access token has expired. The app answered 200: “Demo Shop”. It got a new token.");
   expect([world.count("refresh"), await world.connected(SHOP)]).toEqual([1, true]);
   await app.getByText('200 {"shop"').waitFor();
-  await shoot("control-expire");
+  await screenshot("control-expire");
 
   await click("Uninstall");
   await says("app/uninstalled got 200");
   await page.getByText("The app is not installed.").waitFor();
   expect(await world.token({ shop: SHOP })).toMatchObject({ error: "not_installed" });
-  await shoot("control-uninstall");
+  await screenshot("control-uninstall");
 });
 
 test("a frozen, locked or closed shop shows the app's refusal, and comes back connected", async () => {
-  const { world, app, click, says, shoot } = await admin();
+  const { world, app, click, says, screenshot } = await admin();
   for (const [verb, state] of Object.entries({ Freeze: "frozen", Lock: "locked", Close: "closed" })) {
     await click(verb);
     await says(new RegExp(`The shop is ${state}\\. The app answered [45]\\d\\d: “.+”`));
     expect(world.shopify.shop(SHOP).state).toBe(state);
     await app.getByRole("heading").waitFor();
-    await shoot(`control-${state}`);
+    await screenshot(`control-${state}`);
     await click("Reopen");
     await says("The shop is open. The app answered 200");
   }
@@ -116,12 +116,12 @@ test("a syntax error shows in the frame, and the mended app after it", async () 
   const cwd = appFolder({
     "app.ts": "export const handler = async () => {\n  return { statusCode: 200 body: 'Mended' };\n};",
   });
-  const dev = await runner({}, { cwd, args: ["--home", "app.ts"] });
-  const { app, page, click, shoot } = await visit(dev.simulator);
+  const dev = await startDev({}, { cwd, args: ["--home", "app.ts"] });
+  const { app, page, click, screenshot } = await openTab(dev.simulator);
   await click("Install");
   await click("Approve");
   await app.getByText("app.ts:2:27").waitFor();
-  await shoot("syntax-error");
+  await screenshot("syntax-error");
   writeFiles(cwd, { "app.ts": "export const handler = async () => ({ statusCode: 200, body: 'Mended' });" });
   await page.reload();
   expect(await app.locator("body").innerText()).toBe("Mended");

@@ -3,8 +3,8 @@ import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import { cliOn, scratch } from "../support/cli";
-import { keyWorld, loseRefreshToken, onTheKey, withoutKey } from "../support/key-world";
-import { AWS_REFUSES, HOUR, installedWorld, SHOP, told } from "../support/world";
+import { keyWorld, loseRefreshToken, withoutKey, worldWithAppOnlyToken } from "../support/key-world";
+import { AWS_REFUSES, eventsSinceInstall, HOUR, installedWorld, SHOP } from "../support/world";
 
 const [GONE, DOWN, FINE] = ["gone", "down", "fine"].map((name) => `${name}.myshopify.com`);
 const lines = ({ stdout }) =>
@@ -71,7 +71,7 @@ test("shops gives the failure of a key that has had no answer", async () => {
 
 test("export lists the shop as left out", async () => {
   const file = join(scratch(), "sessions.jsonl");
-  const run = await cliOn(await onTheKey(), ["export", file]);
+  const run = await cliOn(await worldWithAppOnlyToken(), ["export", file]);
   expect([run.json().listed, readFileSync(file, "utf8")]).toMatchObject([
     [{ shop: SHOP, reason: expect.stringContaining("app key") }],
     "",
@@ -93,11 +93,11 @@ test("forget needs --force while the key gets a token or has no answer", async (
   await world.shopify.uninstall(SHOP, { webhook: false });
   expect((await forget()).code).toBe(0);
   await world.sweep();
-  expect([await world.items(), told(world).at(-1)]).toEqual([[], "app/reauthorization_required"]);
+  expect([await world.items(), eventsSinceInstall(world).at(-1)]).toEqual([[], "app/reauthorization_required"]);
 });
 
 test("key rotate encrypts the application-only token again", async () => {
-  const world = await onTheKey();
+  const world = await worldWithAppOnlyToken();
   const { accessToken } = await world.token({ shop: SHOP });
   world.env.SHOPIFY_AUTH_CACHE_SECONDS = "0";
   const { key } = (await cliOn(world, ["key", "rotate"])).json();

@@ -6,7 +6,7 @@ import { LOCAL_AWS } from "../../dev/local-env";
 import { handler as defaultHome } from "../../functions/home";
 import { handler as webhooks } from "../../functions/webhooks";
 import { cli, cliOn, localFlags, scratch } from "../support/cli";
-import { cloud } from "../support/cloud";
+import { serveStackOutputs } from "../support/cloud";
 import { importNonExpiring } from "../support/imported";
 import { freePort } from "../support/wait";
 import { AWS_REFUSES, HOUR, installedWorld, SHOP, testWorld } from "../support/world";
@@ -39,8 +39,10 @@ test.each([
 describe("finding a stack", () => {
   test("a stack is found by name, and a construct among several by its id", async () => {
     const world = await installedWorld();
-    expect((await cli(["shops", "--stack", "Prod"], { env: await cloud(world, ["/Auth"]) })).stdout).toContain(SHOP);
-    const env = await cloud(world, ["/One", "/Two"]);
+    expect(
+      (await cli(["shops", "--stack", "Prod"], { env: await serveStackOutputs(world, ["/Auth"]) })).stdout,
+    ).toContain(SHOP);
+    const env = await serveStackOutputs(world, ["/One", "/Two"]);
     expect(linesOf(await cli(["shops", "--stack", "Prod"], { env }))).toEqual(oneLine("one of: One, Two"));
     expect((await cli(["shops", "--stack", "Prod", "--construct", "Two"], { env })).stdout).toContain(SHOP);
   });
@@ -51,14 +53,16 @@ describe("finding a stack", () => {
     ["Prod", { AWS_ACCESS_KEY_ID: undefined, AWS_SECRET_ACCESS_KEY: undefined }, "No AWS credentials"],
     ["Prod", { AWS_REGION: undefined }, "No AWS region"],
   ])("--stack %s with %j gets one clear line", async (stack, env, message) => {
-    const run = await cli(["shops", "--stack", stack], { env: { ...(await cloud(undefined, [])), ...env } });
+    const run = await cli(["shops", "--stack", stack], {
+      env: { ...(await serveStackOutputs(undefined, [])), ...env },
+    });
     expect([run.code, linesOf(run)]).toEqual([1, oneLine(message)]);
   });
 
   test("env prints the runtime's variables and the region, and nothing else that the function or this shell has", async () => {
     const world = await testWorld();
     const deployed = { ...world.env, AWS_REGION: undefined, SHOPIFY_AUTH_NAME: "two words #1", DD_API_KEY: "hush" };
-    const env = { ...(await cloud({ env: deployed }, ["/Auth"])), SHOPIFY_API_SECRET: "hush" };
+    const env = { ...(await serveStackOutputs({ env: deployed }, ["/Auth"])), SHOPIFY_API_SECRET: "hush" };
     const args = ["env", "--stack", "Prod", "--region", "eu-west-1"];
     const [text, asJson] = [await cli(args, { env }), await cli([...args, "--json"], { env })];
 

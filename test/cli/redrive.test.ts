@@ -3,7 +3,7 @@ import { expect, onTestFinished, test } from "vitest";
 import { DEAD_LETTER_QUEUE, queueUrl } from "../../dev/queues";
 import { json, serve } from "../../dev/server";
 import { cli, localFlags, scratch, startCli, writeFiles } from "../support/cli";
-import { appFolder, runner } from "../support/runner";
+import { appFolder, startDev } from "../support/runner";
 import { defaultStack } from "../support/synth";
 import { AWS_REFUSES, installedWorld, SHOP } from "../support/world";
 
@@ -196,7 +196,7 @@ test("under `dev`, a handler's failed event outlasts a restart, and goes to that
   });
   const env = { XDG_STATE_HOME: join(scratch(), "state") };
   const args = ["--keep", "--on", "orders/create=src/orders.ts", "--on", "orders/create=src-orders.ts"];
-  const first = await runner(env, { cwd, args });
+  const first = await startDev(env, { cwd, args });
   await first.install();
   await first.control("webhook", { topic: "orders/create" });
   const [, id] = await first.printed(/Error: Lost (\S+)/);
@@ -204,7 +204,7 @@ test("under `dev`, a handler's failed event outlasts a restart, and goes to that
   await first.stop();
 
   writeFiles(cwd, { "src/orders.ts": 'export const handler = (event: any) => console.log("Got", event.detail.id);' });
-  const dev = await runner(env, { cwd, args });
+  const dev = await startDev(env, { cwd, args });
   const redrive = () => cli(["redrive", ...localFlags(dev)]);
   expect(await redrive()).toMatchObject({ code: 0, stdout: expect.stringContaining("1 message: 1 sent.") });
   await dev.printed(`Got ${id}`);

@@ -5,15 +5,15 @@ import { InvokeCommand, LambdaClient } from "@aws-sdk/client-lambda";
 import { expect, onTestFinished, test } from "vitest";
 import { startDynalite } from "../../dev/database";
 import { cli, scratch } from "../support/cli";
-import { API, bridged, installed, REMIX } from "../support/installed-app";
-import { runner } from "../support/runner";
+import { API, bridgeSource, installedPackages, REMIX } from "../support/installed-app";
+import { startDev } from "../support/runner";
 import { freePort, until } from "../support/wait";
 import { SHOP, testWorld } from "../support/world";
 
 test.each(["SIGINT", "SIGTERM"])(
   "with no settings it prints a URL to install from, prints events, and stops on %s",
   async (signal) => {
-    const { run, url, browser } = await runner();
+    const { run, url, browser } = await startDev();
     const [, listing] = run.stdout.match(/Open (\S+)/);
     expect((await browser.open(listing)).body).toContain("Install");
     await browser.approve(`${listing}install?shop=example&flow=code`);
@@ -42,7 +42,7 @@ test("a signal to `npm start` reaches the runner, which frees its port", async (
 });
 
 test("the Invoke API refuses web pages, tunnels and other hosts, and serves two functions only", async () => {
-  const { url, invoke } = await runner();
+  const { url, invoke } = await startDev();
   for (const headers of [
     { origin: "https://evil.test" },
     { "sec-fetch-site": "none" },
@@ -64,7 +64,7 @@ test("against real Shopify there is no Invoke API, and the environment wins over
     ".env":
       "\ufeffSHOPIFY_API_KEY=from-file\r\nSHOPIFY_API_SECRET=shpss_x\r\nSCOPES=read_file\r\nSHOPIFY_APP_URL=https://tunnel.example.test/app/\r\n",
   });
-  const { url, invoke, browser } = await runner({ SHOPIFY_API_KEY: "from-environment" }, { cwd });
+  const { url, invoke, browser } = await startDev({ SHOPIFY_API_KEY: "from-environment" }, { cwd });
   // Only the redirect is read. It is not followed.
   const consent = new URL((await browser.request(`${url}/install?shop=example`)).location);
   expect(consent.origin).toBe(`https://${SHOP}`);
@@ -92,7 +92,7 @@ test("two runners share a DynamoDB, a bus and another stand-in for Shopify", asy
     AWS_ENDPOINT_URL_EVENTBRIDGE: world.aws.url,
   };
   app.secrets.push("shpss_new");
-  const [one, two] = await Promise.all([runner({ ...env, PORT: String(port) }), runner(env)]);
+  const [one, two] = await Promise.all([startDev({ ...env, PORT: String(port) }), startDev(env)]);
   expect((await one.browser.approve(`${one.url}/install?shop=example`)).body).toContain("signed in as <b>Shop</b>");
   const { accessToken } = await (await two.invoke("token", { shop: SHOP })).json();
   expect([world.shopify.accepts(SHOP, accessToken), world.eventTypes()]).toEqual([true, ["app/installed"]]);
@@ -108,7 +108,7 @@ test("--home runs the app's own handler on every path", async () => {
     "app.ts":
       "export const handler = async (event: any) => ({ statusCode: 201, body: event.routeKey + process.env.SHOPIFY_API_KEY });",
   });
-  const { url } = await runner({}, { args: ["--home", "app.ts"], cwd });
+  const { url } = await startDev({}, { args: ["--home", "app.ts"], cwd });
   const response = await fetch(`${url}/any/path`, { method: "PUT" });
   expect([response.status, await response.text()]).toEqual([201, "ANY /{proxy+}simulated-client-id"]);
 });
@@ -142,7 +142,7 @@ test.each([
     "shopify.app.toml": 'client_id = "default-id"\naccess_scopes.scopes = "read_default"',
     "shopify.app.staging.toml": 'client_id = "staging-id"\naccess_scopes.scopes = "read_staging"',
   });
-  const { url, browser, run, printed } = await runner(env, { cwd, args });
+  const { url, browser, run, printed } = await startDev(env, { cwd, args });
   await printed(`Settings are from ${file}`);
   // Only the redirect is read. It is not followed.
   const consent = new URL((await browser.request(`${url}/install?shop=example`)).location);
@@ -154,10 +154,10 @@ test("two copies of Shopify's library and an empty TOML are reported at the star
   const cwd = scratch({
     "package.json": "{}",
     "shopify.app.toml": "",
-    "app/shopify.server.ts": bridged(REMIX),
-    ...installed({ [REMIX]: "4.2.1", [API]: "15.0.0", [`${REMIX}/node_modules/${API}`]: "12.3.0" }),
+    "app/shopify.server.ts": bridgeSource(REMIX),
+    ...installedPackages({ [REMIX]: "4.2.1", [API]: "15.0.0", [`${REMIX}/node_modules/${API}`]: "12.3.0" }),
   });
-  const { printed, run } = await runner({}, { cwd });
+  const { printed, run } = await startDev({}, { cwd });
   await printed(/two copies of @shopify\/shopify-api/);
   await printed(/shopify\.app\.toml is empty/);
   expect(run.code).toBeUndefined();

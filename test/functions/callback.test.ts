@@ -70,7 +70,7 @@ describe("an ordinary install", () => {
     ];
     for (const host of [...hosts.map(btoa), "%%%", undefined]) {
       const browser = world.browser();
-      const page = await browser.request(world.resign(await world.approved(browser), { host }));
+      const page = await browser.request(world.signAgain(await world.approved(browser), { host }));
       expect(page.location).toBe(`${world.shopify.url}/${SHOP}/admin/apps/${world.shopify.app.clientId}`);
     }
   });
@@ -80,7 +80,7 @@ describe("tying the callback to the browser", () => {
   test("five minutes on the consent page is fine", async () => {
     const { world, browser, url } = await atCallback();
     world.advanceClock(5 * MINUTE);
-    expect((await browser.request(world.resign(url))).location).toBe(world.shopify.adminUrl(SHOP));
+    expect((await browser.request(world.signAgain(url))).location).toBe(world.shopify.adminUrl(SHOP));
   });
 
   test("two tabs both finish, the older one first", async () => {
@@ -121,7 +121,7 @@ describe("tying the callback to the browser", () => {
     ["expired", (world) => world.advanceClock(16 * MINUTE)],
   ])("a nonce that is %s restarts the install", async (_, spoil) => {
     const { world, browser, url } = await atCallback();
-    const { location } = await browser.request(world.resign(url, spoil(world)));
+    const { location } = await browser.request(world.signAgain(url, spoil(world)));
     expect(new URL(location).searchParams.get("state")).toMatch(/^[0-9a-f]{48}$/);
     expect(world.count("code")).toBe(0);
     await browser.open(location);
@@ -162,7 +162,7 @@ describe("signatures", () => {
       const { world, browser, url } = await atCallback();
       world.shopify.behaviour.signingForm = signingForm;
       const extra = { protocol: "https://", note: "a b=c%d&e+f~é", "ids[]": ["2", "1"] };
-      expect((await browser.request(world.resign(url, extra))).location).toBe(world.shopify.adminUrl(SHOP));
+      expect((await browser.request(world.signAgain(url, extra))).location).toBe(world.shopify.adminUrl(SHOP));
     },
   );
 
@@ -179,18 +179,18 @@ describe("signatures", () => {
     const { world, browser, url } = await atCallback();
     const seconds = Math.floor(Date.now() / 1000);
     const cases = [
-      [world.resign(url, {}, "wrong"), 401, "does not match"],
+      [world.signAgain(url, {}, "wrong"), 401, "does not match"],
       [url.replace(/&hmac=\w+/, ""), 401, "is missing"],
       [`${url}&added=1`, 401, "does not match"],
-      [world.resign(url, { timestamp: String(seconds - 100) }), 401, "expired"],
-      [world.resign(url, { timestamp: String(seconds + 100) }), 401, "expired"],
-      [world.resign(url, { timestamp: "soon" }), 401, "expired"],
+      [world.signAgain(url, { timestamp: String(seconds - 100) }), 401, "expired"],
+      [world.signAgain(url, { timestamp: String(seconds + 100) }), 401, "expired"],
+      [world.signAgain(url, { timestamp: "soon" }), 401, "expired"],
       [`${url}&shop=${SHOP}`, 400, "repeated"],
       [`${url}&state=a`, 400, "repeated"],
-      [world.resign(url, { shop: `${SHOP}.evil.test` }), 400, "not valid"],
-      [world.resign(url, { shop: "example" }), 400, "not valid"],
-      [world.resign(url, { code: undefined }), 400, "code parameter is missing"],
-      [world.resign(url, { code: undefined, error: "access_denied" }), 403, "not approved"],
+      [world.signAgain(url, { shop: `${SHOP}.evil.test` }), 400, "not valid"],
+      [world.signAgain(url, { shop: "example" }), 400, "not valid"],
+      [world.signAgain(url, { code: undefined }), 400, "code parameter is missing"],
+      [world.signAgain(url, { code: undefined, error: "access_denied" }), 403, "not approved"],
     ];
     for (const [bad, status, cause] of cases) {
       const page = await browser.request(bad);
@@ -204,7 +204,7 @@ describe("signatures", () => {
     const { world, browser, url } = await atCallback();
     const [secret] = world.shopify.app.secrets;
     world.aws.secrets.delete(world.env.SHOPIFY_AUTH_CLIENT_SECRET_ID);
-    const page = await browser.request(world.resign(url, {}, ""));
+    const page = await browser.request(world.signAgain(url, {}, ""));
     expect(page.status).toBe(503);
     expect(page.body).toContain("shopify-auth secret set");
 

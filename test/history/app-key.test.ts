@@ -1,7 +1,7 @@
 // A shop on the app key, while the app's own functions still run an earlier release.
 import { describe, expect, test } from "vitest";
-import { keyWorld, loseRefreshToken, onTheKey } from "../support/key-world";
-import { AWS_REFUSES, HOUR, SHOP, told } from "../support/world";
+import { keyWorld, loseRefreshToken, worldWithAppOnlyToken } from "../support/key-world";
+import { AWS_REFUSES, eventsSinceInstall, HOUR, SHOP } from "../support/world";
 import { RELEASES, released, releasedHandlers } from "./released";
 
 describe.each(RELEASES)("a function that runs %s", (release) => {
@@ -15,12 +15,16 @@ describe.each(RELEASES)("a function that runs %s", (release) => {
   }
 
   test("sees a shop that needs reauthorization, and its write keeps the application-only token", async () => {
-    const world = await onTheKey();
+    const world = await worldWithAppOnlyToken();
     await expect(released("runtime", release).tokenFor(SHOP)).rejects.toMatchObject({
       code: "reauthorization_required",
     });
     await writeAsRelease(world);
-    expect([await world.connected(), world.count("Sign"), told(world)]).toEqual([true, 0, ["app/scopes_update"]]);
+    expect([await world.connected(), world.count("Sign"), eventsSinceInstall(world)]).toEqual([
+      true,
+      0,
+      ["app/scopes_update"],
+    ]);
   });
 
   test("keeps a shop due whose key has had no answer", async () => {
@@ -29,7 +33,7 @@ describe.each(RELEASES)("a function that runs %s", (release) => {
     await world.token({ shop: SHOP }).catch(() => {});
     await writeAsRelease(world);
     end();
-    expect([await world.sweep(), told(world)]).toMatchObject([{ renewed: 1 }, ["app/scopes_update"]]);
+    expect([await world.sweep(), eventsSinceInstall(world)]).toMatchObject([{ renewed: 1 }, ["app/scopes_update"]]);
   });
 
   test("that finds the token revoked first does not keep the key from connecting the shop", async () => {
@@ -39,13 +43,17 @@ describe.each(RELEASES)("a function that runs %s", (release) => {
     });
     expect(await world.connected()).toBe(true);
     await world.sweep();
-    expect(told(world)).toEqual(["app/reauthorization_required", "app/installed"]);
+    expect(eventsSinceInstall(world)).toEqual(["app/reauthorization_required", "app/installed"]);
   });
 
   test("gives the shop a token of its own at the next launch", async () => {
-    const world = await onTheKey();
+    const world = await worldWithAppOnlyToken();
     await released("runtime", release).authenticated(async () => ({ statusCode: 200 }))(world.event(SHOP));
     world.advanceClock(HOUR);
-    expect([await world.connected(), world.count("Sign"), told(world)]).toEqual([true, 0, ["app/installed"]]);
+    expect([await world.connected(), world.count("Sign"), eventsSinceInstall(world)]).toEqual([
+      true,
+      0,
+      ["app/installed"],
+    ]);
   });
 });

@@ -3,7 +3,7 @@ import { adminFor } from "shopify-auth-cdk/runtime";
 import { describe, expect, test } from "vitest";
 import { importNonExpiring } from "../support/imported";
 import { launch, wrapperApp } from "../support/staff-apps";
-import { AWS_REFUSES, HOUR, installedWorld, MINUTE, SHOP, testWorld, told } from "../support/world";
+import { AWS_REFUSES, eventsSinceInstall, HOUR, installedWorld, MINUTE, SHOP, testWorld } from "../support/world";
 import { RELEASES, released, releasesBefore } from "./released";
 
 const [UNINSTALL, REDACT, REAUTHORIZE] = ["app/uninstalled", "shop/redact", "app/reauthorization_required"];
@@ -36,7 +36,7 @@ describe.each(RELEASES)("a pending uninstall, and an app function that runs %s",
     expect([world.count("refresh"), (await world.item()).grant.departures]).toEqual([1, departures]);
     await world.shopify.uninstall(SHOP, { webhook: false });
     await world.sweep();
-    expect([told(world), await world.items()]).toEqual([[UNINSTALL], []]);
+    expect([eventsSinceInstall(world), await world.items()]).toEqual([[UNINSTALL], []]);
   });
 
   test("its finding that the token is revoked confirms the delivery", async () => {
@@ -46,7 +46,7 @@ describe.each(RELEASES)("a pending uninstall, and an app function that runs %s",
       code: "reauthorization_required",
     });
     await world.sweep();
-    expect([told(world), await world.items()]).toEqual([["app/reauthorization_required", UNINSTALL], []]);
+    expect([eventsSinceInstall(world), await world.items()]).toEqual([["app/reauthorization_required", UNINSTALL], []]);
   });
 
   test("its deleting the shop's item loses no delivery", async () => {
@@ -57,7 +57,7 @@ describe.each(RELEASES)("a pending uninstall, and an app function that runs %s",
     expect((await open(world, release)).statusCode).not.toBe(200);
     expect([world.count("DeleteItem"), await world.item()]).toEqual([1, undefined]);
     await world.sweep();
-    expect([told(world), await world.items()]).toEqual([[UNINSTALL], []]);
+    expect([eventsSinceInstall(world), await world.items()]).toEqual([[UNINSTALL], []]);
   });
 
   test("its reinstall by exchange supersedes the delivery", async () => {
@@ -65,7 +65,7 @@ describe.each(RELEASES)("a pending uninstall, and an app function that runs %s",
     await world.shopify.approve(SHOP);
     expect((await open(world, release)).statusCode).toBe(200);
     await world.sweep();
-    expect([told(world), await world.connected()]).toEqual([["app/installed", `${UNINSTALL}!`], true]);
+    expect([eventsSinceInstall(world), await world.connected()]).toEqual([["app/installed", `${UNINSTALL}!`], true]);
   });
 
   test("its job, which finds the token revoked, keeps the time at which the app was last seen installed", async () => {
@@ -79,7 +79,7 @@ describe.each(RELEASES)("a pending uninstall, and an app function that runs %s",
       code: "reauthorization_required",
     });
     await world.shopify.deliver(delivery);
-    expect(told(world)).toEqual([REAUTHORIZE]);
+    expect(eventsSinceInstall(world)).toEqual([REAUTHORIZE]);
   });
 });
 
@@ -93,7 +93,7 @@ test.each(releasesBefore("52d9110"))(
     await world.shopify.sendWebhook(SHOP, UNINSTALL);
     expect([(await open(world, release)).statusCode, world.count("exchange")]).toEqual([200, 1]);
     await world.sweep();
-    expect(told(world)).toEqual(["app/scopes_update", "app/installed", `${UNINSTALL}!`, `${UNINSTALL}!`]);
+    expect(eventsSinceInstall(world)).toEqual(["app/scopes_update", "app/installed", `${UNINSTALL}!`, `${UNINSTALL}!`]);
   },
 );
 

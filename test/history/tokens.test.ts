@@ -2,7 +2,7 @@
 import { authenticated, installedShops } from "shopify-auth-cdk/runtime";
 import { describe, expect, test } from "vitest";
 import { isPage, launch, wrapperApp } from "../support/staff-apps";
-import { DAY, HOUR, installedWorld, MINUTE, SHOP, shopifySays, testWorld, told } from "../support/world";
+import { DAY, eventsSinceInstall, HOUR, installedWorld, MINUTE, SHOP, shopifySays, testWorld } from "../support/world";
 import { RELEASES, released, releasedHandlers } from "./released";
 
 describe.each(RELEASES)("release %s", (release) => {
@@ -23,7 +23,7 @@ describe.each(RELEASES)("release %s", (release) => {
     world.advanceClock(61 * DAY);
     expect([(await world.sweep()).renewed, await world.connected()]).toEqual([1, true]);
     await world.shopify.uninstall(SHOP);
-    expect([told(world), await world.items()]).toEqual([["app/uninstalled"], []]);
+    expect([eventsSinceInstall(world), await world.items()]).toEqual([["app/uninstalled"], []]);
   });
 
   test("a shop that it stored is listed, and its user's token is not", async () => {
@@ -57,7 +57,7 @@ describe.each(RELEASES)("release %s", (release) => {
     world.faults.add({ operation: "refresh" }, shopifySays(400, { error: "invalid_subject_token" }));
     await expect(released("runtime", release).tokenFor(SHOP)).rejects.toThrow();
     world.advanceClock(MINUTE);
-    expect([isPage(await launch(world)), told(world), await world.connected()]).toEqual([true, [], true]);
+    expect([isPage(await launch(world)), eventsSinceInstall(world), await world.connected()]).toEqual([true, [], true]);
   });
 
   test("its refresh keeps what an unanswered check stored", async () => {

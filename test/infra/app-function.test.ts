@@ -10,7 +10,7 @@ import { findLockFile } from "../../infra/lock-file";
 import { ShopifyAuth } from "../../infra/shopify-auth";
 import { ROOT } from "../../scripts/bundle";
 import { scratch, writeFiles } from "../support/cli";
-import { API, bridged, installed, REMIX } from "../support/installed-app";
+import { API, bridgeSource, installedPackages, REMIX } from "../support/installed-app";
 import { newStack, propertiesOf, warningsOf } from "../support/synth";
 
 const APP = `import { DynamoDBClient } from "@aws-sdk/client-dynamodb";
@@ -128,8 +128,13 @@ test.each([
   [/two copies of/, { [REMIX]: "4.2.1", [API]: "15.0.0", [`${REMIX}/node_modules/${API}`]: "12.3.0" }],
   [/remix 2/, { [REMIX]: "2.8.0", [API]: "9.7.0" }],
 ])("libraries that the bridge would refuse get one warning, from either construct: %s", (message, versions) => {
-  const app = { "package.json": "{}", "package-lock.json": "{}", "a.ts": "", "app/shopify.server.ts": bridged(REMIX) };
-  process.chdir(scratch({ ...app, ...installed(versions) }));
+  const app = {
+    "package.json": "{}",
+    "package-lock.json": "{}",
+    "a.ts": "",
+    "app/shopify.server.ts": bridgeSource(REMIX),
+  };
+  process.chdir(scratch({ ...app, ...installedPackages(versions) }));
   onTestFinished(() => process.chdir(ROOT));
   const home = (stack) => new ShopifyAppFunction(stack, "Home", { entry: "a.ts" });
   const auth = (stack, props) => new ShopifyAuth(stack, "Auth", { clientId: "abc", ...props });

@@ -4,7 +4,7 @@ import { Table } from "aws-cdk-lib/aws-dynamodb";
 import { Secret } from "aws-cdk-lib/aws-secretsmanager";
 import { ShopifyAuth } from "shopify-auth-cdk";
 import { expect, test } from "vitest";
-import { bridge, posted, shopName, staff, statusOf } from "../support/bridge";
+import { bridge, postRequest, shopName, staffRequest, thrownStatus } from "../support/bridge";
 import { permissionFor } from "../support/permissions";
 import { ENV, envOf, newStack, ownFunction, propertiesOf } from "../support/synth";
 import { AWS_REFUSES, HOUR, SHOP, testWorld } from "../support/world";
@@ -34,11 +34,11 @@ test("the role allows every call of the bridge from install to erasure, and no o
   const world = await testWorld();
   const { shopify } = world;
   const { authenticate } = bridge(shopifyApp, { hooks: { afterAuth: shopName } });
-  const receive = (delivery) => authenticate.webhook(posted(world, delivery));
+  const receive = (delivery) => authenticate.webhook(postRequest(world, delivery));
   await shopify.approve(SHOP);
   world.faults.reset();
 
-  expect(await shopName(await authenticate.admin(staff(world)))).toBe("Example");
+  expect(await shopName(await authenticate.admin(staffRequest(world)))).toBe("Example");
   world.advanceClock(HOUR);
   expect(await shopName(await receive(shopify.webhook(SHOP, "orders/create")))).toBe("Example");
   await receive(shopify.webhook(SHOP, "app/scopes_update"));
@@ -47,11 +47,11 @@ test("the role allows every call of the bridge from install to erasure, and no o
   await shopify.uninstall(SHOP, { webhook: false });
   const redact = shopify.webhook(SHOP, "shop/redact", { payload: { pad: "x".repeat(2_000_000) } });
   const restoreShopify = world.faults.add({ service: "shopify" }, { status: 503 });
-  expect(await statusOf(receive(redact))).toBe(503);
+  expect(await thrownStatus(receive(redact))).toBe(503);
   restoreShopify();
   world.advanceClock(HOUR);
   world.faults.add({ service: "events" }, AWS_REFUSES, 1);
-  expect(await statusOf(receive(redact))).toBe(503);
+  expect(await thrownStatus(receive(redact))).toBe(503);
   expect(await receive(redact)).toMatchObject({ topic: "SHOP_REDACT" });
 
   const made = world.faults.calls().filter(({ service }) => service !== "shopify");

@@ -6,7 +6,7 @@ import { useChromium } from "../support/chromium";
 import { userProject } from "../support/user-project";
 
 const project = userProject();
-const visit = useChromium();
+const openTab = useChromium();
 
 beforeAll(async () => {
   project.copy("examples/hono");
@@ -29,7 +29,7 @@ test("its stack ships the assets with the app, and lets only the nightly job sca
 
 test("under `npm run dev`, a merchant installs it and saves the form in the admin's frame", async () => {
   const dev = await project.dev("npm", "run", "dev");
-  const { page, app, click, shoot } = await visit(dev.simulator);
+  const { page, app, click, screenshot } = await openTab(dev.simulator);
   await click("Install");
   await click("Approve");
   await dev.printed(/installed\.ts on app\/installed .* ok/);
@@ -39,7 +39,7 @@ test("under `npm run dev`, a merchant installs it and saves the form in the admi
   await notice.fill("Orders ship on Monday");
   await click("Save", app);
   await app.getByText("Saved.").waitFor();
-  await shoot("hono");
+  await screenshot("hono");
   await page.reload();
   expect(await notice.inputValue()).toBe("Orders ship on Monday");
 });

@@ -7,13 +7,13 @@ import { beforeAll, expect, onTestFailed, onTestFinished, test } from "vitest";
 import { Browser } from "../../dev/browser";
 import { ROOT } from "../../scripts/bundle";
 import { useChromium } from "../support/chromium";
-import { deployedWorld, merchantJourney } from "../support/journey";
+import { deployedWorld, installUseAndUninstall } from "../support/journey";
 import { userProject } from "../support/user-project";
 import { freePort, until } from "../support/wait";
 import { SHOP, testWorld } from "../support/world";
 
 const project = userProject("product-maker");
-const visit = useChromium();
+const openTab = useChromium();
 
 beforeAll(async () => {
   project.copy("examples/react-router");
@@ -60,10 +60,10 @@ test("its production bundle takes a merchant from install to uninstall, and a re
   onTestFinished(() => project.write(versionFile, version));
   await project.run("npx", "cdk", "synth", "--quiet", "--no-notices");
   const world = await deployedWorld(project.folder);
-  const browser = await visit(world.shopify.url);
+  const browser = await openTab(world.shopify.url);
   const meanwhile = async () =>
     expect(await browser.frame().evaluate("getComputedStyle(document.body).margin")).toBe("32px");
-  await merchantJourney(browser, { name: "bundle", act: adding(browser), meanwhile });
+  await installUseAndUninstall(browser, { name: "bundle", act: adding(browser), meanwhile });
   // One refresh is for the expired token. The uninstall tries the current refresh token and the one before.
   expect([
     world.count("exchange"),
@@ -76,7 +76,7 @@ test("its production bundle takes a merchant from install to uninstall, and a re
   const recover = world.faults.add({ operation: "exchange" }, { status: 503 });
   await browser.page.goto(world.shopify.adminUrl(SHOP));
   await browser.app.getByRole("heading", { name: "The app is not available right now" }).waitFor();
-  await browser.shoot("bundle-refusal");
+  await browser.screenshot("bundle-refusal");
   recover();
   await browser.click("Try again", browser.app);
   await browser.click("Approve");
@@ -86,14 +86,14 @@ test("its production bundle takes a merchant from install to uninstall, and a re
 test("so does `npm run dev`, where an edit is hot-reloaded", async () => {
   const { simulator, printed, output } = await project.dev("npm", "run", "dev");
   onTestFailed(() => console.log(output()));
-  const browser = await visit(simulator);
+  const browser = await openTab(simulator);
   async function meanwhile() {
     await browser.frame().evaluate("window.sameDocument = true");
     project.write("app/routes/home.tsx", project.read("app/routes/home.tsx").replace("Your products", "Edited"));
     await browser.app.getByText("Edited").waitFor();
     expect(await browser.frame().evaluate("window.sameDocument")).toBe(true);
   }
-  await merchantJourney(browser, { name: "dev", act: adding(browser), meanwhile });
+  await installUseAndUninstall(browser, { name: "dev", act: adding(browser), meanwhile });
   await printed(/Goodbye, demo-shop/);
   expect(output().match(/Welcome, demo-shop/g)).toHaveLength(1);
 });

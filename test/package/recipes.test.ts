@@ -9,7 +9,7 @@ import { userProject } from "../support/user-project";
 import { until } from "../support/wait";
 
 const project = userProject();
-const visit = useChromium();
+const openTab = useChromium();
 
 function section(page, heading) {
   const text = readFileSync(join(ROOT, "docs", page), "utf8")
@@ -31,7 +31,7 @@ beforeAll(async () => {
 });
 
 async function install(url) {
-  const tab = await visit(url);
+  const tab = await openTab(url);
   await tab.click("Install");
   await tab.click("Approve");
   return tab;

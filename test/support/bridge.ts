@@ -20,19 +20,19 @@ export const bridge = (shopifyApp, options = {}) =>
   withShopifyAuth(shopifyApp, { apiVersion: "2026-10", distribution: "app_store", logger: { level: 0 }, ...options });
 
 /** A fetch from the app's frame. */
-export const staff = (world, options = {}, shop = SHOP) => world.request(world.event(shop, "/app", options));
+export const staffRequest = (world, options = {}, shop = SHOP) => world.request(world.event(shop, "/app", options));
 
-export const posted = (world, { headers, body }) =>
+export const postRequest = (world, { headers, body }) =>
   new Request(`${world.appUrl}/webhooks/own`, { method: "POST", headers, body });
 
 /** The Response that a call throws. */
-export const thrown = (call) =>
+export const thrownResponse = (call) =>
   call.then(
     () => expect.fail("Nothing was thrown."),
     (error) => (error instanceof Response ? error : Promise.reject(error)),
   );
 
-export const statusOf = async (call) => (await thrown(call)).status;
+export const thrownStatus = async (call) => (await thrownResponse(call)).status;
 
 export const shopName = async ({ admin }) => (await (await admin.graphql("{ shop { name } }")).json()).data.shop.name;
 
@@ -40,9 +40,10 @@ export const shopName = async ({ admin }) => (await (await admin.graphql("{ shop
 export async function expectRefused(world, shopify, message) {
   const { authenticate, unauthenticated } = shopify;
   for (const call of [
-    () => authenticate.admin(staff(world)),
-    () => authenticate.webhook(posted(world, world.shopify.webhook(SHOP, "app/uninstalled"))),
-    () => authenticate.flow(posted(world, world.shopify.signedPost(SHOP, world.shopify.flowAction(SHOP, "greet")))),
+    () => authenticate.admin(staffRequest(world)),
+    () => authenticate.webhook(postRequest(world, world.shopify.webhook(SHOP, "app/uninstalled"))),
+    () =>
+      authenticate.flow(postRequest(world, world.shopify.signedPost(SHOP, world.shopify.flowAction(SHOP, "greet")))),
     () => authenticate.public.appProxy(new Request(`${world.appUrl}/proxy?${world.shopify.proxyQuery(SHOP)}`)),
     () => unauthenticated.admin(SHOP),
     () => unauthenticated.storefront(SHOP),

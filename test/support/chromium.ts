@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { chromium } from "playwright-core";
 import { afterAll, beforeAll, onTestFinished } from "vitest";
 
-/** Starts one Chromium for a test file. Gives `visit(url)`, which opens a page that closes with the test. */
+/** Starts one Chromium for a test file. Gives `openTab(url)`, which opens a page that closes with the test. */
 export function useChromium() {
   let browser: Awaited<ReturnType<typeof chromium.launch>>;
 
@@ -20,7 +20,7 @@ export function useChromium() {
   });
   afterAll(() => browser.close());
 
-  return async function visit(url) {
+  return async function openTab(url) {
     const context = await browser.newContext({
       // Shopify's library answers 410 to a browser that says it is headless.
       userAgent:
@@ -42,7 +42,7 @@ export function useChromium() {
           .or(where.getByRole("link", { name, exact: true }))
           .click(),
       /** With SCREENSHOTS set to a folder, each step leaves a picture there. */
-      shoot: (name) =>
+      screenshot: (name) =>
         process.env.SCREENSHOTS && page.screenshot({ path: join(process.env.SCREENSHOTS, `${name}.png`) }),
     };
   };

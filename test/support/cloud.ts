@@ -3,7 +3,7 @@ import { json, serve } from "../../dev/server";
 import { defaultStack } from "./synth";
 
 /** Stands in for CloudFormation and Lambda, with the outputs that the construct really has. The stack is "Prod". */
-export async function cloud(world, paths = ["/Auth"]) {
+export async function serveStackOutputs(world, paths = ["/Auth"]) {
   const Description = defaultStack().auth.node.findChild("RefreshFunction").description;
   const outputs = paths.map(
     (path) =>

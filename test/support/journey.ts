@@ -7,7 +7,10 @@ import { until } from "./wait";
 import { testWorld } from "./world";
 
 /** A merchant installs a React Router app, runs its action before and after the token has expired, and uninstalls. */
-export async function merchantJourney({ page, frame, click, shoot }, { name, act, meanwhile = async () => {} }) {
+export async function installUseAndUninstall(
+  { page, frame, click, screenshot },
+  { name, act, meanwhile = async () => {} },
+) {
   // Until React has taken the page over, its buttons do nothing.
   const hydrated = () =>
     until(
@@ -21,7 +24,7 @@ export async function merchantJourney({ page, frame, click, shoot }, { name, act
   await click("Approve");
   await hydrated();
   await act(1);
-  await shoot(`${name}-action`);
+  await screenshot(`${name}-action`);
 
   await click("Expire the token");
   await page
@@ -31,11 +34,11 @@ export async function merchantJourney({ page, frame, click, shoot }, { name, act
   await hydrated();
   await act(2);
   await meanwhile();
-  await shoot(`${name}-renewed`);
+  await screenshot(`${name}-renewed`);
 
   await click("Uninstall");
   await page.getByText("app/uninstalled got 200").waitFor();
-  await shoot(`${name}-uninstalled`);
+  await screenshot(`${name}-uninstalled`);
 }
 
 /** A world whose `home` is the bundle that `cdk synth` made in a project, in a process of its own. */

@@ -12,7 +12,7 @@ export function loseRefreshToken(world, shop = SHOP) {
 }
 
 /** A world in which SHOP has just got an application-only token, with no calls recorded yet. */
-export async function onTheKey(options = {}) {
+export async function worldWithAppOnlyToken(options = {}) {
   const world = loseRefreshToken(await keyWorld(options));
   expect(await world.connected()).toBe(true);
   world.faults.reset();

@@ -21,11 +21,11 @@ const LONGEST_BACK_OFF = MINUTE;
 /** The world's home has to be one of `STAFF_APPS`. The app's other functions take turns to run each of `runtimes`. */
 export function model(world, shop, { runtimes = [runtime] } = {}) {
   const { shopify } = world;
-  const real = shopify.shop(shop);
+  const simulated = shopify.shop(shop);
   const sent = [];
   const unanswered = new Set();
-  /** `live`: the merchant has the app, and has opened it. `told`: a delivery that names the shop says that it left. */
-  let [live, told, outage, refusal, turn] = [false, false, undefined, undefined, 0];
+  /** `isInUse`: the merchant has the app, and has opened it. `uninstallNamesShop`: a delivery that names the shop says that it left. */
+  let [isInUse, uninstallNamesShop, outage, refusal, turn] = [false, false, undefined, undefined, 0];
   /** When a page was served although Shopify said nothing about the stored token, which may be an earlier install's. */
   let servedUncheckedAt: number | undefined;
   let [isKmsDown, runningOperations] = [false, 0];
@@ -36,13 +36,15 @@ export function model(world, shop, { runtimes = [runtime] } = {}) {
   addFailures();
 
   const next = (list) => list[turn++ % list.length];
-  const answers = () => !outage && real.state === "open";
+  const shopifyAnswers = () => !outage && simulated.state === "open";
   /** What an app that drops repeats and superseded events was told last. */
-  function lastWord() {
-    const heeded = world.events.filter(
+  function lastEventType() {
+    const effective = world.events.filter(
       ({ detail, "detail-type": type }) => detail.shop === shop && !detail.superseded && !type.includes("reauth"),
     );
-    const last = heeded.findLast(({ detail }, at) => heeded.findIndex((one) => one.detail.id === detail.id) === at);
+    const last = effective.findLast(
+      ({ detail }, at) => effective.findIndex((one) => one.detail.id === detail.id) === at,
+    );
     // An import publishes nothing.
     return last?.["detail-type"] ?? "app/installed";
   }
@@ -55,33 +57,33 @@ export function model(world, shop, { runtimes = [runtime] } = {}) {
     sent.push({ topic, delivery, payload, at: Date.now() });
     unanswered.add(delivery);
   }
-  async function leave(named) {
-    if (!real.install) return;
+  async function uninstall(named) {
+    if (!simulated.install) return;
     await shopify.uninstall(shop, { webhook: false });
-    [live, told] = [false, named];
+    [isInUse, uninstallNamesShop] = [false, named];
     send("app/uninstalled", named);
   }
   /** A merchant who is shown an error tries again. Nobody installs while Shopify fails, or in a shop that is away. */
-  async function arrive(open) {
-    if (!answers()) return;
+  async function approveAndOpen(open) {
+    if (!shopifyAnswers()) return;
     await shopify.approve(shop);
-    const { install } = real;
-    told = false;
+    const { install } = simulated;
+    uninstallNamesShop = false;
     const opened = await open();
     // The merchant may have left while the request was stalled.
-    if (real.install !== install) return;
-    [live, servedUncheckedAt] = [opened, undefined];
-    return live;
+    if (simulated.install !== install) return;
+    [isInUse, servedUncheckedAt] = [opened, undefined];
+    return isInUse;
   }
   const openPage = async () => isPage(await launch(world, "/", shop));
   /** Shopify stops answering between the merchant's approval and the launch. An error page leaves them outside. */
-  async function arriveUnchecked(duringFailure) {
-    if (!answers()) return;
+  async function approveAndOpenUnchecked(duringFailure) {
+    if (!shopifyAnswers()) return;
     await shopify.approve(shop);
-    told = false;
+    uninstallNamesShop = false;
     const at = Date.now();
-    if (!(await duringFailure(openPage)) || live) return;
-    [live, servedUncheckedAt] = [true, at];
+    if (!(await duringFailure(openPage)) || isInUse) return;
+    [isInUse, servedUncheckedAt] = [true, at];
   }
   async function slowly(work) {
     let lastArrival = 0;
@@ -105,28 +107,28 @@ export function model(world, shop, { runtimes = [runtime] } = {}) {
     return world.sweep().catch(() => {});
   };
   const setState = (state) => () => {
-    real.state = state;
+    simulated.state = state;
   };
 
   const operations = {
     install: () =>
-      arrive(async () =>
+      approveAndOpen(async () =>
         (await world.browser().approve(`${world.appUrl}/install?shop=${shop}`)).url.includes("/apps/"),
       ),
-    "open a page": () => arrive(openPage),
-    "open a page as an outage begins": () => arriveUnchecked((open) => startOutage() ?? open()),
-    "open a page while Shopify is slow": () => arriveUnchecked(slowly),
+    "open a page": () => approveAndOpen(openPage),
+    "open a page as an outage begins": () => approveAndOpenUnchecked((open) => startOutage() ?? open()),
+    "open a page while Shopify is slow": () => approveAndOpenUnchecked(slowly),
     // A tab can outlive the install. If its check gets no answer, only the redact deletes the shop.
     "reload an open tab": async () => {
-      told &&= answers() && !refusal;
+      uninstallNamesShop &&= shopifyAnswers() && !refusal;
       await openPage();
     },
     "fetch from an open tab": async () => {
-      told &&= answers() && !refusal;
+      uninstallNamesShop &&= shopifyAnswers() && !refusal;
       await fetchFromPage(world, "/", {}, shop);
     },
     "call the app's API": () =>
-      arrive(async () => {
+      approveAndOpen(async () => {
         const app = next(runtimes).authenticated(async ({ admin }) => {
           await admin.graphql("{ shop { name } }");
           return { statusCode: 200 };
@@ -139,11 +141,11 @@ export function model(world, shop, { runtimes = [runtime] } = {}) {
         .tokenFor(shop)
         .catch(() => {});
     },
-    uninstall: () => leave(true),
-    "uninstall with no name": () => leave(false),
+    uninstall: () => uninstall(true),
+    "uninstall with no name": () => uninstall(false),
     // For a live shop, this follows an earlier uninstall or is a replay.
     redact: () => {
-      told ||= !real.install;
+      uninstallNamesShop ||= !simulated.install;
       send("shop/redact");
     },
     "replay an uninstall": () => send("app/uninstalled"),
@@ -154,7 +156,7 @@ export function model(world, shop, { runtimes = [runtime] } = {}) {
       refusal = next(UNKNOWN_REFUSALS);
     },
     recover: () => {
-      [outage, refusal, isKmsDown, real.state] = [undefined, undefined, false, "open"];
+      [outage, refusal, isKmsDown, simulated.state] = [undefined, undefined, false, "open"];
     },
     deliver: () => deliver([...unanswered].reverse()),
     "deliver while Shopify is slow": () => slowly(() => deliver([...unanswered].slice(-1))),
@@ -165,14 +167,14 @@ export function model(world, shop, { runtimes = [runtime] } = {}) {
   };
   if (world.appKey) {
     operations["lose the refresh token"] = () => {
-      if (real.install) shopify.issueTokens(shop, "expiring");
+      if (simulated.install) shopify.issueTokens(shop, "expiring");
       return operations["run a job"]();
     };
     operations["reinstall and never open the app"] = async () => {
-      if (!answers() || real.install) return;
+      if (!shopifyAnswers() || simulated.install) return;
       await shopify.approve(shop);
       // During a stall, Shopify may already have refused the key to the function that is about to delete the shop.
-      [live, told] = [runningOperations === 1 && (await world.item(shop))?.grant !== undefined, false];
+      [isInUse, uninstallNamesShop] = [runningOperations === 1 && (await world.item(shop))?.grant !== undefined, false];
       servedUncheckedAt = undefined;
     };
     operations["KMS is down"] = () => {
@@ -184,25 +186,30 @@ export function model(world, shop, { runtimes = [runtime] } = {}) {
   operations["import a non-expiring token"] = async () => {
     await importNonExpiring(world, shop);
     addFailures();
-    live = true;
+    isInUse = true;
   };
   operations["refuse non-expiring tokens"] = () => {
     shopify.behaviour.refuseNonExpiringTokens = true;
   };
 
   /** The docs name these cases. In any other, a live shop must not be erased. */
-  function mayBeErased({ wasAway, wasSilent }) {
+  function mayBeErased({ wasUnavailable, hadNoAnswer }) {
     const waitedADay =
-      (wasSilent || !answers() || refusal || isKmsDown) && sent.some(({ at }) => Date.now() - at >= DAY);
+      (hadNoAnswer || !shopifyAnswers() || refusal || isKmsDown) && sent.some(({ at }) => Date.now() - at >= DAY);
     // The app key tells a reinstall from an uninstall by itself.
     const notHeldUpByLaunch =
       !world.appKey && sent.some(({ topic, at }) => topic === "shop/redact" || at >= servedUncheckedAt);
-    return Boolean(wasAway || real.state !== "open" || waitedADay || (servedUncheckedAt && notHeldUpByLaunch));
+    return Boolean(
+      wasUnavailable || simulated.state !== "open" || waitedADay || (servedUncheckedAt && notHeldUpByLaunch),
+    );
   }
 
   /** Runs an operation, and checks that it erased no live shop while Shopify answered. */
   async function run(operation, { disturbance = undefined, step = -1, meanwhile = "sweep" } = {}) {
-    const before = { wasAway: real.state !== "open", wasSilent: !answers() || refusal || isKmsDown };
+    const before = {
+      wasUnavailable: simulated.state !== "open",
+      hadNoAnswer: !shopifyAnswers() || refusal || isKmsDown,
+    };
     const plan = { disturbance, step, meanwhile: () => run(meanwhile) };
     const at = Date.now();
     runningOperations++;
@@ -217,10 +224,10 @@ export function model(world, shop, { runtimes = [runtime] } = {}) {
     }
     const item = await world.item(shop);
     // Its app/installed may only be pending.
-    const announcing = item?.events.some(({ type }) => type === "app/installed");
-    if (live && !announcing && (!item?.grant || /uninstalled|redact/.test(lastWord()))) {
+    const isInstallEventPending = item?.events.some(({ type }) => type === "app/installed");
+    if (isInUse && !isInstallEventPending && (!item?.grant || /uninstalled|redact/.test(lastEventType()))) {
       expect({ operation, erasedWithCause: mayBeErased(before) }).toEqual({ operation, erasedWithCause: true });
-      live = false;
+      isInUse = false;
     }
     return reached;
   }
@@ -229,7 +236,7 @@ export function model(world, shop, { runtimes = [runtime] } = {}) {
   async function check() {
     await world.faults.deliverLate();
     // Shopify's redact follows an uninstall by 48 hours. It is needed only where no delivery named the shop.
-    if (!real.install && !told) operations.redact();
+    if (!simulated.install && !uninstallNamesShop) operations.redact();
     await run("deliver");
     expect([...unanswered]).toEqual([]);
     for (const operation of ["sweep in two hours", "sweep in a day", "sweep in a day"]) await run(operation);
@@ -245,15 +252,16 @@ export function model(world, shop, { runtimes = [runtime] } = {}) {
     await run("recover");
     world.advanceClock(LONGEST_BACK_OFF);
     // With no app key, only the merchant's own request can replace these two kinds of token.
-    if (live && !world.appKey && (servedUncheckedAt || shopify.behaviour.refuseNonExpiringTokens))
+    if (isInUse && !world.appKey && (servedUncheckedAt || shopify.behaviour.refuseNonExpiringTokens))
       await run("open a page");
     // The job finds a revoked token by its 401, and the sweep publishes what that leads to.
-    if (live && world.appKey) {
+    if (isInUse && world.appKey) {
       await (await runtime.adminFor(shop)).graphql("{ shop { name } }");
       await world.sweep();
     }
-    if (live) expect([kept, lastWord(), await world.connected(shop)]).toEqual([["offline"], "app/installed", true]);
-    if (!real.install) expect([kept, lastWord()]).toEqual([[], expect.stringMatching(/uninstalled|redact/)]);
+    if (isInUse)
+      expect([kept, lastEventType(), await world.connected(shop)]).toEqual([["offline"], "app/installed", true]);
+    if (!simulated.install) expect([kept, lastEventType()]).toEqual([[], expect.stringMatching(/uninstalled|redact/)]);
   }
   return { run, check, names };
 }

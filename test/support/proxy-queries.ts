@@ -4,7 +4,7 @@ import { HOUR } from "./world";
  * Proxy queries that were signed an hour ago, with the same signed text cut anew so that its `timestamp` is now.
  * It advances the world's clock.
  */
-export function recutQueries(world, shop) {
+export function forgedTimestampQueries(world, shop) {
   const later = String(Math.floor((Date.now() + HOUR) / 1000));
   const recut = (sent, cut) => {
     const query = world.shopify.proxyQuery(shop, sent);
@@ -23,7 +23,7 @@ export function recutQueries(world, shop) {
   return queries;
 }
 
-export const HONEST_TIMESTAMPS = [
+export const TIMESTAMP_LIKE_PARAMS = [
   { cart_timestamp: "1600000000" },
   { end_timestamp: "1600000900", size: "M", start_timestamp: "1600000000" },
   { updated_timestamp: "1600000000" },

@@ -12,7 +12,7 @@ export function appFolder(files = {}) {
 }
 
 /** Starts `shopify-auth dev`, and waits until it listens. */
-export async function runner(env = {}, { args = [], cwd = undefined } = {}) {
+export async function startDev(env = {}, { args = [], cwd = undefined } = {}) {
   const run = startCli(["dev", ...args], { env: { PORT: "0", ...env }, cwd });
   const printed = (pattern) =>
     until(

@@ -45,7 +45,7 @@ export async function testWorld(options: WorldOptions = {}) {
         typeof value === "string" ? value : JSON.stringify(value),
       ),
     /** The stack comes to require these scopes, and the app's released version declares them. */
-    releaseScopes(...scopes) {
+    deployScopes(...scopes) {
       process.env.SCOPES = scopes.join(",");
       world.shopify.app.scopes = scopes;
     },
@@ -61,7 +61,7 @@ export async function testWorld(options: WorldOptions = {}) {
       return (await browser.request(edit(location), { method: "POST", body })).location;
     },
     /** The same URL with some parameters changed, signed anew. */
-    resign(url, changes = {}, secret = undefined) {
+    signAgain(url, changes = {}, secret = undefined) {
       const { hmac: _, timestamp: __, ...params } = Object.fromEntries(new URL(url).searchParams);
       const kept = Object.entries({ ...params, ...changes }).filter(([, value]) => value !== undefined);
       return `${url.split("?")[0]}?${world.shopify.signQuery(Object.fromEntries(kept), secret)}`;
@@ -78,5 +78,5 @@ export async function installedWorld(options: WorldOptions = {}) {
 }
 
 /** The events since the first install, with "!" on a superseded one. */
-export const told = (world) =>
+export const eventsSinceInstall = (world) =>
   world.events.slice(1).map((event) => event["detail-type"] + (event.detail.superseded ? "!" : ""));

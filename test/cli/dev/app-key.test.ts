@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
 import { cli, scratch } from "../../support/cli";
-import { runner } from "../../support/runner";
+import { startDev } from "../../support/runner";
 import { SHOP, testWorld } from "../../support/world";
 
 const SERVER = `require("node:http").createServer((_, response) => response.end(JSON.stringify(process.env))).listen(process.env.PORT, "localhost");`;
@@ -8,7 +8,7 @@ const envOfApp = async (dev) => JSON.parse(await dev.text());
 
 test("the key reaches the app's command and --local commands, and --keep keeps it", async () => {
   const [cwd, env] = [scratch({ "server.cjs": SERVER, "shopify.app.toml": "" }), { HOME: scratch() }];
-  const start = () => runner(env, { cwd, args: ["--app-key", "--keep", "--", "node", "server.cjs"] });
+  const start = () => startDev(env, { cwd, args: ["--app-key", "--keep", "--", "node", "server.cjs"] });
   const local = async ({ url }, ...args) =>
     (await cli([...args, "--local", "--port", new URL(url).port, "--json"], { cwd })).json();
 
@@ -36,7 +36,7 @@ test("with no simulator the flag is not used, and neither is a deployed key that
   const env = { SHOPIFY_API_KEY: "id", SHOPIFY_API_SECRET: "secret", SHOPIFY_ENDPOINT_URL: shopify.url };
   const dotEnv = "SHOPIFY_AUTH_APP_KEY_ARN=arn:aws:kms:us-east-1:111111111111:key/1234";
   const cwd = scratch({ "server.cjs": SERVER, ".env": dotEnv });
-  const dev = await runner(env, { cwd, args: ["--app-key", "--", "node", "server.cjs"] });
+  const dev = await startDev(env, { cwd, args: ["--app-key", "--", "node", "server.cjs"] });
   await dev.printed(/--app-key is not used/);
   expect((await envOfApp(dev)).SHOPIFY_AUTH_APP_KEY_ARN).toBe("");
 }, 120_000);

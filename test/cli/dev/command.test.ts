@@ -5,7 +5,7 @@ import { expect, test } from "vitest";
 import WebSocket from "ws";
 import { ROOT } from "../../../scripts/bundle";
 import { cli, scratch } from "../../support/cli";
-import { runner } from "../../support/runner";
+import { startDev } from "../../support/runner";
 import { until } from "../../support/wait";
 
 const SERVER = `
@@ -30,7 +30,7 @@ setTimeout(() => server.listen(process.env.PORT, "localhost"), 300);`;
 
 /** Through a shell that stays, as `npx` does, so that the server is a grandchild. */
 const serve = (env = {}, files = {}, flags = []) =>
-  runner(env, {
+  startDev(env, {
     cwd: scratch({ "server.cjs": SERVER, ...files }),
     args: [...flags, "--", "sh", "-c", 'node server.cjs "$@"; exit $?', "sh", "--help", "--json"],
   });
@@ -114,7 +114,7 @@ test.each([
 });
 
 test("a command that does not listen on PORT is told so", async () => {
-  const { url, printed } = await runner({}, { args: ["--", "node", "-e", "setInterval(() => {}, 1000)"] });
+  const { url, printed } = await startDev({}, { args: ["--", "node", "-e", "setInterval(() => {}, 1000)"] });
   const [, port] = await printed(/has to listen on PORT, which is (\d+)/);
   const response = await fetch(url);
   expect([response.status, await response.text()]).toEqual([

@@ -3,12 +3,12 @@ import { join } from "node:path";
 import { expect, onTestFinished, test } from "vitest";
 import { serve } from "../../../dev/server";
 import { cli, scratch } from "../../support/cli";
-import { runner } from "../../support/runner";
+import { startDev } from "../../support/runner";
 import { freePort } from "../../support/wait";
 import { SHOP, testWorld } from "../../support/world";
 
 async function keeping(env, cwd) {
-  const dev = await runner(env, { cwd, args: ["--keep"] });
+  const dev = await startDev(env, { cwd, args: ["--keep"] });
   const [, store] = await dev.printed(/kept in (.+)\nTo clear them, stop this run and delete that folder/);
   return { ...dev, store };
 }

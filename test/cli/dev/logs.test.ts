@@ -2,7 +2,7 @@ import { createHmac } from "node:crypto";
 import { expect, test } from "vitest";
 import { SIMULATED } from "../../../dev/start-simulator";
 import { scratch } from "../../support/cli";
-import { appFolder, runner } from "../../support/runner";
+import { appFolder, startDev } from "../../support/runner";
 import { SHOP } from "../../support/world";
 
 const APP = `import { authenticated } from "shopify-auth-cdk/runtime";
@@ -14,7 +14,7 @@ export const handler = authenticated(async ({ admin }) => {
 test.each([[[]], [["--home", "app.ts"]]])(
   "dev %j prints one line for each request, event and refresh",
   async (args) => {
-    const { run, url, install, asOwner, token, printed } = await runner(
+    const { run, url, install, asOwner, token, printed } = await startDev(
       {},
       { args, cwd: appFolder({ "app.ts": APP }) },
     );
@@ -50,7 +50,7 @@ test.each([[[]], [["--home", "app.ts"]]])(
 
 test("a handler's own 500 is not called ok", async () => {
   const cwd = appFolder({ "app.ts": APP.replace("200", "500") });
-  const { install, asOwner, printed } = await runner({}, { args: ["--home", "app.ts"], cwd });
+  const { install, asOwner, printed } = await startDev({}, { args: ["--home", "app.ts"], cwd });
   await install();
   await asOwner("/");
   expect((await printed(/GET \/ 500.*\n/))[0]).toContain(`${SHOP}  failed`);
@@ -58,7 +58,7 @@ test("a handler's own 500 is not called ok", async () => {
 
 test("with --json every line is JSON: the URLs, events, the functions' logs and metrics", async () => {
   const cwd = appFolder({ "app.ts": APP });
-  const { run, url, simulator, install, asOwner, printed } = await runner(
+  const { run, url, simulator, install, asOwner, printed } = await startDev(
     {},
     { args: ["--json", "--home", "app.ts"], cwd },
   );
@@ -84,13 +84,13 @@ test.each([
   [{ HOST: "0.0.0.0", APP_URL: "http://another-tool.test" }, "https://file.example.test"],
 ])("with %j the public URL is %s", async (env, appUrl) => {
   const cwd = scratch({ ".env": "SHOPIFY_APP_URL=https://file.example.test" });
-  const { url, browser } = await runner(env, { cwd });
+  const { url, browser } = await startDev(env, { cwd });
   const { location } = await browser.request(`${url}/install?shop=example`);
   expect(new URL(location).searchParams.get("redirect_uri")).toBe(`${appUrl}/callback`);
 });
 
 test("Shopify CLI's sample webhooks get 200 and uninstall nothing, but a wrong signature is still refused", async () => {
-  const { run, url, install, token, printed } = await runner();
+  const { run, url, install, token, printed } = await startDev();
   await install();
   async function send(shop, named, { secret = SIMULATED.secret, headers = {} } = {}) {
     const body = JSON.stringify({ myshopify_domain: named }, null, 2);

@@ -4,7 +4,7 @@ import { join } from "node:path";
 import { expect, test } from "vitest";
 import { ROOT } from "../../../scripts/bundle";
 import { cli, scratch } from "../../support/cli";
-import { runner } from "../../support/runner";
+import { startDev } from "../../support/runner";
 
 function project(files) {
   const cwd = scratch(files);
@@ -40,7 +40,7 @@ test("the project's .env reaches the app, the environment overrides it, and AWS 
     ["--home", "app.ts"],
     ["--", "node", "server.cjs"],
   ]) {
-    const dev = await runner({ OVERRIDDEN: "from-environment" }, { cwd, args: ["--on", "*=on.ts", ...args] });
+    const dev = await startDev({ OVERRIDDEN: "from-environment" }, { cwd, args: ["--on", "*=on.ts", ...args] });
     const env = JSON.parse(await dev.text());
     expect(env).toMatchObject({
       GREETING: "Hello there",
@@ -71,7 +71,7 @@ test("a command's own loader still applies .env.local and references, but cannot
     ".env.local": "REPLACED=b\nSET=b\nTOKEN=b",
     "server.cjs": `require("node:http").createServer((_, response) => response.end(JSON.stringify(process.env))).listen(process.env.PORT);`,
   });
-  const dev = await runner({ SET: "outside" }, { cwd, args: ["--", "node", "server.cjs"] });
+  const dev = await startDev({ SET: "outside" }, { cwd, args: ["--", "node", "server.cjs"] });
   const { PLAIN, REPLACED, SET, REFERS, TOKEN } = JSON.parse(await dev.text());
   expect({ PLAIN, REPLACED, SET, REFERS, TOKEN }).toEqual({ PLAIN: "a", SET: "outside", TOKEN: "" });
 });
@@ -84,7 +84,7 @@ test("a client of a service that has no stand-in stays on this machine, and is t
         return new LambdaClient().send(new ListFunctionsCommand()).catch((error) => error.message);
       };`,
   });
-  expect(await (await runner({}, { cwd, args: ["--home", "app.ts"] })).text()).toContain(
+  expect(await (await startDev({}, { cwd, args: ["--home", "app.ts"] })).text()).toContain(
     'no stand-in for the AWS service \\"lambda\\"',
   );
 });
@@ -113,7 +113,7 @@ const TABLE = {
 test("--setup creates the app's table before the app loads, and --keep keeps it", async () => {
   const [cwd, env] = [project(TABLE), { HOME: scratch(), PORT: "0" }];
   const args = ["--keep", "--home", "app.ts"];
-  const first = await runner(env, { cwd, args: [...args, "--setup", "setup.ts"] });
+  const first = await startDev(env, { cwd, args: [...args, "--setup", "setup.ts"] });
   expect([await first.text(), first.run.stderr]).toEqual(["1", ""]);
   await first.stop();
 
@@ -121,7 +121,7 @@ test("--setup creates the app's table before the app loads, and --keep keeps it"
     code: 1,
     stderr: expect.stringContaining("let it ignore a table that exists already"),
   });
-  expect(await (await runner(env, { cwd, args })).text()).toBe("2");
+  expect(await (await startDev(env, { cwd, args })).text()).toBe("2");
 });
 
 test.each([

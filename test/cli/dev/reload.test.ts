@@ -1,11 +1,11 @@
 import { expect, test } from "vitest";
 import { cli, writeFiles } from "../../support/cli";
-import { appFolder, runner } from "../../support/runner";
+import { appFolder, startDev } from "../../support/runner";
 import { SHOP } from "../../support/world";
 
 async function project(files, args = ["--home", "app.ts"]) {
   const cwd = appFolder(files);
-  return { ...(await runner({}, { cwd, args })), cwd, save: (changed) => writeFiles(cwd, changed) };
+  return { ...(await startDev({}, { cwd, args })), cwd, save: (changed) => writeFiles(cwd, changed) };
 }
 
 const answering = (expression) =>
@@ -167,7 +167,7 @@ test("a file with no handler is refused at the start", async () => {
 });
 
 test("without the simulator, stubs are said to be unused", async () => {
-  const { run, printed } = await runner(
+  const { run, printed } = await startDev(
     { SHOPIFY_API_KEY: "id", SHOPIFY_API_SECRET: "x" },
     { args: ["--stubs", "stubs.ts"] },
   );

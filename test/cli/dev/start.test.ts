@@ -1,7 +1,7 @@
 // What `dev` finds and says as it starts.
 import { expect, test } from "vitest";
 import { cli } from "../../support/cli";
-import { appFolder, runner } from "../../support/runner";
+import { appFolder, startDev } from "../../support/runner";
 
 const SDL = "type Query { cups: Int }";
 const CODEGEN = "app/types/admin-2026-10.schema.json";
@@ -9,7 +9,7 @@ const APP = `import { authenticated } from "shopify-auth-cdk/runtime";
 export const handler = authenticated(async ({ admin }) => (await admin.graphql("query Cups { cups }")).data);`;
 
 async function start(files, args = [], env = {}) {
-  const dev = await runner(env, { cwd: appFolder({ "app.ts": APP, ...files }), args: ["--home", "app.ts", ...args] });
+  const dev = await startDev(env, { cwd: appFolder({ "app.ts": APP, ...files }), args: ["--home", "app.ts", ...args] });
   await dev.install();
   return { ...dev, answer: await (await dev.asOwner("/")).text() };
 }
@@ -52,7 +52,7 @@ test("an --on topic that nothing subscribes to gets a warning", async () => {
 
 test("a .env that chooses real Shopify is named, and blank variables bring the simulator back", async () => {
   const cwd = appFolder({ ".env": "SHOPIFY_API_KEY=id\nSHOPIFY_API_SECRET=secret" });
-  await (await runner({}, { cwd })).printed(/calls real Shopify, since \.env has/);
-  const { simulator, run } = await runner({ SHOPIFY_API_KEY: "", SHOPIFY_API_SECRET: "" }, { cwd });
+  await (await startDev({}, { cwd })).printed(/calls real Shopify, since \.env has/);
+  const { simulator, run } = await startDev({ SHOPIFY_API_KEY: "", SHOPIFY_API_SECRET: "" }, { cwd });
   expect([simulator, run.stderr]).toEqual([expect.stringContaining("127.0.0.1"), ""]);
 });

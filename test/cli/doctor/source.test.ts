@@ -4,7 +4,7 @@ import { describe, expect, test } from "vitest";
 import { checkSource } from "../../../cli/doctor/source";
 import { readAppSource } from "../../../cli/doctor/source/app";
 import { cli, scratch } from "../../support/cli";
-import { API, bridged, installed, REMIX, ROUTER } from "../../support/installed-app";
+import { API, bridgeSource, installedPackages, REMIX, ROUTER } from "../../support/installed-app";
 import { SAVED_FORMS } from "../../support/saved-forms";
 
 const report = (files) => checkSource(readAppSource(scratch(files)));
@@ -14,7 +14,7 @@ const manifest = (dependencies) => ({ "package.json": JSON.stringify({ dependenc
 const schema = (provider, ...models) => ({
   "prisma/schema.prisma": `generator client {\n  provider = "prisma-client-js"\n}\ndatasource db {\n  provider = "${provider}"\n}\n${models.map((name) => `model ${name} {}\n`).join("")}`,
 });
-const MIRRORED = { "app/shopify.server.ts": bridged(ROUTER, "mirrorSessionsTo: storage") };
+const MIRRORED = { "app/shopify.server.ts": bridgeSource(ROUTER, "mirrorSessionsTo: storage") };
 
 test("the command needs no stack, lists file, line and remedy, and neither runs code nor prints a secret", async () => {
   const cwd = scratch({
@@ -174,8 +174,8 @@ test("a timer in a page is the browser's, and a scheduler that nothing imports i
 test.each([
   ["an app that has not moved", schema("sqlite", "Session"), ["sqlite"]],
   ["an app that mirrors to it", { ...schema("sqlite", "Session"), ...MIRRORED }, ["sqlite"]],
-  ["an app with data of its own", { ...schema("sqlite", "Session", "Note"), "a.ts": bridged(ROUTER) }, ["sqlite"]],
-  ["an app that no longer uses it", { ...schema("sqlite", "Session"), "a.ts": bridged(ROUTER) }, []],
+  ["an app with data of its own", { ...schema("sqlite", "Session", "Note"), "a.ts": bridgeSource(ROUTER) }, ["sqlite"]],
+  ["an app that no longer uses it", { ...schema("sqlite", "Session"), "a.ts": bridgeSource(ROUTER) }, []],
   ["an app on PostgreSQL", { ...schema("postgresql", "Session"), ...MIRRORED }, []],
 ])("the Prisma schema of %s", (_, files, expected) => {
   expect(kinds(files)).toEqual(expected);
@@ -220,14 +220,16 @@ test.each([
   ["^6.0.0", {}, [], ["not-installed"]],
   ["catalog:", {}, [], ["not-installed"]],
 ])("Remix %s, installed as %j, has the findings %j and the warnings %j", (range, versions, findings, warnings) => {
-  const found = report({ ...manifest({ [REMIX]: range }), ...installed(versions) });
+  const found = report({ ...manifest({ [REMIX]: range }), ...installedPackages(versions) });
   const at = (kind) => ({ kind, file: "package.json", line: 3 });
   expect(found).toMatchObject({ findings: findings.map(at), warnings: warnings.map(at) });
 });
 
 test("allowUntestedVersion solves an untested version", () => {
-  const packages = { ...manifest({ [REMIX]: "9" }), ...installed({ [REMIX]: "9.0.0", [API]: "99.0.0" }) };
-  expect(kinds({ ...packages, "app/shopify.server.ts": bridged(REMIX, "allowUntestedVersion: true") })).toEqual([]);
+  const packages = { ...manifest({ [REMIX]: "9" }), ...installedPackages({ [REMIX]: "9.0.0", [API]: "99.0.0" }) };
+  expect(kinds({ ...packages, "app/shopify.server.ts": bridgeSource(REMIX, "allowUntestedVersion: true") })).toEqual(
+    [],
+  );
 });
 
 test("a token is followed from a MongoDB collection, which mirrorSessionsTo does not solve", () => {

@@ -1,14 +1,14 @@
 import { CreateTableCommand, DescribeTableCommand } from "@aws-sdk/client-dynamodb";
 import { expect, test } from "vitest";
 import { cli, scratch } from "../../support/cli";
-import { cloud } from "../../support/cloud";
+import { serveStackOutputs } from "../../support/cloud";
 import { AWS_REFUSES, testWorld } from "../../support/world";
 
 async function doctor(world, env = {}) {
   const cwd = scratch({ "shopify.app.toml": 'client_id = "mine"' });
   const run = await cli(["doctor", "--stack", "Prod", "--json"], {
     cwd,
-    env: await cloud({ env: { ...world.env, ...env } }),
+    env: await serveStackOutputs({ env: { ...world.env, ...env } }),
   });
   const { checks, warnings } = run.json();
   const ofTable = ({ name }) => name.includes("tokens table");

@@ -1,7 +1,7 @@
 // What Shopify's libraries and templates send by themselves, with no schema and no stub.
 import { adminFor, payloadOf } from "shopify-auth-cdk/runtime";
 import { describe, expect, test } from "vitest";
-import { bridge, LIBRARIES, staff, thrown } from "../../support/bridge";
+import { bridge, LIBRARIES, staffRequest, thrownResponse } from "../../support/bridge";
 import { installedWorld, SHOP } from "../../support/world";
 
 const usd = (amount) => ({ amount, currencyCode: "USD" });
@@ -13,7 +13,7 @@ describe.each(LIBRARIES)("%s", (_, shopifyApp) => {
     const world = await installedWorld({ home });
     async function register(webhooks) {
       const shopify = bridge(shopifyApp, { webhooks });
-      const results = await shopify.registerWebhooks(await shopify.authenticate.admin(staff(world)));
+      const results = await shopify.registerWebhooks(await shopify.authenticate.admin(staffRequest(world)));
       return Object.values(results).flatMap((list) => list.map(({ operation, success }) => success && operation));
     }
     const http = { deliveryMethod: "http", callbackUrl: "/hooks/products" };
@@ -34,10 +34,10 @@ describe.each(LIBRARIES)("%s", (_, shopifyApp) => {
   test("scopes.query follows what is granted, and only an optional scope can be revoked", async () => {
     const world = await installedWorld({ optionalScopes: ["write_products"] });
     await world.shopify.approve(SHOP, ["write_products"]);
-    const { scopes } = await bridge(shopifyApp).authenticate.admin(staff(world));
+    const { scopes } = await bridge(shopifyApp).authenticate.admin(staffRequest(world));
     expect(await scopes.query()).toMatchObject({ required: ["read_products"], optional: ["write_products"] });
     expect((await scopes.query()).granted).toContain("write_products");
-    expect((await thrown(scopes.revoke(["read_products"]))).status).toBe(422);
+    expect((await thrownResponse(scopes.revoke(["read_products"]))).status).toBe(422);
     expect(await scopes.revoke(["write_products"])).toEqual({ revoked: ["write_products"] });
     expect((await scopes.query()).granted).toEqual(["read_products"]);
   });
@@ -49,8 +49,8 @@ describe.each(LIBRARIES)("%s", (_, shopifyApp) => {
       { ...usd(5), interval: "USAGE", terms: "Per label" },
     ];
     const shopify = bridge(shopifyApp, { billing: { pro: { lineItems }, once: { ...usd(3), interval: "ONE_TIME" } } });
-    const { billing } = await shopify.authenticate.admin(staff(world));
-    const { headers } = await thrown(billing.request({ plan: "pro" }));
+    const { billing } = await shopify.authenticate.admin(staffRequest(world));
+    const { headers } = await thrownResponse(billing.request({ plan: "pro" }));
     expect((await billing.check()).hasActivePayment).toBe(false);
 
     const url = headers.get("x-shopify-api-request-failure-reauthorize-url").replace("https:/", world.shopify.url);
@@ -61,14 +61,14 @@ describe.each(LIBRARIES)("%s", (_, shopifyApp) => {
     const use = () => billing.createUsageRecord({ description: "Label", price: usd(4), isTest: true });
     await use();
     await expect(use()).rejects.toThrow();
-    await thrown(
+    await thrownResponse(
       billing.updateUsageCappedAmount({ subscriptionLineItemId: subscription.lineItems[1].id, cappedAmount: usd(9) }),
     );
     world.shopify.approveCharge(SHOP);
     expect(Number((await use()).subscriptionLineItem.plan.pricingDetails.balanceUsed.amount)).toBe(8);
 
     await billing.cancel({ subscriptionId: subscription.id });
-    await thrown(billing.request({ plan: "once" }));
+    await thrownResponse(billing.request({ plan: "once" }));
     expect((await billing.check()).hasActivePayment).toBe(false);
     world.shopify.approveCharge(SHOP);
     expect(await billing.check()).toMatchObject({ oneTimePurchases: [{ name: "once" }], appSubscriptions: [] });

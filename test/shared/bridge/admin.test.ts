@@ -1,7 +1,15 @@
 import { STAFF } from "shopify-auth-cdk/testing";
 import { describe, expect, test } from "vitest";
 import { badTokens } from "../../support/bad-tokens";
-import { bridge, LIBRARIES, MATRIX_ENTRY, shopName, staff, statusOf, thrown } from "../../support/bridge";
+import {
+  bridge,
+  LIBRARIES,
+  MATRIX_ENTRY,
+  shopName,
+  staffRequest,
+  thrownStatus,
+  thrownResponse,
+} from "../../support/bridge";
 import { importNonExpiring } from "../../support/imported";
 import { DAY, HOUR, installedWorld, MINUTE, SHOP, testWorld } from "../../support/world";
 
@@ -20,7 +28,7 @@ describe.each(LIBRARIES)("authenticate.admin on %s", (_, library) => {
       const world = await testWorld();
       await world.shopify.approve(SHOP);
       const instances = [counting({ useOnlineTokens }), counting({ useOnlineTokens })];
-      const load = (n) => instances[n % 2].shopify.authenticate.admin(staff(world)).then(shopName);
+      const load = (n) => instances[n % 2].shopify.authenticate.admin(staffRequest(world)).then(shopName);
       expect(await Promise.all(Array.from({ length: 10 }, (_, n) => load(n)))).toEqual(Array(10).fill("Example"));
       await load(0);
       expect(instances.flatMap(({ afterAuthCalls }) => afterAuthCalls)).toEqual([[useOnlineTokens, "Example"]]);
@@ -32,9 +40,9 @@ describe.each(LIBRARIES)("authenticate.admin on %s", (_, library) => {
   test("a warm request costs one read, and its session has no refresh token", async () => {
     const world = await installedWorld();
     const { shopify } = counting();
-    await shopify.authenticate.admin(staff(world));
+    await shopify.authenticate.admin(staffRequest(world));
     world.faults.reset();
-    const context = await shopify.authenticate.admin(staff(world));
+    const context = await shopify.authenticate.admin(staffRequest(world));
     await shopName(context);
     expect(world.faults.calls().map(({ operation }) => operation)).toEqual(["GetItem", "graphql"]);
     expect(context.sessionToken.sub).toBe(STAFF.owner.id);
@@ -53,10 +61,10 @@ describe.each(LIBRARIES)("authenticate.admin on %s", (_, library) => {
     let runs = 0;
     const afterAuth = () => ++runs === 1 && Promise.reject(new Error("The database is down."));
     const { authenticate } = bridge(library, { hooks: { afterAuth } });
-    await expect(authenticate.admin(staff(world))).rejects.toThrow("The database is down.");
-    await authenticate.admin(staff(world));
+    await expect(authenticate.admin(staffRequest(world))).rejects.toThrow("The database is down.");
+    await authenticate.admin(staffRequest(world));
     world.advanceClock(HOUR);
-    await authenticate.admin(staff(world));
+    await authenticate.admin(staffRequest(world));
     expect([runs, world.count("refresh")]).toEqual([2, 1]);
   });
 
@@ -65,28 +73,30 @@ describe.each(LIBRARIES)("authenticate.admin on %s", (_, library) => {
     const redirect = () => Promise.reject(new Response(null, { status: 302 }));
     const hooks = [() => new Promise(() => {}), redirect];
     const { authenticate } = bridge(library, { hooks: { afterAuth: () => hooks.shift()() } });
-    void authenticate.admin(staff(world));
+    void authenticate.admin(staffRequest(world));
     await expect.poll(() => hooks.length, { timeout: 30_000 }).toBe(1);
-    await authenticate.admin(staff(world));
+    await authenticate.admin(staffRequest(world));
     world.advanceClock(MINUTE);
-    expect(await statusOf(authenticate.admin(staff(world)))).toBe(302);
-    await authenticate.admin(staff(world));
+    expect(await thrownStatus(authenticate.admin(staffRequest(world)))).toBe(302);
+    await authenticate.admin(staffRequest(world));
   });
 
   test("an afterAuth whose query was throttled has failed, and one that asked for billing has run", async () => {
     const world = await installedWorld();
     const throttled = counting();
     world.faults.add({ operation: "graphql" }, { status: 429 }, 1);
-    expect(await statusOf(throttled.shopify.authenticate.admin(staff(world)))).toBe(429);
-    await throttled.shopify.authenticate.admin(staff(world));
+    expect(await thrownStatus(throttled.shopify.authenticate.admin(staffRequest(world)))).toBe(429);
+    await throttled.shopify.authenticate.admin(staffRequest(world));
     expect(throttled.afterAuthCalls).toEqual([[false, "Example"]]);
 
     await world.install(SHOP);
     const afterAuth = () => Promise.reject(new Response(null, { status: 401, headers: { [REAUTHORIZE]: "/pay" } }));
     const { authenticate } = bridge(library, { hooks: { afterAuth } });
-    const fromExtension = staff(world, { headers: { origin: "https://extensions.shopifycdn.com" } });
-    expect((await thrown(authenticate.admin(fromExtension))).headers.get("access-control-allow-origin")).toBe("*");
-    await authenticate.admin(staff(world));
+    const fromExtension = staffRequest(world, { headers: { origin: "https://extensions.shopifycdn.com" } });
+    expect((await thrownResponse(authenticate.admin(fromExtension))).headers.get("access-control-allow-origin")).toBe(
+      "*",
+    );
+    await authenticate.admin(staffRequest(world));
   });
 
   test("an afterAuth that always fails gets two tries, and then keeps no merchant out", async () => {
@@ -94,32 +104,32 @@ describe.each(LIBRARIES)("authenticate.admin on %s", (_, library) => {
     let runs = 0;
     const afterAuth = () => Promise.reject(new Error(`The shop's row exists (${++runs}).`));
     const { authenticate } = bridge(library, { hooks: { afterAuth } });
-    for (const run of [1, 2]) await expect(authenticate.admin(staff(world))).rejects.toThrow(`exists (${run})`);
+    for (const run of [1, 2]) await expect(authenticate.admin(staffRequest(world))).rejects.toThrow(`exists (${run})`);
     world.advanceClock(MINUTE);
-    expect([await shopName(await authenticate.admin(staff(world))), runs]).toEqual(["Example", 2]);
+    expect([await shopName(await authenticate.admin(staffRequest(world))), runs]).toEqual(["Example", 2]);
   });
 
   test("an afterAuth that a reinstall supersedes does not count for the new token", async () => {
     const world = await installedWorld();
     let runs = 0;
     const { authenticate } = bridge(library, { hooks: { afterAuth: () => ++runs === 1 && world.install(SHOP) } });
-    for (const _ of [1, 2, 3]) await authenticate.admin(staff(world));
+    for (const _ of [1, 2, 3]) await authenticate.admin(staffRequest(world));
     expect(runs).toBe(2);
   });
 
   test("a client that outlives its session token does not try to exchange it", async () => {
     const world = await installedWorld();
-    const context = await bridge(library).authenticate.admin(staff(world));
+    const context = await bridge(library).authenticate.admin(staffRequest(world));
     await world.shopify.uninstall(SHOP, { webhook: false });
     world.advanceClock(2 * MINUTE);
-    expect([await statusOf(shopName(context)), world.count("exchange")]).toEqual([401, 0]);
+    expect([await thrownStatus(shopName(context)), world.count("exchange")]).toEqual([401, 0]);
     expect(world.eventTypes()).toEqual(["app/installed", "app/reauthorization_required"]);
   });
 
   test("our refusal can be read by an extension, and framed by the shop's admin alone", async () => {
     const world = await testWorld();
-    const fromExtension = staff(world, { headers: { origin: "https://extensions.shopifycdn.com" } });
-    const { headers } = await thrown(bridge(library).authenticate.admin(fromExtension));
+    const fromExtension = staffRequest(world, { headers: { origin: "https://extensions.shopifycdn.com" } });
+    const { headers } = await thrownResponse(bridge(library).authenticate.admin(fromExtension));
     expect(Object.fromEntries(headers)).toMatchObject({
       [REAUTHORIZE]: expect.stringContaining("/install?shop="),
       "access-control-allow-origin": "*",
@@ -131,19 +141,22 @@ describe.each(LIBRARIES)("authenticate.admin on %s", (_, library) => {
     const world = await testWorld();
     await importNonExpiring(world, SHOP);
     const { shopify, afterAuthCalls } = counting();
-    expect([await shopName(await shopify.authenticate.admin(staff(world))), afterAuthCalls]).toEqual(["Example", []]);
+    expect([await shopName(await shopify.authenticate.admin(staffRequest(world))), afterAuthCalls]).toEqual([
+      "Example",
+      [],
+    ]);
     world.shopify.behaviour.refuseNonExpiringTokens = true;
-    expect(await shopName(await shopify.authenticate.admin(staff(world)))).toBe("Example");
+    expect(await shopName(await shopify.authenticate.admin(staffRequest(world)))).toBe("Example");
     expect((await world.token({ shop: SHOP })).expiresAt).not.toBeNull();
   });
 
   test.each([false, true])("in a token's last minutes there is no exchange (online: %s)", async (useOnlineTokens) => {
     const world = await installedWorld();
     const { authenticate } = bridge(library, { useOnlineTokens, future: { expiringOfflineAccessTokens: true } });
-    await authenticate.admin(staff(world));
+    await authenticate.admin(staffRequest(world));
     world.faults.reset();
     world.advanceClock((useOnlineTokens ? DAY : HOUR) - 3 * MINUTE);
-    expect(await shopName(await authenticate.admin(staff(world)))).toBe("Example");
+    expect(await shopName(await authenticate.admin(staffRequest(world)))).toBe("Example");
     expect([world.count("exchange"), world.count("refresh")]).toEqual([0, 1]);
   });
 
@@ -152,10 +165,10 @@ describe.each(LIBRARIES)("authenticate.admin on %s", (_, library) => {
     async (useOnlineTokens) => {
       const world = await installedWorld();
       const { authenticate } = bridge(library, { useOnlineTokens });
-      await authenticate.admin(staff(world));
+      await authenticate.admin(staffRequest(world));
       await world.shopify.uninstall(SHOP, { webhook: false });
       await world.shopify.approve(SHOP);
-      expect(await shopName(await authenticate.admin(staff(world)))).toBe("Example");
+      expect(await shopName(await authenticate.admin(staffRequest(world)))).toBe("Example");
       expect([await world.connected(), world.eventTypes()]).toEqual([true, ["app/installed", "app/installed"]]);
     },
   );
@@ -163,7 +176,7 @@ describe.each(LIBRARIES)("authenticate.admin on %s", (_, library) => {
   test("with useOnlineTokens each user has their own token and details", async () => {
     const world = await installedWorld({ scopes: ["read_products", "read_orders"] });
     const shopify = bridge(library, { useOnlineTokens: true });
-    const { session, admin } = await shopify.authenticate.admin(staff(world, { staff: "catalog" }));
+    const { session, admin } = await shopify.authenticate.admin(staffRequest(world, { staff: "catalog" }));
     expect(session).toMatchObject({
       id: `${SHOP}_${STAFF.catalog.id}`,
       onlineAccessInfo: {
@@ -176,13 +189,13 @@ describe.each(LIBRARIES)("authenticate.admin on %s", (_, library) => {
 
     // An expired token of a user's is never replaced by the shop's.
     world.advanceClock(DAY);
-    expect(await statusOf(admin.graphql("{ shop { name } }"))).toBe(401);
+    expect(await thrownStatus(admin.graphql("{ shop { name } }"))).toBe(401);
   });
 
   test("a user's session does not load once the shop's token is revoked", async () => {
     const world = await installedWorld();
     const { authenticate, sessionStorage } = bridge(library, { useOnlineTokens: true });
-    const { session } = await authenticate.admin(staff(world));
+    const { session } = await authenticate.admin(staffRequest(world));
     await world.shopify.uninstall(SHOP, { webhook: false });
     world.advanceClock(HOUR);
     expect([await world.connected(), await sessionStorage.loadSession(session.id)]).toEqual([false, undefined]);
@@ -197,21 +210,23 @@ describe.each(LIBRARIES)("authenticate.admin on %s", (_, library) => {
     const { authenticate } = bridge(library);
     const under = (secret) =>
       authenticate.admin(
-        staff(world, { headers: { authorization: `Bearer ${world.shopify.sessionToken(SHOP, { secret })}` } }),
+        staffRequest(world, { headers: { authorization: `Bearer ${world.shopify.sessionToken(SHOP, { secret })}` } }),
       );
     for (const secret of [previous, "shpss_new"]) expect(await shopName(await under(secret))).toBe("Example");
     world.setSecret("shpss_new");
     world.advanceClock(5 * MINUTE);
-    expect(await statusOf(under(previous))).toBe(401);
+    expect(await thrownStatus(under(previous))).toBe(401);
   });
 
   test("a token that is not a staff member's gets the library's 401 or its bounce, and touches nothing", async () => {
     const world = await installedWorld();
     const { authenticate } = bridge(library);
     for (const [kind, token] of Object.entries({ ...badTokens(world), buyer: world.shopify.customerToken(SHOP) })) {
-      const fetched = await thrown(authenticate.admin(staff(world, { headers: { authorization: `Bearer ${token}` } })));
+      const fetched = await thrownResponse(
+        authenticate.admin(staffRequest(world, { headers: { authorization: `Bearer ${token}` } })),
+      );
       const url = world.shopify.launchUrl(SHOP, { inFrame: true, params: { id_token: token } });
-      const loaded = await thrown(authenticate.admin(new Request(url)));
+      const loaded = await thrownResponse(authenticate.admin(new Request(url)));
       expect([
         kind,
         fetched.headers.get("x-shopify-retry-invalid-session-request"),
@@ -225,7 +240,7 @@ describe.each(LIBRARIES)("authenticate.admin on %s", (_, library) => {
     const world = await testWorld();
     const { authenticate } = bridge(library);
     const bounce = (target) =>
-      thrown(
+      thrownResponse(
         authenticate.admin(
           new Request(`${world.appUrl}/auth/session-token?${new URLSearchParams({ "shopify-reload": target })}`),
         ),
@@ -233,7 +248,7 @@ describe.each(LIBRARIES)("authenticate.admin on %s", (_, library) => {
     expect(await (await bounce(`${world.appUrl}/app`)).text()).toContain("app-bridge.js");
     for (const target of ["https://evil.test/", `${world.appUrl}@evil.test/`])
       expect((await bounce(target)).status).toBe(400);
-    expect(await statusOf(authenticate.admin(staff(world, { method: "OPTIONS" })))).toBe(204);
+    expect(await thrownStatus(authenticate.admin(staffRequest(world, { method: "OPTIONS" })))).toBe(204);
     expect(world.faults.calls()).toEqual([]);
   });
 
@@ -241,7 +256,7 @@ describe.each(LIBRARIES)("authenticate.admin on %s", (_, library) => {
     const world = await testWorld();
     const { authenticate } = bridge(library);
     const open = (more = "") =>
-      thrown(authenticate.admin(new Request(world.shopify.launchUrl(SHOP, { path: "/app/labels" }) + more)));
+      thrownResponse(authenticate.admin(new Request(world.shopify.launchUrl(SHOP, { path: "/app/labels" }) + more)));
     expect((await open()).headers.get("location")).toContain(`${world.appUrl}/install?shop=${SHOP}`);
     await world.install(SHOP);
     expect((await open()).headers.get("location")).toBe(`${world.shopify.adminUrl(SHOP)}/app/labels`);
@@ -251,14 +266,16 @@ describe.each(LIBRARIES)("authenticate.admin on %s", (_, library) => {
   test("a missing scope leads to consent, and an outage is named and causes no exchange", async () => {
     const world = await installedWorld();
     const { authenticate } = bridge(library);
-    world.releaseScopes("read_products", "read_orders");
-    expect((await thrown(authenticate.admin(staff(world)))).headers.get(REAUTHORIZE)).toContain("/install?shop=");
+    world.deployScopes("read_products", "read_orders");
+    expect((await thrownResponse(authenticate.admin(staffRequest(world)))).headers.get(REAUTHORIZE)).toContain(
+      "/install?shop=",
+    );
 
-    world.releaseScopes("read_products");
+    world.deployScopes("read_products");
     world.advanceClock(HOUR);
     world.faults.reset();
     world.faults.add({ operation: "refresh" }, { status: 429 });
-    const response = await thrown(authenticate.admin(staff(world)));
+    const response = await thrownResponse(authenticate.admin(staffRequest(world)));
     expect([response.status, (await response.json()).error, world.count("exchange")]).toEqual([
       502,
       "shopify_unavailable",
@@ -290,13 +307,13 @@ describe.each(LIBRARIES)("authenticate.admin on %s", (_, library) => {
       world.shopify.answerGraphql(pattern, () => data);
     }
 
-    const { billing, scopes, redirect, session } = await shopify.authenticate.admin(staff(world));
+    const { billing, scopes, redirect, session } = await shopify.authenticate.admin(staffRequest(world));
     // The token that they were given has expired by the time that they call.
     world.advanceClock(2 * HOUR);
     const required = billing.require({ plans: ["pro"], onFailure: () => billing.request({ plan: "pro" }) });
-    expect((await thrown(required)).headers.get(REAUTHORIZE)).toBe("https://billing.test/ok");
+    expect((await thrownResponse(required)).headers.get(REAUTHORIZE)).toBe("https://billing.test/ok");
     expect((await scopes.query()).granted).toEqual(["read_products"]);
-    expect((await thrown(scopes.request(["read_orders"]))).headers.get(REAUTHORIZE)).toContain(
+    expect((await thrownResponse(scopes.request(["read_orders"]))).headers.get(REAUTHORIZE)).toContain(
       "optional_scopes=read_orders",
     );
     expect(redirect("/app/next").headers.get("location")).toBe(`${world.appUrl}/app/next`);
@@ -309,9 +326,9 @@ describe.each(LIBRARIES)("authenticate.admin on %s", (_, library) => {
     const headers = new Headers();
     addDocumentResponseHeaders(new Request(`${world.appUrl}/?shop=${SHOP}`), headers);
     expect(headers.get("content-security-policy")).toContain(`frame-ancestors https://${SHOP}`);
-    expect((await thrown(login(new Request(`${world.appUrl}/auth/login?shop=example`)))).headers.get("location")).toBe(
-      `https://admin.shopify.com/store/example/oauth/install?client_id=${world.shopify.app.clientId}`,
-    );
+    expect(
+      (await thrownResponse(login(new Request(`${world.appUrl}/auth/login?shop=example`)))).headers.get("location"),
+    ).toBe(`https://admin.shopify.com/store/example/oauth/install?client_id=${world.shopify.app.clientId}`);
     expect(world.faults.calls()).toEqual([]);
   });
 });

@@ -1,5 +1,5 @@
 import { describe, expect, test } from "vitest";
-import { bridge, LIBRARIES, thrown } from "../../support/bridge";
+import { bridge, LIBRARIES, thrownResponse } from "../../support/bridge";
 import { installedWorld, SHOP, testWorld } from "../../support/world";
 
 describe.each(LIBRARIES)("the exit-iframe page on %s", (_, library) => {
@@ -10,7 +10,7 @@ describe.each(LIBRARIES)("the exit-iframe page on %s", (_, library) => {
     const { authenticate } = bridge(library, { authPathPrefix });
     const open = (...targets) => {
       const query = new URLSearchParams(targets.map((target) => ["exitIframe", target]));
-      return thrown(authenticate.admin(new Request(`${app}${authPathPrefix}/exit-iframe?${query}`)));
+      return thrownResponse(authenticate.admin(new Request(`${app}${authPathPrefix}/exit-iframe?${query}`)));
     };
 
     for (const target of [
@@ -52,8 +52,8 @@ describe.each(LIBRARIES)("the exit-iframe page on %s", (_, library) => {
       billing: { pro: { lineItems: [{ amount: 5, currencyCode: "USD", interval: "EVERY_30_DAYS" }] } },
     });
     const { billing } = await authenticate.admin(new Request(world.shopify.launchUrl(SHOP, { inFrame: true })));
-    const location = (await thrown(billing.request({ plan: "pro" }))).headers.get("location");
-    const page = await thrown(authenticate.admin(new Request(new URL(location, world.appUrl))));
+    const location = (await thrownResponse(billing.request({ plan: "pro" }))).headers.get("location");
+    const page = await thrownResponse(authenticate.admin(new Request(new URL(location, world.appUrl))));
     expect(await page.text()).toContain(`window.open("${confirmationUrl}"`);
   });
 });

@@ -1,6 +1,6 @@
 import { Session } from "@shopify/shopify-api";
 import { describe, expect, test } from "vitest";
-import { bridge, LIBRARIES, posted, shopName, staff, statusOf } from "../../support/bridge";
+import { bridge, LIBRARIES, postRequest, shopName, staffRequest, thrownStatus } from "../../support/bridge";
 import { logLines } from "../../support/logs";
 import { HOUR, installedWorld, MINUTE, SHOP, testWorld } from "../../support/world";
 
@@ -32,9 +32,9 @@ describe.each(LIBRARIES)("mirrorSessionsTo on %s", (_, library) => {
       const seen = [];
       const hooks = { afterAuth: () => seen.push([...storage.rows.keys()]) };
       const { authenticate } = bridge(library, { mirrorSessionsTo: storage, useOnlineTokens, hooks });
-      await Promise.all([1, 2, 3].map(() => authenticate.admin(staff(world))));
+      await Promise.all([1, 2, 3].map(() => authenticate.admin(staffRequest(world))));
       world.advanceClock(HOUR);
-      expect(await shopName(await authenticate.admin(staff(world)))).toBe("Example");
+      expect(await shopName(await authenticate.admin(staffRequest(world)))).toBe("Example");
       expect(seen).toEqual([[ID]]);
       expect(storage.writes[0]).toBeInstanceOf(Session);
       expect(storage.writes.map((session) => ({ ...session }))).toEqual([
@@ -48,7 +48,7 @@ describe.each(LIBRARIES)("mirrorSessionsTo on %s", (_, library) => {
     const storage = oldStorage();
     const { authenticate, unauthenticated } = bridge(library, { mirrorSessionsTo: storage });
     for (const enter of [
-      (shop) => authenticate.webhook(posted(world, world.shopify.webhook(shop, "orders/create"))),
+      (shop) => authenticate.webhook(postRequest(world, world.shopify.webhook(shop, "orders/create"))),
       (shop) => authenticate.public.appProxy(world.request(world.proxyEvent(shop))),
       (shop) => unauthenticated.admin(shop).catch(() => {}),
     ]) {
@@ -64,7 +64,7 @@ describe.each(LIBRARIES)("mirrorSessionsTo on %s", (_, library) => {
     const shopify = bridge(library, { mirrorSessionsTo: storage });
     await expect(shopify.unauthenticated.admin(SHOP)).rejects.toThrow("Could not find a session");
     await world.install(SHOP);
-    const { session } = await shopify.authenticate.admin(staff(world));
+    const { session } = await shopify.authenticate.admin(staffRequest(world));
     await shopify.sessionStorage.storeSession(session);
     await shopify.sessionStorage.deleteSession(ID);
     expect(world.shopify.accepts(SHOP, session.accessToken)).toBe(true);
@@ -81,11 +81,11 @@ describe.each(LIBRARIES)("mirrorSessionsTo on %s", (_, library) => {
     const working = oldStorage();
     const storage = { ...working, ...failing };
     const { authenticate } = bridge(library, { mirrorSessionsTo: storage });
-    expect([await shopName(await authenticate.admin(staff(world))), working.writes]).toEqual(["Example", []]);
+    expect([await shopName(await authenticate.admin(staffRequest(world))), working.writes]).toEqual(["Example", []]);
     expect(logLines().filter(({ message }) => /mirrorSessionsTo/.test(message))).toMatchObject([{ shop: SHOP }]);
     expect(JSON.stringify(logLines())).not.toContain("hunter2");
     Object.assign(storage, working);
-    await authenticate.admin(staff(world));
+    await authenticate.admin(staffRequest(world));
     expect([...working.rows.keys()]).toEqual([ID]);
   });
 
@@ -103,10 +103,10 @@ describe.each(LIBRARIES)("mirrorSessionsTo on %s", (_, library) => {
       },
     };
     const { authenticate } = bridge(library, { mirrorSessionsTo: storage });
-    for (const _ of [1, 2]) await authenticate.admin(staff(world));
+    for (const _ of [1, 2]) await authenticate.admin(staffRequest(world));
     expect(working.writes).toEqual([]);
     database.isUp = true;
-    for (const _ of [1, 2]) await authenticate.admin(staff(world));
+    for (const _ of [1, 2]) await authenticate.admin(staffRequest(world));
     expect([[...working.rows.keys()], database.checks]).toEqual([[ID], 2]);
   });
 
@@ -116,20 +116,20 @@ describe.each(LIBRARIES)("mirrorSessionsTo on %s", (_, library) => {
       const world = await installedWorld();
       const storage = oldStorage();
       const { authenticate } = bridge(library, { mirrorSessionsTo: storage, useOnlineTokens });
-      await authenticate.admin(staff(world));
+      await authenticate.admin(staffRequest(world));
       await world.shopify.uninstall(SHOP, { webhook: false });
       const delivery = world.shopify.webhook(SHOP, "app/uninstalled");
       for (const _ of [1, 2]) {
-        const context = await authenticate.webhook(posted(world, delivery));
+        const context = await authenticate.webhook(postRequest(world, delivery));
         expect(context.session).toBeInstanceOf(Session);
         expect(context.session).toMatchObject({ id: ID, shop: SHOP, isOnline: false, accessToken: "" });
         world.faults.reset();
-        expect([await statusOf(shopName(context)), world.faults.calls()]).toEqual([401, []]);
+        expect([await thrownStatus(shopName(context)), world.faults.calls()]).toEqual([401, []]);
         // As the template's route does.
         storage.rows.clear();
       }
       expect([storage.writes.length, await world.items()]).toEqual([1, []]);
-      const redact = await authenticate.webhook(posted(world, world.shopify.webhook(SHOP, "shop/redact")));
+      const redact = await authenticate.webhook(postRequest(world, world.shopify.webhook(SHOP, "shop/redact")));
       expect(redact).toMatchObject({ topic: "SHOP_REDACT", session: undefined, admin: undefined });
     },
   );
@@ -141,13 +141,13 @@ describe.each(LIBRARIES)("mirrorSessionsTo on %s", (_, library) => {
     await world.shopify.uninstall(SHOP, { webhook: false });
     const recover = world.faults.add({ service: "shopify" }, { status: 503 });
     const delivery = world.shopify.webhook(SHOP, "app/uninstalled");
-    const receive = () => authenticate.webhook(posted(world, delivery));
-    expect(await statusOf(receive())).toBe(503);
+    const receive = () => authenticate.webhook(postRequest(world, delivery));
+    expect(await thrownStatus(receive())).toBe(503);
     recover();
     world.advanceClock(5 * MINUTE);
     await world.sweep();
     expect([(await receive()).session.id, storage.writes]).toEqual([ID, []]);
     await world.install(SHOP);
-    expect(await statusOf(receive())).toBe(200);
+    expect(await thrownStatus(receive())).toBe(200);
   });
 });

@@ -2,9 +2,9 @@ import { createHmac } from "node:crypto";
 import { SignJWT } from "jose";
 import { webHandler } from "shopify-auth-cdk/runtime";
 import { describe, expect, test } from "vitest";
-import { bridge, LIBRARIES, posted, shopName, statusOf } from "../../support/bridge";
+import { bridge, LIBRARIES, postRequest, shopName, thrownStatus } from "../../support/bridge";
 import { logLines } from "../../support/logs";
-import { recutQueries } from "../../support/proxy-queries";
+import { forgedTimestampQueries } from "../../support/proxy-queries";
 import { HOUR, installedWorld, MINUTE, SHOP } from "../../support/world";
 
 const bearing = (world, token) => new Request(world.appUrl, { headers: { authorization: `Bearer ${token}` } });
@@ -15,7 +15,8 @@ describe.each(LIBRARIES)("on %s", (_, library) => {
     const world = await installedWorld();
     const { shopify } = world;
     const { authenticate } = bridge(library);
-    const post = (payload, shop = SHOP, secret = undefined) => posted(world, shopify.signedPost(shop, payload, secret));
+    const post = (payload, shop = SHOP, secret = undefined) =>
+      postRequest(world, shopify.signedPost(shop, payload, secret));
     const action = shopify.flowAction(SHOP, "greet");
     world.advanceClock(HOUR);
     expect(await shopName(await authenticate.flow(post(action, "other")))).toBe("Example");
@@ -23,11 +24,11 @@ describe.each(LIBRARIES)("on %s", (_, library) => {
       "Example",
     );
 
-    expect(await statusOf(authenticate.flow(post(action, SHOP, "wrong")))).toBe(401);
-    expect(await statusOf(authenticate.flow(post({ id: 1 })))).toBe(400);
-    expect(await statusOf(authenticate.flow(post(shopify.flowAction("stranger", "greet"))))).toBe(400);
-    expect(await statusOf(authenticate.fulfillmentService(post(action, "other")))).toBe(400);
-    expect(await statusOf(authenticate.flow(new Request(world.appUrl)))).toBe(405);
+    expect(await thrownStatus(authenticate.flow(post(action, SHOP, "wrong")))).toBe(401);
+    expect(await thrownStatus(authenticate.flow(post({ id: 1 })))).toBe(400);
+    expect(await thrownStatus(authenticate.flow(post(shopify.flowAction("stranger", "greet"))))).toBe(400);
+    expect(await thrownStatus(authenticate.fulfillmentService(post(action, "other")))).toBe(400);
+    expect(await thrownStatus(authenticate.flow(new Request(world.appUrl)))).toBe(405);
   });
 
   test("the app proxy gets a client, in either sort order and after the router has changed the query", async () => {
@@ -48,7 +49,7 @@ describe.each(LIBRARIES)("on %s", (_, library) => {
     }
     const stranger = await appProxy(proxied(world, world.shopify.proxyQuery("stranger")));
     expect([stranger.session, await stranger.liquid("Hello").text()]).toEqual([undefined, "Hello"]);
-    expect(await statusOf(appProxy(proxied(world, `${world.shopify.proxyQuery(SHOP)}&x=1`)))).toBe(401);
+    expect(await thrownStatus(appProxy(proxied(world, `${world.shopify.proxyQuery(SHOP)}&x=1`)))).toBe(401);
   });
 
   test("a visitor cannot cut a signed proxy query anew to pass for a customer", async () => {
@@ -56,13 +57,14 @@ describe.each(LIBRARIES)("on %s", (_, library) => {
     const query = world.shopify.proxyQuery(SHOP, { a: "1logged_in_customer_id=5m=" });
     for (const pair of Object.entries({ a: "1", logged_in_customer_id: "5", m: "logged_in_customer_id=" }))
       query.set(...pair);
-    expect(await statusOf(bridge(library).authenticate.public.appProxy(proxied(world, query)))).toBe(400);
+    expect(await thrownStatus(bridge(library).authenticate.public.appProxy(proxied(world, query)))).toBe(400);
   });
 
   test("nor to show a later timestamp", async () => {
     const world = await installedWorld();
     const { appProxy } = bridge(library).authenticate.public;
-    for (const query of recutQueries(world, SHOP)) expect(await statusOf(appProxy(proxied(world, query)))).toBe(401);
+    for (const query of forgedTimestampQueries(world, SHOP))
+      expect(await thrownStatus(appProxy(proxied(world, query)))).toBe(401);
   });
 
   test("the app proxy's answer is not cached, unless the app says so", async () => {
@@ -79,9 +81,12 @@ describe.each(LIBRARIES)("on %s", (_, library) => {
     ["the app proxy", (world, it) => it.public.appProxy(proxied(world, world.shopify.proxyQuery(SHOP)))],
     [
       "Flow",
-      (world, it) => it.flow(posted(world, world.shopify.signedPost(SHOP, world.shopify.flowAction(SHOP, "a")))),
+      (world, it) => it.flow(postRequest(world, world.shopify.signedPost(SHOP, world.shopify.flowAction(SHOP, "a")))),
     ],
-    ["a fulfillment service", (world, it) => it.fulfillmentService(posted(world, world.shopify.signedPost(SHOP, {})))],
+    [
+      "a fulfillment service",
+      (world, it) => it.fulfillmentService(postRequest(world, world.shopify.signedPost(SHOP, {}))),
+    ],
   ])("%s", (_, authenticateIn) => {
     test("it reaches the route while the token cannot be refreshed, and its first Admin call tries again", async () => {
       const world = await installedWorld();
@@ -107,11 +112,11 @@ describe.each(LIBRARIES)("on %s", (_, library) => {
     // The first call warns of an untested version.
     await unauthenticated.admin(SHOP);
     for (const call of [
-      () => authenticate.webhook(posted(world, world.shopify.webhook(SHOP, "orders/create", { secret: "wrong" }))),
+      () => authenticate.webhook(postRequest(world, world.shopify.webhook(SHOP, "orders/create", { secret: "wrong" }))),
       () => authenticate.public.checkout(bearing(world, world.shopify.customerToken(SHOP, { secret: "wrong" }))),
     ]) {
       const before = logLines().length;
-      expect(await statusOf(call())).toBe(401);
+      expect(await thrownStatus(call())).toBe(401);
       expect(logLines().slice(before)).toMatchObject([{ reason: expect.stringContaining("another app's") }]);
     }
   });
@@ -125,13 +130,13 @@ describe.each(LIBRARIES)("on %s", (_, library) => {
       { claims: { changes: [] } },
       { postPurchase: false, claims: { iss: world.shopify.app.clientId } },
     ]) {
-      expect(await statusOf(checkout(request(options)))).toBe(401);
+      expect(await thrownStatus(checkout(request(options)))).toBe(401);
     }
     const held = request({});
     world.advanceClock(59 * MINUTE);
     expect((await checkout(held)).sessionToken.input_data.shop.domain).toBe(SHOP);
     world.advanceClock(2 * MINUTE);
-    expect(await statusOf(checkout(held))).toBe(401);
+    expect(await thrownStatus(checkout(held))).toBe(401);
   });
 
   test.each(["checkout", "customerAccount"])("public.%s takes a buyer's token, and no staff member's", async (kind) => {
@@ -139,8 +144,8 @@ describe.each(LIBRARIES)("on %s", (_, library) => {
     const authenticate = bridge(library).authenticate.public[kind];
     const { sessionToken } = await authenticate(bearing(world, world.shopify.customerToken(SHOP, { customerId: "7" })));
     expect(sessionToken.sub).toBe("gid://shopify/Customer/7");
-    expect(await statusOf(authenticate(bearing(world, world.shopify.sessionToken(SHOP))))).toBe(401);
-    expect(await statusOf(authenticate(new Request(world.appUrl, { method: "OPTIONS" })))).toBe(204);
+    expect(await thrownStatus(authenticate(bearing(world, world.shopify.sessionToken(SHOP))))).toBe(401);
+    expect(await thrownStatus(authenticate(new Request(world.appUrl, { method: "OPTIONS" })))).toBe(204);
   });
 
   test("public.checkout alone takes a post-purchase token, and none that the app signed for a changeset", async () => {
@@ -159,10 +164,10 @@ describe.each(LIBRARIES)("on %s", (_, library) => {
     for (const secret of [undefined, "shpss_new"]) {
       expect((await checkout(await signed("shopify", secret))).sessionToken.input_data).toEqual(input_data);
     }
-    expect(await statusOf(checkout(await signed("shopify", "wrong")))).toBe(401);
-    expect(await statusOf(checkout(await signed(world.shopify.app.clientId)))).toBe(401);
+    expect(await thrownStatus(checkout(await signed("shopify", "wrong")))).toBe(401);
+    expect(await thrownStatus(checkout(await signed(world.shopify.app.clientId)))).toBe(401);
     for (const other of [customerAccount, authenticate.admin]) {
-      expect(await statusOf(other(await signed("shopify")))).toBe(401);
+      expect(await thrownStatus(other(await signed("shopify")))).toBe(401);
     }
   });
 });
@@ -172,5 +177,5 @@ test.each(LIBRARIES)("on %s, pos takes a staff member's token, and no buyer's", 
   const { authenticate } = bridge(library);
   const { pos } = name === "Remix" ? authenticate.public : authenticate;
   expect((await pos(bearing(world, world.shopify.sessionToken(SHOP)))).sessionToken.dest).toBe(`https://${SHOP}`);
-  expect(await statusOf(pos(bearing(world, world.shopify.customerToken(SHOP))))).toBe(401);
+  expect(await thrownStatus(pos(bearing(world, world.shopify.customerToken(SHOP))))).toBe(401);
 });

@@ -1,12 +1,12 @@
 import { deflateRawSync, inflateRawSync } from "node:zlib";
 import { describe, expect, test } from "vitest";
-import { bridge, LIBRARIES, MATRIX_ENTRY, thrown } from "../../support/bridge";
+import { bridge, LIBRARIES, MATRIX_ENTRY, thrownResponse } from "../../support/bridge";
 import { AWS_REFUSES, HOUR, installedWorld, SHOP, testWorld } from "../../support/world";
 
 describe.each(LIBRARIES)("a refusal page on %s", (_, library) => {
   function opener(options = {}) {
     const { authenticate } = bridge(library, options);
-    return (url) => thrown(authenticate.admin(new Request(url, { headers: { accept: "text/html" } })));
+    return (url) => thrownResponse(authenticate.admin(new Request(url, { headers: { accept: "text/html" } })));
   }
   const launch = (world) => world.shopify.launchUrl(SHOP, { inFrame: true, path: "/app" });
 

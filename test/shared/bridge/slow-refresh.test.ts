@@ -1,6 +1,6 @@
 import { tokenFor } from "shopify-auth-cdk/runtime";
 import { expect, test } from "vitest";
-import { bridge, LIBRARIES, posted } from "../../support/bridge";
+import { bridge, LIBRARIES, postRequest } from "../../support/bridge";
 import { HOUR, installedWorld, SHOP } from "../../support/world";
 
 test.each(LIBRARIES)(
@@ -10,7 +10,7 @@ test.each(LIBRARIES)(
     world.advanceClock(HOUR);
     const end = world.faults.add({ operation: "refresh" }, { delayMs: 60_000, drop: true });
     const { shop } = await bridge(library).authenticate.webhook(
-      posted(world, world.shopify.webhook(SHOP, "orders/create")),
+      postRequest(world, world.shopify.webhook(SHOP, "orders/create")),
     );
     end();
     expect([shop, (await world.item()).grant.renewal.failure]).toEqual([SHOP, undefined]);

@@ -1,6 +1,14 @@
 import { abstractFetch, setAbstractFetchFunc } from "@shopify/shopify-api/runtime";
 import { describe, expect, test } from "vitest";
-import { bridge, expectRefused, LIBRARIES, MATRIX_ENTRY, posted, shopName, staff } from "../../support/bridge";
+import {
+  bridge,
+  expectRefused,
+  LIBRARIES,
+  MATRIX_ENTRY,
+  postRequest,
+  shopName,
+  staffRequest,
+} from "../../support/bridge";
 import { logLines } from "../../support/logs";
 import { DAY, HOUR, installedWorld, MINUTE, SHOP, testWorld } from "../../support/world";
 
@@ -29,7 +37,7 @@ describe.each(LIBRARIES)("on %s", (name, shopifyApp) => {
   test("the installed version runs, and only an untested one is warned of", async () => {
     const world = await installedWorld();
     const { authenticate } = bridge(shopifyApp, { userAgentPrefix: "Shopify Remix Library v1.0.0" });
-    for (const _ of [1, 2]) expect(await shopName(await authenticate.admin(staff(world)))).toBe("Example");
+    for (const _ of [1, 2]) expect(await shopName(await authenticate.admin(staffRequest(world)))).toBe("Example");
     expect(warnings()).toHaveLength(MATRIX_ENTRY?.reports ? 1 : 0);
     const major = Number.parseInt(MATRIX_ENTRY?.reports ?? MATRIX_ENTRY?.version, 10) || "";
     const { headers } = world.faults.calls({ operation: "graphql" }).at(-1);
@@ -43,7 +51,7 @@ describe.each(LIBRARIES)("on %s", (name, shopifyApp) => {
   ])("%s with %j runs, with one warning", async (stated, options, warning) => {
     const world = await installedWorld();
     const { authenticate } = bridge(reporting(stated), options);
-    for (const _ of [1, 2]) expect(await shopName(await authenticate.admin(staff(world)))).toBe("Example");
+    for (const _ of [1, 2]) expect(await shopName(await authenticate.admin(staffRequest(world)))).toBe("Example");
     expect(warnings()).toMatchObject([{ message: expect.stringContaining(warning) }]);
   });
 
@@ -79,8 +87,8 @@ describe.each(LIBRARIES)("on %s", (name, shopifyApp) => {
     const { authenticate, unauthenticated } = bridge(shopifyApp, { future });
     for (const wait of [0, HOUR - 3 * MINUTE, DAY]) {
       for (const enter of [
-        () => authenticate.admin(staff(world)),
-        () => authenticate.webhook(posted(world, world.shopify.webhook(SHOP, "orders/create"))),
+        () => authenticate.admin(staffRequest(world)),
+        () => authenticate.webhook(postRequest(world, world.shopify.webhook(SHOP, "orders/create"))),
         () => authenticate.public.appProxy(world.request(world.proxyEvent(SHOP))),
         () => unauthenticated.admin(SHOP),
       ]) {

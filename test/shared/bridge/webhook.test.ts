@@ -1,12 +1,12 @@
 import { describe, expect, test } from "vitest";
-import { bridge, LIBRARIES, posted, shopName, statusOf } from "../../support/bridge";
+import { bridge, LIBRARIES, postRequest, shopName, thrownStatus } from "../../support/bridge";
 import { AWS_REFUSES, HOUR, installedWorld, MINUTE, SHOP } from "../../support/world";
 
 describe.each(LIBRARIES)("authenticate.webhook on %s", (_, library) => {
   async function route() {
     const world = await installedWorld();
     const { authenticate } = bridge(library);
-    const receive = (delivery) => authenticate.webhook(posted(world, delivery));
+    const receive = (delivery) => authenticate.webhook(postRequest(world, delivery));
     return { world, receive, make: (topic, options = {}) => world.shopify.webhook(SHOP, topic, options) };
   }
 
@@ -20,7 +20,7 @@ describe.each(LIBRARIES)("authenticate.webhook on %s", (_, library) => {
       expect(context).toMatchObject({ shop: SHOP, topic: "ORDERS_CREATE", payload: { id: 1001 } });
       expect(await shopName(context)).toBe("Example");
     }
-    expect(await statusOf(receive(make("orders/create", { secret: "wrong" })))).toBe(401);
+    expect(await thrownStatus(receive(make("orders/create", { secret: "wrong" })))).toBe(401);
     expect(world.eventTypes()).toEqual(["app/installed"]);
   });
 
@@ -33,7 +33,7 @@ describe.each(LIBRARIES)("authenticate.webhook on %s", (_, library) => {
     expect([await world.item(), world.eventTypes()]).toEqual([undefined, ["app/installed", "app/uninstalled"]]);
 
     await world.install(SHOP);
-    expect(await statusOf(receive(delivery))).toBe(200);
+    expect(await thrownStatus(receive(delivery))).toBe(200);
   });
 
   test("a closed shop's redact reaches the route, even with no shop header", async () => {
@@ -48,7 +48,7 @@ describe.each(LIBRARIES)("authenticate.webhook on %s", (_, library) => {
   test("a superseded uninstall or redact gets 200, and never reaches the route", async () => {
     const { world, receive, make } = await route();
     const late = make("app/uninstalled", { triggeredAt: Date.now() - HOUR });
-    for (const delivery of [late, late, make("shop/redact")]) expect(await statusOf(receive(delivery))).toBe(200);
+    for (const delivery of [late, late, make("shop/redact")]) expect(await thrownStatus(receive(delivery))).toBe(200);
     expect(await world.connected()).toBe(true);
   });
 
@@ -57,7 +57,7 @@ describe.each(LIBRARIES)("authenticate.webhook on %s", (_, library) => {
     await world.shopify.uninstall(SHOP, { webhook: false });
     const removeFault = world.faults.add({ service: "shopify" }, { status: 503 });
     const delivery = make("app/uninstalled");
-    expect(await statusOf(receive(delivery))).toBe(503);
+    expect(await thrownStatus(receive(delivery))).toBe(503);
     removeFault();
     world.advanceClock(5 * MINUTE);
     await world.sweep();
@@ -75,11 +75,11 @@ describe.each(LIBRARIES)("authenticate.webhook on %s", (_, library) => {
   test("another spelling of a life-cycle topic, or a body that names another shop, gets 400", async () => {
     const { receive, make } = await route();
     for (const topic of ["APP_UNINSTALLED", "App/Uninstalled", "shop.redact"]) {
-      expect(await statusOf(receive(make(topic)))).toBe(400);
+      expect(await thrownStatus(receive(make(topic)))).toBe(400);
     }
-    expect(await statusOf(receive(make("customers/redact", { payload: { shop_domain: "other.myshopify.com" } })))).toBe(
-      400,
-    );
+    expect(
+      await thrownStatus(receive(make("customers/redact", { payload: { shop_domain: "other.myshopify.com" } }))),
+    ).toBe(400);
   });
 
   test("a second set of headers cannot pass an unconfirmed uninstall to the route", async () => {
@@ -97,8 +97,8 @@ describe.each(LIBRARIES)("authenticate.webhook on %s", (_, library) => {
 
   test("a body past the limit gets 413, and one that the app has read is named", async () => {
     const { world, receive, make } = await route();
-    expect(await statusOf(receive(make("orders/create", { payload: { note: "x".repeat(6_000_000) } })))).toBe(413);
-    const request = posted(world, make("orders/create"));
+    expect(await thrownStatus(receive(make("orders/create", { payload: { note: "x".repeat(6_000_000) } })))).toBe(413);
+    const request = postRequest(world, make("orders/create"));
     await request.text();
     await expect(bridge(library).authenticate.webhook(request)).rejects.toThrow("body was read before");
   });
@@ -113,6 +113,6 @@ describe.each(LIBRARIES)("authenticate.webhook on %s", (_, library) => {
     expect(await shopName(context)).toBe("Example");
 
     world.faults.add({ service: "dynamodb" }, AWS_REFUSES);
-    expect(await statusOf(receive(make("customers/redact")))).toBe(503);
+    expect(await thrownStatus(receive(make("customers/redact")))).toBe(503);
   });
 });

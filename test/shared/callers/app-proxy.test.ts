@@ -1,7 +1,7 @@
 import { appProxy, appProxyRequest, webHandler } from "shopify-auth-cdk/runtime";
 import { describe, expect, test } from "vitest";
 import { bothForms } from "../../support/both-forms";
-import { HONEST_TIMESTAMPS, recutQueries } from "../../support/proxy-queries";
+import { forgedTimestampQueries, TIMESTAMP_LIKE_PARAMS } from "../../support/proxy-queries";
 import { installedWorld, SHOP } from "../../support/world";
 
 const get = (world, query) => fetch(`${world.url}/proxy?${query}`);
@@ -9,7 +9,7 @@ const get = (world, query) => fetch(`${world.url}/proxy?${query}`);
 describe.each(bothForms(appProxy, appProxyRequest, ({ shop }) => ({ shop })))("%s", (_, home) => {
   test("old signed text that is cut anew to show a later timestamp gets 401", async () => {
     const world = await installedWorld({ home });
-    for (const query of recutQueries(world, SHOP)) {
+    for (const query of forgedTimestampQueries(world, SHOP)) {
       const response = await get(world, query);
       expect([response.status, (await response.json()).error], String(query)).toEqual([401, "stale_signature"]);
     }
@@ -17,7 +17,7 @@ describe.each(bothForms(appProxy, appProxyRequest, ({ shop }) => ({ shop })))("%
 
   test("a visitor's own parameter can be named like a timestamp", async () => {
     const world = await installedWorld({ home });
-    for (const params of HONEST_TIMESTAMPS) {
+    for (const params of TIMESTAMP_LIKE_PARAMS) {
       expect((await get(world, world.shopify.proxyQuery(SHOP, params))).status, JSON.stringify(params)).toBe(200);
     }
   });

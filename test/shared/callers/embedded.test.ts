@@ -56,7 +56,7 @@ describe("session tokens", () => {
 
   test("a reload that App Bridge makes by fetch is answered as a page", async () => {
     const world = await installedWorld({ scopes: ["read_products"] });
-    world.releaseScopes("read_products", "read_orders");
+    world.deployScopes("read_products", "read_orders");
     const response = await world.fetch(SHOP, "/?embedded=1", { headers: { "x-shopify-bounce": "1" } });
     expect(await response.text()).toContain('target="_top"');
   });
@@ -186,7 +186,7 @@ describe("token exchange", () => {
 
   test("a new required scope sends the top window to consent, and is picked up once it is granted", async () => {
     const world = await installedWorld();
-    world.releaseScopes("read_products", "read_orders");
+    world.deployScopes("read_products", "read_orders");
     const install = `${world.appUrl}/install?shop=${SHOP}`;
 
     const response = await world.fetch(SHOP, "/api/shop");
@@ -349,7 +349,7 @@ describe("optional scopes", () => {
   test("holding one does not divert the consent for a new required scope", async () => {
     const world = await installedWorld({ optionalScopes: ["read_orders"] });
     await world.shopify.approve(SHOP, ["read_products", "read_orders"]);
-    world.releaseScopes("read_products", "read_themes");
+    world.deployScopes("read_products", "read_themes");
     await world.browser().approve((await world.fetch(SHOP, "/api/shop")).headers.get(REAUTHORIZE));
     expect((await world.fetch(SHOP, "/api/shop")).status).toBe(200);
   });

@@ -65,7 +65,7 @@ describe.each(staffApps)("an admin or POS extension, under %s", (_, home) => {
       const response = await call(world, token);
       expect([response.status, response.headers.get(RETRY), cors(response)]).toEqual([401, "1", READABLE]);
     }
-    world.releaseScopes("read_products", "read_orders");
+    world.deployScopes("read_products", "read_orders");
     const response = await world.send(world.extensionEvent(SHOP));
     expect([response.headers.get(REAUTHORIZE), cors(response)]).toEqual([
       expect.stringContaining("/install?"),

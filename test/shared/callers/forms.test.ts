@@ -76,7 +76,7 @@ describe.each(apps)("a plain form, under %s", (_, home) => {
 
   test("when consent is needed, the top window goes there", async () => {
     const world = await installedWorld({ home });
-    world.releaseScopes("read_products", "read_orders");
+    world.deployScopes("read_products", "read_orders");
     const response = await world.send(world.formEvent(SHOP, "/save"));
     expect(await response.text()).toContain(`href="${world.appUrl}/install?shop=${SHOP}" target="_top"`);
   });

@@ -1,7 +1,7 @@
 import { describe, expect, test } from "vitest";
 import { logged } from "../../support/logs";
 import { fetchFromPage, isPage, launch, STAFF_APPS, wrapperApp } from "../../support/staff-apps";
-import { HOUR, installedWorld, MINUTE, SHOP, shopifySays, testWorld, told } from "../../support/world";
+import { eventsSinceInstall, HOUR, installedWorld, MINUTE, SHOP, shopifySays, testWorld } from "../../support/world";
 
 const [refresh, exchange] = [{ operation: "refresh" }, { operation: "exchange" }];
 const UNKNOWN = shopifySays(400, { error: "invalid_request", error_description: "Some new words" });
@@ -21,7 +21,7 @@ describe.each(STAFF_APPS)("a refresh that Shopify refuses in words we do not kno
       const responses = await Promise.all(Array.from({ length: 10 }, () => fetchFromPage(world, "/api")));
       expect(responses.map(({ status }) => status)).toEqual(Array(10).fill(200));
       await world.sweep();
-      expect([world.count("exchange"), told(world), await world.connected()]).toEqual([1, [], true]);
+      expect([world.count("exchange"), eventsSinceInstall(world), await world.connected()]).toEqual([1, [], true]);
       expect((await world.item()).grant.installId).toBe(installId);
     },
   );
@@ -33,7 +33,11 @@ describe.each(STAFF_APPS)("a refresh that Shopify refuses in words we do not kno
     world.faults.add({ operation: "graphql" }, ({ headers }) =>
       headers["x-shopify-access-token"] === accessToken ? { status: 401 } : undefined,
     );
-    expect([isPage(await launch(world, path)), world.count("exchange"), told(world)]).toEqual([true, 1, []]);
+    expect([isPage(await launch(world, path)), world.count("exchange"), eventsSinceInstall(world)]).toEqual([
+      true,
+      1,
+      [],
+    ]);
   });
 });
 
@@ -53,7 +57,7 @@ describe("the exchange after a refused refresh", () => {
     }
     expect((await world.item()).grant.sealed).toBe(sealed);
     relent();
-    expect([await world.connected(), told(world)]).toEqual([true, []]);
+    expect([await world.connected(), eventsSinceInstall(world)]).toEqual([true, []]);
   });
 
   test.each(["app/uninstalled", "shop/redact"])("it is a new install while %s is pending", async (topic) => {
@@ -61,15 +65,15 @@ describe("the exchange after a refused refresh", () => {
     await world.shopify.sendWebhook(SHOP, topic);
     await fetchFromPage(world);
     await world.sweep();
-    expect(told(world)).toEqual(["app/installed", `${topic}!`]);
+    expect(eventsSinceInstall(world)).toEqual(["app/installed", `${topic}!`]);
   });
 
   test("if it is answered app_not_installed, a pending uninstall is confirmed", async () => {
     const { world } = await refusing(wrapperApp());
     await world.shopify.uninstall(SHOP);
-    expect([told(world), (await fetchFromPage(world)).status]).toEqual([[], 401]);
+    expect([eventsSinceInstall(world), (await fetchFromPage(world)).status]).toEqual([[], 401]);
     await world.sweep();
-    expect([told(world), await world.items()]).toEqual([["app/uninstalled"], []]);
+    expect([eventsSinceInstall(world), await world.items()]).toEqual([["app/uninstalled"], []]);
   });
 
   test.each([shopifySays(401, { error: "invalid_client" }), ...[429, 402, 423, 404].map((status) => ({ status }))])(
@@ -98,7 +102,7 @@ describe("the exchange after a refused refresh", () => {
     world.advanceClock(HOUR / 2);
     world.faults.add(refresh, UNKNOWN);
     expect(isPage(await browser.open(`${world.appUrl}/?shop=${SHOP}`))).toBe(true);
-    expect([told(world), await world.connected()]).toEqual([[], true]);
+    expect([eventsSinceInstall(world), await world.connected()]).toEqual([[], true]);
   });
 
   test("it does so too when the refusal takes longer than the callback waits", async () => {

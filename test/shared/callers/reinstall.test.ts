@@ -2,12 +2,22 @@ import { authenticated } from "shopify-auth-cdk/runtime";
 import { describe, expect, test } from "vitest";
 import { fetchFromPage, isPage, launch, STAFF_APPS, wrapperApp } from "../../support/staff-apps";
 import { gate } from "../../support/wait";
-import { AWS_REFUSES, DAY, HOUR, installedWorld, MINUTE, SECOND, SHOP, shopifySays, told } from "../../support/world";
+import {
+  AWS_REFUSES,
+  DAY,
+  eventsSinceInstall,
+  HOUR,
+  installedWorld,
+  MINUTE,
+  SECOND,
+  SHOP,
+  shopifySays,
+} from "../../support/world";
 
 const [INSTALLED, UNINSTALL, REDACT] = ["app/installed", "app/uninstalled", "shop/redact"];
 const THROTTLED = { status: 429, headers: { "retry-after": "60" } };
 const shopifyCalls = (world) => world.faults.calls({ service: "shopify" }).map(({ operation }) => operation);
-const withoutReauthorization = (world) => told(world).filter((type) => !type.includes("reauthorization"));
+const withoutReauthorization = (world) => eventsSinceInstall(world).filter((type) => !type.includes("reauthorization"));
 
 /** The merchant uninstalls. Gives the delivery, which has not arrived yet. A minute passes. */
 async function leave(world) {
@@ -55,7 +65,7 @@ describe.each(STAFF_APPS)("a page that makes no Admin call, on %s", (_, makeApp)
     expect([isPage(await launch(world)), isPage(await launch(world))]).toEqual([true, true]);
     await world.shopify.deliver(delivery);
     await world.sweep();
-    expect([told(world), await world.connected()]).toEqual([[INSTALLED, `${UNINSTALL}!`], true]);
+    expect([eventsSinceInstall(world), await world.connected()]).toEqual([[INSTALLED, `${UNINSTALL}!`], true]);
     if (afterAuth) expect(afterAuth.map((token) => world.shopify.accepts(SHOP, token))).toEqual([true]);
   });
 
@@ -76,7 +86,11 @@ describe.each(STAFF_APPS)("a page that makes no Admin call, on %s", (_, makeApp)
       world.faults.add({ operation: "graphql" }, fault);
       expect([isPage(await launch(world)), shopifyCalls(world)]).toEqual([true, ["graphql", "refresh"]]);
       await reinstall(world);
-      expect([isPage(await launch(world)), told(world), await world.connected()]).toEqual([true, [INSTALLED], true]);
+      expect([isPage(await launch(world)), eventsSinceInstall(world), await world.connected()]).toEqual([
+        true,
+        [INSTALLED],
+        true,
+      ]);
     },
   );
 
@@ -84,7 +98,7 @@ describe.each(STAFF_APPS)("a page that makes no Admin call, on %s", (_, makeApp)
     const { world } = await opened();
     await reinstall(world);
     world.faults.add({ operation: "exchange" }, { delayMs: 4500 });
-    expect([isPage(await launch(world)), told(world)]).toEqual([true, [INSTALLED]]);
+    expect([isPage(await launch(world)), eventsSinceInstall(world)]).toEqual([true, [INSTALLED]]);
   });
 
   test.each([
@@ -136,7 +150,7 @@ describe.each(STAFF_APPS)("a page that makes no Admin call, on %s", (_, makeApp)
     await duringOutage(world, () => world.shopify.deliver(delivery));
     expect((await fetchFromPage(world)).status).toBe(200);
     await world.sweep();
-    expect(told(world)).toEqual([INSTALLED, `${UNINSTALL}!`]);
+    expect(eventsSinceInstall(world)).toEqual([INSTALLED, `${UNINSTALL}!`]);
   });
 
   test("a real uninstall, with the app still open in a tab, ends deleted and published", async () => {
@@ -176,7 +190,7 @@ describe("the time at which the app was last seen installed", () => {
   ])("it does not hold up %s", async (_, topic, ms) => {
     const { world } = await seenAfterLeaving();
     await world.shopify.sendWebhook(SHOP, topic, { triggeredAt: Date.now() + ms });
-    expect([told(world), await world.items()]).toEqual([[topic], []]);
+    expect([eventsSinceInstall(world), await world.items()]).toEqual([[topic], []]);
   });
 
   test("it is the session token's time, and not the request's", async () => {
@@ -188,7 +202,7 @@ describe("the time at which the app was last seen installed", () => {
     world.advanceClock(10 * SECOND);
     await duringOutage(world, () => world.browser().request(url));
     await world.shopify.deliver(delivery);
-    expect(told(world)).toEqual([UNINSTALL]);
+    expect(eventsSinceInstall(world)).toEqual([UNINSTALL]);
   });
 
   test("a session token from before app_not_installed does not set it again", async () => {
@@ -198,7 +212,7 @@ describe("the time at which the app was last seen installed", () => {
     await world.browser().request(url);
     await duringOutage(world, () => world.browser().request(url));
     await world.shopify.deliver(delivery);
-    expect(told(world)).toEqual([UNINSTALL]);
+    expect(eventsSinceInstall(world)).toEqual([UNINSTALL]);
   });
 
   test("a user's exchange that is answered app_not_installed clears it too", async () => {
@@ -207,7 +221,7 @@ describe("the time at which the app was last seen installed", () => {
     await duringOutage(world, () => launch(world));
     await fetchFromPage(world, "/", { staff: "catalog" });
     await world.shopify.deliver(delivery);
-    expect(told(world)).toEqual([UNINSTALL]);
+    expect(eventsSinceInstall(world)).toEqual([UNINSTALL]);
   });
 
   test("it is stored before the exchange, so it stands if the function crashes there", async () => {
@@ -218,7 +232,7 @@ describe("the time at which the app was last seen installed", () => {
     revive();
     world.advanceClock(MINUTE);
     await world.shopify.deliver(delivery);
-    expect(told(world)).toEqual([]);
+    expect(eventsSinceInstall(world)).toEqual([]);
   });
 
   test("it is stored when a user's exchange gets no clear answer, and no handler runs", async () => {
@@ -237,7 +251,7 @@ describe("the time at which the app was last seen installed", () => {
     const delivery = await reinstall(world);
     await duringOutage(world, () => launch(world));
     await world.shopify.deliver(delivery);
-    expect(told(world)).toEqual([]);
+    expect(eventsSinceInstall(world)).toEqual([]);
   });
 
   test.each([
@@ -267,7 +281,7 @@ describe("the time at which the app was last seen installed", () => {
     const delivery = await reinstall(world);
     const deliver = () => world.shopify.deliver(delivery);
     world.faults.add({ operation: "graphql" }, { status: 402, before: deliver }, 1);
-    expect([isPage(await launch(world)), told(world), await world.connected()]).toEqual([
+    expect([isPage(await launch(world)), eventsSinceInstall(world), await world.connected()]).toEqual([
       true,
       [UNINSTALL, INSTALLED],
       true,
@@ -293,7 +307,7 @@ describe("the check runs beside a wrapper's handler", () => {
     await reinstall(world);
     world.faults.add({ operation: "graphql" }, query.fault, 1);
     await expect(home(world.event(SHOP, "/", { headers: { "x-shopify-bounce": "1" } }))).rejects.toThrow("failed");
-    expect(told(world)).toEqual([INSTALLED]);
+    expect(eventsSinceInstall(world)).toEqual([INSTALLED]);
   });
 
   test("what it finds does not replace the answer to a write that the handler has made", async () => {
@@ -319,7 +333,7 @@ describe.each(["offline", "online"])("a standalone app in %s mode", (accessMode)
     const delivery = await reinstall(world);
     expect(isPage(await browser.open(world.shopify.launchUrl(SHOP)))).toBe(true);
     await world.shopify.deliver(delivery);
-    expect([told(world), await world.connected()]).toEqual([[INSTALLED, `${UNINSTALL}!`], true]);
+    expect([eventsSinceInstall(world), await world.connected()]).toEqual([[INSTALLED, `${UNINSTALL}!`], true]);
   });
 
   test("only a live signed query is a launch", async () => {
@@ -349,10 +363,10 @@ describe.each(["offline", "online"])("a standalone app in %s mode", (accessMode)
     world.advanceClock(ms);
     await duringOutage(world, () => open({ world, browser }));
     await world.shopify.deliver(delivery);
-    expect(told(world)).toEqual([]);
+    expect(eventsSinceInstall(world)).toEqual([]);
     expect(isPage(await browser.open(`${world.appUrl}/?shop=${SHOP}`))).toBe(true);
     await world.sweep();
-    expect(told(world)).toEqual([INSTALLED, `${UNINSTALL}!`]);
+    expect(eventsSinceInstall(world)).toEqual([INSTALLED, `${UNINSTALL}!`]);
   });
 });
 
@@ -361,5 +375,5 @@ test.each([403, 429])("a reinstall by code is published although the Admin API a
   await leave(world);
   world.faults.add({ operation: "graphql" }, { ...THROTTLED, status });
   await world.install(SHOP);
-  expect(told(world)).toEqual([INSTALLED]);
+  expect(eventsSinceInstall(world)).toEqual([INSTALLED]);
 });

@@ -1,7 +1,7 @@
 import { describe, expect, test } from "vitest";
 import { logged } from "../../support/logs";
 import { fetchFromPage, isPage, launch, STAFF_APPS, wrapperApp } from "../../support/staff-apps";
-import { installedWorld, MINUTE, SHOP, testWorld, told } from "../../support/world";
+import { eventsSinceInstall, installedWorld, MINUTE, SHOP, testWorld } from "../../support/world";
 
 const REAUTHORIZE = "x-shopify-api-request-failure-reauthorize-url";
 const BOTH = ["read_products", "read_orders"];
@@ -45,14 +45,14 @@ describe.each(STAFF_APPS)("a stack that is deployed ahead of the app's version, 
   test("once the version is released the merchant is asked, and what they approve is stored", async () => {
     const world = deployAhead(await installedWorld({ home: makeApp().home }));
     await fetchFromPage(world);
-    world.releaseScopes(...BOTH);
+    world.deployScopes(...BOTH);
     world.advanceClock(MINUTE);
     expect(await fiftyFetches(world)).toEqual([401]);
     expect((await fetchFromPage(world)).headers.get(REAUTHORIZE)).toContain("/install?shop=");
 
     world.shopify.shop(SHOP).install.scopes = BOTH;
     expect([isPage(await launch(world)), (await world.token({ shop: SHOP })).scopes]).toEqual([true, BOTH]);
-    expect([world.count("exchange"), told(world)]).toEqual([0, []]);
+    expect([world.count("exchange"), eventsSinceInstall(world)]).toEqual([0, []]);
   });
 });
 
@@ -80,7 +80,7 @@ test("a process that has never had an answer goes by the one that another has st
 
 test("a kept answer does not outrank scopes that a webhook has brought since", async () => {
   const world = await installedWorld(wrapperApp());
-  world.releaseScopes(...BOTH);
+  world.deployScopes(...BOTH);
   process.env.SCOPES += ",read_themes";
   expect((await fetchFromPage(world)).status).toBe(401);
   world.advanceClock(1000);
@@ -91,7 +91,7 @@ test("a kept answer does not outrank scopes that a webhook has brought since", a
 
 test("of two new scopes, only the one that the version declares is asked for", async () => {
   const world = await installedWorld(wrapperApp());
-  world.releaseScopes(...BOTH);
+  world.deployScopes(...BOTH);
   process.env.SCOPES += ",read_themes";
   const refused = await fetchFromPage(world);
   expect((await refused.json()).message).toMatch(/scopes: read_orders\.$/);

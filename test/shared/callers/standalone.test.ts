@@ -94,7 +94,7 @@ test.each(["offline", "online"])(
 test("a new required scope, or a change to online mode, sends the merchant through the install", async () => {
   const { world, browser, install } = await signedIn();
   for (const change of [
-    () => world.releaseScopes("read_products", "read_orders"),
+    () => world.deployScopes("read_products", "read_orders"),
     () => Object.assign(process.env, { SHOPIFY_ACCESS_MODE: "online" }),
   ]) {
     change();

@@ -3,10 +3,10 @@ import { dirname, join } from "node:path";
 import { expect, test } from "vitest";
 import { findLibraryWarnings } from "../../../shared/config/installed-libraries";
 import { scratch } from "../../support/cli";
-import { API, bridged, installed, REMIX, ROUTER } from "../../support/installed-app";
+import { API, bridgeSource, installedPackages, REMIX, ROUTER } from "../../support/installed-app";
 
 const OURS = { "shopify-auth-cdk": "0.3.0" };
-const TWO_COPIES = installed({
+const TWO_COPIES = installedPackages({
   ...OURS,
   [REMIX]: "4.2.1",
   [API]: "15.0.0",
@@ -15,7 +15,7 @@ const TWO_COPIES = installed({
 const app = (source, folder = "") => ({ [`${folder}package.json`]: "{}", [`${folder}app/shopify.server.ts`]: source });
 
 test("two copies are reported with the command that leaves one, from any path in the app", () => {
-  const folder = scratch({ ...app(bridged(REMIX)), ...TWO_COPIES });
+  const folder = scratch({ ...app(bridgeSource(REMIX)), ...TWO_COPIES });
   expect(findLibraryWarnings(join(folder, "app/shopify.server.ts"))).toEqual([
     expect.stringMatching(/two copies.* 12\.3\.0 in .* 15\.0\.0 in .*"npm add @shopify\/shopify-api@12\.3\.0"/),
   ]);
@@ -24,20 +24,25 @@ test("two copies are reported with the command that leaves one, from any path in
 test.each([
   ["does not use the bridge", app(`import { shopifyApp } from "${REMIX}/server";`)],
   ["has the bridge only in a comment", app(`import "${REMIX}";\n// import "shopify-auth-cdk/shopify-app";`)],
-  ["has it only in old build output", { ...app(""), "build/server/index.js": bridged(REMIX) }],
-  ["uses the other library", app(bridged(ROUTER))],
+  ["has it only in old build output", { ...app(""), "build/server/index.js": bridgeSource(REMIX) }],
+  ["uses the other library", app(bridgeSource(ROUTER))],
 ])("an app that %s is not warned", (_, files) => {
   expect(findLibraryWarnings(scratch({ ...files, ...TWO_COPIES }))).toEqual([]);
 });
 
 test("a copy that only another package loads is no fault", () => {
-  const packages = installed({ ...OURS, [REMIX]: "4.2.1", [API]: "12.3.0", [`other/node_modules/${API}`]: "9.0.0" });
-  expect(findLibraryWarnings(scratch({ ...app(bridged(REMIX)), ...packages }))).toEqual([]);
+  const packages = installedPackages({
+    ...OURS,
+    [REMIX]: "4.2.1",
+    [API]: "12.3.0",
+    [`other/node_modules/${API}`]: "9.0.0",
+  });
+  expect(findLibraryWarnings(scratch({ ...app(bridgeSource(REMIX)), ...packages }))).toEqual([]);
 });
 
 test("a copy that only the library can load is reported", () => {
-  const packages = installed({ ...OURS, [REMIX]: "4.2.1", [`${REMIX}/node_modules/${API}`]: "12.3.0" });
-  expect(findLibraryWarnings(scratch({ ...app(bridged(REMIX)), ...packages }))).toEqual([
+  const packages = installedPackages({ ...OURS, [REMIX]: "4.2.1", [`${REMIX}/node_modules/${API}`]: "12.3.0" });
+  expect(findLibraryWarnings(scratch({ ...app(bridgeSource(REMIX)), ...packages }))).toEqual([
     expect.stringContaining("cannot load"),
   ]);
 });
@@ -50,17 +55,20 @@ test.each([
   ["99.0.0", "99.0.0", "allowUntestedVersion: false", ["pass allowUntestedVersion"]],
   ["99.0.0", "99.0.0", "allowUntestedVersion: true", []],
 ])("Remix %s on API %s with { %s } is told %j", (remix, api, options, messages) => {
-  const folder = scratch({ ...app(bridged(REMIX, options)), ...installed({ ...OURS, [REMIX]: remix, [API]: api }) });
+  const folder = scratch({
+    ...app(bridgeSource(REMIX, options)),
+    ...installedPackages({ ...OURS, [REMIX]: remix, [API]: api }),
+  });
   expect(findLibraryWarnings(folder)).toEqual(messages.map((message) => expect.stringContaining(message)));
 });
 
 test("in a hoisted workspace, each app is judged by the copies that it would load", () => {
   const folder = scratch({
     "package.json": "{}",
-    ...installed({ ...OURS, [ROUTER]: "3.0.0", [API]: "15.0.0" }),
-    ...app(bridged(ROUTER), "apps/new/"),
-    ...app(bridged(REMIX), "apps/old/"),
-    ...installed({ [REMIX]: "4.2.1", [API]: "12.3.0" }, "apps/old/node_modules"),
+    ...installedPackages({ ...OURS, [ROUTER]: "3.0.0", [API]: "15.0.0" }),
+    ...app(bridgeSource(ROUTER), "apps/new/"),
+    ...app(bridgeSource(REMIX), "apps/old/"),
+    ...installedPackages({ [REMIX]: "4.2.1", [API]: "12.3.0" }, "apps/old/node_modules"),
   });
   const counts = ["", "apps/new", "apps/old"].map((path) => findLibraryWarnings(join(folder, path)).length);
   expect(counts).toEqual([1, 0, 1]);
@@ -72,11 +80,11 @@ test.each([
 ])("under pnpm, links are followed: with this package on %s", (version, expected) => {
   const store = (name) => `node_modules/.pnpm/${name}/node_modules`;
   const folder = scratch({
-    ...app(bridged(REMIX)),
-    ...installed(OURS, store("ours")),
-    ...installed({ [REMIX]: "4.2.1" }, store("remix")),
-    ...installed({ [API]: "12.3.0" }, store("12.3.0")),
-    ...installed({ [API]: "15.0.0" }, store("15.0.0")),
+    ...app(bridgeSource(REMIX)),
+    ...installedPackages(OURS, store("ours")),
+    ...installedPackages({ [REMIX]: "4.2.1" }, store("remix")),
+    ...installedPackages({ [API]: "12.3.0" }, store("12.3.0")),
+    ...installedPackages({ [API]: "15.0.0" }, store("15.0.0")),
   });
   for (const [from, to, name] of [
     ["node_modules", "ours", "shopify-auth-cdk"],

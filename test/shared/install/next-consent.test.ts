@@ -52,7 +52,7 @@ describe("a standalone sign-in", () => {
     [
       "lacks a scope",
       (world) => {
-        world.releaseScopes("read_products", "read_orders");
+        world.deployScopes("read_products", "read_orders");
         world.shopify.shop(SHOP).install.scopes.push("read_orders");
       },
     ],

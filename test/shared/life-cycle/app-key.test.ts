@@ -1,9 +1,9 @@
 import { adminFor } from "shopify-auth-cdk/runtime";
 import { describe, expect, test } from "vitest";
 import { importNonExpiring } from "../../support/imported";
-import { keyWorld, onTheKey } from "../../support/key-world";
+import { keyWorld, worldWithAppOnlyToken } from "../../support/key-world";
 import { metricTotal } from "../../support/logs";
-import { AWS_REFUSES, DAY, HOUR, MINUTE, SHOP, testWorld, told } from "../../support/world";
+import { AWS_REFUSES, DAY, eventsSinceInstall, HOUR, MINUTE, SHOP, testWorld } from "../../support/world";
 
 const [UNINSTALL, REDACT, INSTALLED] = ["app/uninstalled", "shop/redact", "app/installed"];
 
@@ -23,14 +23,18 @@ async function reinstallUnopened(world, topic = UNINSTALL) {
 
 describe.each([
   ["with a token of its own", keyWorld],
-  ["on the app key", onTheKey],
+  ["on the app key", worldWithAppOnlyToken],
 ])("a shop %s", (_, start) => {
   test.each([UNINSTALL, REDACT])("is deleted by a real %s", async (topic) => {
     const world = await start();
     await world.shopify.uninstall(SHOP, { webhook: false });
     expect(await world.shopify.sendWebhook(SHOP, topic)).toBe(200);
     await sweepAfter(world, 5 * MINUTE);
-    expect([told(world), await world.items(), metricTotal("ClientSecretRejected")]).toEqual([[topic], [], 0]);
+    expect([eventsSinceInstall(world), await world.items(), metricTotal("ClientSecretRejected")]).toEqual([
+      [topic],
+      [],
+      0,
+    ]);
     await world.shopify.approve(SHOP);
     expect(await world.token({ shop: SHOP })).toMatchObject({ error: "not_installed" });
   });
@@ -43,14 +47,14 @@ describe.each([
     const { installId } = (await world.item()).grant;
     expect(await world.shopify.deliver(await reinstallUnopened(world, topic))).toBe(200);
     await sweepAfter(world, 5 * MINUTE);
-    expect([told(world), await world.connected()]).toEqual([soon, true]);
+    expect([eventsSinceInstall(world), await world.connected()]).toEqual([soon, true]);
     await sweepAfter(world, HOUR);
-    expect([told(world), await world.connected()]).toEqual([[INSTALLED, `${topic}!`], true]);
+    expect([eventsSinceInstall(world), await world.connected()]).toEqual([[INSTALLED, `${topic}!`], true]);
     expect((await world.item()).grant.installId).not.toBe(installId);
 
     await world.shopify.uninstall(SHOP);
     await sweepAfter(world, 5 * MINUTE);
-    expect([told(world).at(-1), await world.items()]).toEqual([UNINSTALL, []]);
+    expect([eventsSinceInstall(world).at(-1), await world.items()]).toEqual([UNINSTALL, []]);
   });
 });
 
@@ -62,11 +66,11 @@ test("an earlier refusal of the key does not confirm a late uninstall", async ()
   await world.shopify.approve(SHOP);
   await world.shopify.deliver(late);
   await sweepAfter(world, 2 * HOUR);
-  expect([told(world).slice(-2), await world.connected()]).toEqual([[INSTALLED, `${UNINSTALL}!`], true]);
+  expect([eventsSinceInstall(world).slice(-2), await world.connected()]).toEqual([[INSTALLED, `${UNINSTALL}!`], true]);
 });
 
 test("a refusal does not confirm once another function has got a token from the key", async () => {
-  const world = await onTheKey();
+  const world = await worldWithAppOnlyToken();
   await world.shopify.uninstall(SHOP, { webhook: false });
   const end = world.faults.add({ service: "kms" }, AWS_REFUSES);
   await world.shopify.sendWebhook(SHOP, UNINSTALL);
@@ -83,7 +87,11 @@ test("a refusal does not confirm once another function has got a token from the 
     return { after };
   });
   await sweepAfter(world, 5 * MINUTE);
-  expect([isFirst, told(world).includes(UNINSTALL), await world.connected()]).toEqual([false, false, true]);
+  expect([isFirst, eventsSinceInstall(world).includes(UNINSTALL), await world.connected()]).toEqual([
+    false,
+    false,
+    true,
+  ]);
 });
 
 test("a key that is not registered changes nothing", async () => {
@@ -91,7 +99,7 @@ test("a key that is not registered changes nothing", async () => {
   world.appKey.unregister();
   await world.shopify.deliver(await reinstallUnopened(world));
   await sweepAfter(world, 5 * MINUTE);
-  expect([told(world), await world.items()]).toEqual([[UNINSTALL], []]);
+  expect([eventsSinceInstall(world), await world.items()]).toEqual([[UNINSTALL], []]);
 });
 
 describe.each([
@@ -103,10 +111,10 @@ describe.each([
     const end = world.faults.add(call, fault);
     expect(await world.shopify.deliver(await reinstallUnopened(world))).toBe(200);
     await sweepAfter(world, 2 * HOUR);
-    expect(told(world)).toEqual([]);
+    expect(eventsSinceInstall(world)).toEqual([]);
     end();
     await sweepAfter(world, 5 * MINUTE);
-    expect(told(world)).toEqual([INSTALLED, `${UNINSTALL}!`]);
+    expect(eventsSinceInstall(world)).toEqual([INSTALLED, `${UNINSTALL}!`]);
   });
 
   test("a redact is confirmed after a day", async () => {
@@ -115,9 +123,9 @@ describe.each([
     await world.shopify.uninstall(SHOP, { webhook: false });
     await world.shopify.sendWebhook(SHOP, REDACT);
     await sweepAfter(world, DAY - MINUTE);
-    expect(told(world)).toEqual([]);
+    expect(eventsSinceInstall(world)).toEqual([]);
     await sweepAfter(world, MINUTE);
-    expect([told(world), await world.items()]).toEqual([[REDACT], []]);
+    expect([eventsSinceInstall(world), await world.items()]).toEqual([[REDACT], []]);
   });
 });
 

@@ -8,7 +8,16 @@ import { hasPendingDeletion } from "../../../shared/tokens/record-state";
 import { readRecord } from "../../../shared/tokens/shop-record";
 import { logLines, metricTotal } from "../../support/logs";
 import { gate } from "../../support/wait";
-import { AWS_REFUSES, DAY, HOUR, installedWorld, MINUTE, SHOP, testWorld, told } from "../../support/world";
+import {
+  AWS_REFUSES,
+  DAY,
+  eventsSinceInstall,
+  HOUR,
+  installedWorld,
+  MINUTE,
+  SHOP,
+  testWorld,
+} from "../../support/world";
 
 const [UNINSTALL, REDACT] = ["app/uninstalled", "shop/redact"];
 const THROTTLED = { status: 429, headers: { "retry-after": "60" } };
@@ -40,12 +49,15 @@ describe("what Shopify says", () => {
       const delivery = world.shopify.webhook(SHOP, UNINSTALL, { id: "w-1", name: "leaving", test: true });
       // Of two copies at once, neither may run out of time waiting for the other.
       expect(await Promise.all([delivery, delivery].map(world.shopify.deliver))).toEqual([200, 200]);
-      expect([told(world), await world.token({ shop: SHOP })]).toMatchObject([[], { scopes: ["read_products"] }]);
+      expect([eventsSinceInstall(world), await world.token({ shop: SHOP })]).toMatchObject([
+        [],
+        { scopes: ["read_products"] },
+      ]);
 
       mend();
       world.advanceClock(5 * MINUTE);
       expect(await world.sweep()).toMatchObject({ due: 1, disconnected: 1, failed: 0 });
-      expect([told(world), await world.items()]).toEqual([[UNINSTALL], []]);
+      expect([eventsSinceInstall(world), await world.items()]).toEqual([[UNINSTALL], []]);
       expect(world.events[1].detail).toEqual({
         id: "w-1",
         shop: SHOP,
@@ -57,7 +69,7 @@ describe("what Shopify says", () => {
         payload: JSON.parse(delivery.body),
       });
       expect(await world.shopify.deliver(delivery)).toBe(200);
-      expect([told(world), metricTotal("WebhookFailed")]).toEqual([[UNINSTALL], 0]);
+      expect([eventsSinceInstall(world), metricTotal("WebhookFailed")]).toEqual([[UNINSTALL], 0]);
     },
   );
 
@@ -66,7 +78,7 @@ describe("what Shopify says", () => {
     world.faults.add({ operation: "graphql" }, { status: 403 });
     await world.shopify.sendWebhook(SHOP, REDACT);
     await world.shopify.uninstall(SHOP);
-    expect([told(world), await world.items()]).toEqual([[`${REDACT}!`, UNINSTALL], []]);
+    expect([eventsSinceInstall(world), await world.items()]).toEqual([[`${REDACT}!`, UNINSTALL], []]);
   });
 
   test("with no refresh token to ask with, a 403 stays unclear", async () => {
@@ -74,7 +86,7 @@ describe("what Shopify says", () => {
     const item = await world.item();
     await world.putItem({ ...item, grant: JSON.parse(JSON.stringify({ ...item.grant, refreshExpiresAt: undefined })) });
     world.faults.add({ operation: "graphql" }, { status: 403 });
-    expect([await world.shopify.sendWebhook(SHOP, REDACT), told(world)]).toEqual([200, []]);
+    expect([await world.shopify.sendWebhook(SHOP, REDACT), eventsSinceInstall(world)]).toEqual([200, []]);
   });
 
   test.each(
@@ -86,7 +98,7 @@ describe("what Shopify says", () => {
     const world = await installedWorld();
     world.shopify.shop(SHOP).state = state;
     expect(await world.shopify.sendWebhook(SHOP, topic)).toBe(200);
-    expect([told(world), await world.items()]).toEqual([[topic], []]);
+    expect([eventsSinceInstall(world), await world.items()]).toEqual([[topic], []]);
   });
 
   test("another topic's body, replayed at a frozen shop, waits a day and is superseded", async () => {
@@ -95,12 +107,12 @@ describe("what Shopify says", () => {
     await world.shopify.sendWebhook(SHOP, UNINSTALL, { payload: { id: 7 } });
     world.advanceClock(23 * HOUR);
     await world.sweep();
-    expect(told(world)).toEqual([]);
+    expect(eventsSinceInstall(world)).toEqual([]);
     world.advanceClock(HOUR);
     await world.sweep();
     world.shopify.shop(SHOP).state = "open";
     world.advanceClock(MINUTE);
-    expect([told(world), await world.connected()]).toEqual([[`${UNINSTALL}!`], true]);
+    expect([eventsSinceInstall(world), await world.connected()]).toEqual([[`${UNINSTALL}!`], true]);
   });
 
   test.each([REDACT, "customers/redact", "customers/data_request"])(
@@ -111,7 +123,7 @@ describe("what Shopify says", () => {
       for (const payload of ['{"id":7}', { shop_domain: null }, { shop_domain: "" }]) {
         expect(await world.shopify.sendWebhook(SHOP, topic, { payload })).toBe(400);
       }
-      expect([told(world), (await world.items()).length]).toEqual([[], 1]);
+      expect([eventsSinceInstall(world), (await world.items()).length]).toEqual([[], 1]);
 
       // The simulator names the shop for a test that leaves it out.
       expect(await world.shopify.sendWebhook(SHOP, topic, { payload: { id: 7 } })).toBe(200);
@@ -124,20 +136,20 @@ describe("what Shopify says", () => {
     const delivery = world.shopify.webhook(SHOP, UNINSTALL);
     await world.shopify.deliver(delivery);
     world.advanceClock(58 * MINUTE);
-    expect([await world.shopify.deliver(delivery), told(world), await isDepartureWaiting(SHOP)]).toEqual([
+    expect([await world.shopify.deliver(delivery), eventsSinceInstall(world), await isDepartureWaiting(SHOP)]).toEqual([
       200,
       [],
       true,
     ]);
     world.advanceClock(2 * MINUTE);
     await world.sweep();
-    expect([told(world), await world.connected(), await isDepartureWaiting(SHOP)]).toEqual([
+    expect([eventsSinceInstall(world), await world.connected(), await isDepartureWaiting(SHOP)]).toEqual([
       [`${UNINSTALL}!`],
       true,
       false,
     ]);
     await world.install(SHOP);
-    expect([told(world), (await world.items()).length]).toEqual([[`${UNINSTALL}!`], 1]);
+    expect([eventsSinceInstall(world), (await world.items()).length]).toEqual([[`${UNINSTALL}!`], 1]);
   });
 
   test("it is believed a day after Shopify last answered, but never on a failure of our own", async () => {
@@ -151,9 +163,9 @@ describe("what Shopify says", () => {
     world.advanceClock(2 * MINUTE);
     world.faults.add({ operation: "PutItem" }, AWS_REFUSES, 1);
     await world.sweep();
-    expect(told(world)).toEqual([]);
+    expect(eventsSinceInstall(world)).toEqual([]);
     await world.sweep();
-    expect([told(world), await world.items()]).toEqual([[UNINSTALL], []]);
+    expect([eventsSinceInstall(world), await world.items()]).toEqual([[UNINSTALL], []]);
   });
 });
 
@@ -166,16 +178,16 @@ describe("new grants", () => {
     await reinstall(world);
     expect(await isDepartureWaiting(SHOP)).toBe(false);
     await world.sweep();
-    expect([told(world), await world.connected()]).toEqual([["app/installed", `${UNINSTALL}!`], true]);
+    expect([eventsSinceInstall(world), await world.connected()]).toEqual([["app/installed", `${UNINSTALL}!`], true]);
   });
 
   test("a re-consent is a new install while a delivery waits, and is announced once", async () => {
     const world = await installedWorld();
     await world.shopify.sendWebhook(SHOP, UNINSTALL);
     await world.install(SHOP);
-    expect(told(world)).toEqual(["app/installed"]);
+    expect(eventsSinceInstall(world)).toEqual(["app/installed"]);
     await world.sweep();
-    expect(told(world)).toEqual(["app/installed", `${UNINSTALL}!`]);
+    expect(eventsSinceInstall(world)).toEqual(["app/installed", `${UNINSTALL}!`]);
   });
 
   test.each([
@@ -193,7 +205,11 @@ describe("new grants", () => {
     code.release();
     await install;
     await world.sweep();
-    expect([world.eventTypes()[0], told(world), await world.connected()]).toEqual(["app/installed", expected, !leaves]);
+    expect([world.eventTypes()[0], eventsSinceInstall(world), await world.connected()]).toEqual([
+      "app/installed",
+      expected,
+      !leaves,
+    ]);
   });
 
   test("waiting for a lease never takes the time that publishing needs", async () => {
@@ -230,7 +246,7 @@ describe("new grants", () => {
     await world.install(SHOP);
     write.release();
     await swept;
-    expect([told(world), await world.connected()]).toEqual([["app/installed", `${UNINSTALL}!`], true]);
+    expect([eventsSinceInstall(world), await world.connected()]).toEqual([["app/installed", `${UNINSTALL}!`], true]);
   });
 
   test("an uninstall that was confirmed and not published is superseded by a reinstall", async () => {
@@ -239,7 +255,7 @@ describe("new grants", () => {
     expect(await world.shopify.uninstall(SHOP)).toBe(503);
     await world.install(SHOP);
     await world.sweep();
-    expect([told(world), await world.connected()]).toEqual([["app/installed", `${UNINSTALL}!`], true]);
+    expect([eventsSinceInstall(world), await world.connected()]).toEqual([["app/installed", `${UNINSTALL}!`], true]);
   });
 
   test("a reinstall waits for an uninstall that is being published", async () => {
@@ -252,7 +268,7 @@ describe("new grants", () => {
     let reads = 0;
     world.faults.add({ operation: "GetItem" }, () => void (++reads === 3 && publish.release()));
     await Promise.all([world.install(SHOP), swept]);
-    expect(told(world)).toEqual([UNINSTALL, "app/installed"]);
+    expect(eventsSinceInstall(world)).toEqual([UNINSTALL, "app/installed"]);
   });
 
   test("if the publishing stalls past its lease, the reinstall is announced again", async () => {
@@ -263,7 +279,7 @@ describe("new grants", () => {
     };
     world.faults.add({ service: "events" }, { before: reinstall }, 1);
     await world.sweep();
-    expect([told(world).at(-1), await world.connected()]).toEqual(["app/installed", true]);
+    expect([eventsSinceInstall(world).at(-1), await world.connected()]).toEqual(["app/installed", true]);
   });
 
   test.each(["Query", "ListObjectsV2"])(
@@ -282,7 +298,7 @@ describe("new grants", () => {
       await reinstalled;
       world.advanceClock(MINUTE);
       await world.sweep();
-      expect([told(world), (await world.items()).length]).toEqual([["app/installed", `${REDACT}!`], 2]);
+      expect([eventsSinceInstall(world), (await world.items()).length]).toEqual([["app/installed", `${REDACT}!`], 2]);
     },
   );
 });
@@ -293,7 +309,7 @@ describe("several deliveries, and their payloads", () => {
     world.shopify.shop(SHOP).state = "closed";
     await world.shopify.sendWebhook(SHOP, UNINSTALL, { payload: { myshopify_domain: null } });
     await world.shopify.sendWebhook(SHOP, REDACT);
-    expect([told(world), await world.items()]).toEqual([[UNINSTALL, REDACT], []]);
+    expect([eventsSinceInstall(world), await world.items()]).toEqual([[UNINSTALL, REDACT], []]);
   });
 
   test("a flood of replays adds no work to each delivery, and is cleared by one sweep", async () => {
@@ -308,11 +324,11 @@ describe("several deliveries, and their payloads", () => {
 
     // A real delivery does not queue behind them, and does not take them all on.
     await world.shopify.sendWebhook(SHOP, REDACT);
-    expect(told(world)).toEqual([`${REDACT}!`]);
+    expect(eventsSinceInstall(world)).toEqual([`${REDACT}!`]);
     await world.shopify.uninstall(SHOP);
-    expect(told(world).slice(1)).toEqual(Array(10).fill(UNINSTALL));
+    expect(eventsSinceInstall(world).slice(1)).toEqual(Array(10).fill(UNINSTALL));
     await world.sweep();
-    expect([told(world).slice(1), await world.items()]).toEqual([Array(61).fill(UNINSTALL), []]);
+    expect([eventsSinceInstall(world).slice(1), await world.items()]).toEqual([Array(61).fill(UNINSTALL), []]);
   });
 
   test.each([100, 99_000, 500_000, 2_500_000])(
@@ -325,7 +341,7 @@ describe("several deliveries, and their payloads", () => {
       world.faults.add({ service: "shopify" }, THROTTLED, 1);
       await world.shopify.sendWebhook(SHOP, REDACT);
       await world.sweep();
-      expect([told(world), await world.items()]).toEqual([[UNINSTALL, REDACT], []]);
+      expect([eventsSinceInstall(world), await world.items()]).toEqual([[UNINSTALL, REDACT], []]);
       const { id, pad } = await payloadOf(world.events[1]);
       expect([id, pad.length]).toEqual(["820982911946154508", bytes / 2]);
       expect([...world.aws.objects.keys()].filter((key) => key.includes("waiting"))).toEqual([]);
@@ -336,7 +352,7 @@ describe("several deliveries, and their payloads", () => {
     const world = await waitingWorld({}, { payload: { pad: "x".repeat(200_000) } });
     world.aws.objects.clear();
     await world.sweep();
-    expect([told(world), world.events[1].detail.payload]).toEqual([[UNINSTALL], {}]);
+    expect([eventsSinceInstall(world), world.events[1].detail.payload]).toEqual([[UNINSTALL], {}]);
   });
 
   test.each([
@@ -398,7 +414,7 @@ describe("the verdict that a repeat learns", () => {
     expect(await receive(world, world.uninstall)).toBe("confirmed");
     await world.install(SHOP);
     expect(await receive(world, world.uninstall)).toBe("superseded");
-    expect([told(world), await isDepartureWaiting(SHOP)]).toEqual([[UNINSTALL, "app/installed"], false]);
+    expect([eventsSinceInstall(world), await isDepartureWaiting(SHOP)]).toEqual([[UNINSTALL, "app/installed"], false]);
   });
 
   test("a superseded one stays so after the shop has left again", async () => {

@@ -1,11 +1,11 @@
 import { adminFor, appProxy, installedShops, tokenFor } from "shopify-auth-cdk/runtime";
 import { describe, expect, test } from "vitest";
-import { bridge, LIBRARIES, posted, shopName } from "../../support/bridge";
+import { bridge, LIBRARIES, postRequest, shopName } from "../../support/bridge";
 import { importNonExpiring } from "../../support/imported";
-import { keyWorld, loseRefreshToken, onTheKey, withoutKey } from "../../support/key-world";
+import { keyWorld, loseRefreshToken, withoutKey, worldWithAppOnlyToken } from "../../support/key-world";
 import { logged, logLines, metricTotal } from "../../support/logs";
 import { isPage, launch, STAFF_APPS } from "../../support/staff-apps";
-import { AWS_REFUSES, DAY, HOUR, LOST_REPLY, MINUTE, SHOP, testWorld, told } from "../../support/world";
+import { AWS_REFUSES, DAY, eventsSinceInstall, HOUR, LOST_REPLY, MINUTE, SHOP, testWorld } from "../../support/world";
 
 const REAUTHORIZE = "app/reauthorization_required";
 const asks = (world) => world.count("client_credentials");
@@ -57,7 +57,7 @@ describe("where the guarantee ends, a job goes on with no merchant", () => {
       await world.sweep();
       world.advanceClock(HOUR);
     }
-    expect([asks(world), told(world), await listed()]).toEqual([2, [], [SHOP]]);
+    expect([asks(world), eventsSinceInstall(world), await listed()]).toEqual([2, [], [SHOP]]);
     expect((await world.item()).grant.dead).toBe(true);
   });
 
@@ -93,7 +93,7 @@ describe("an application-only token", () => {
   });
 
   test("is replaced when Shopify rejects it, also in a client that is held", async () => {
-    const world = await onTheKey();
+    const world = await worldWithAppOnlyToken();
     const admin = await adminFor(SHOP);
     await world.shopify.uninstall(SHOP, { webhook: false });
     await world.shopify.approve(SHOP, ["read_products", "read_orders"]);
@@ -102,7 +102,7 @@ describe("an application-only token", () => {
   });
 
   test("serves its last minutes while KMS is down", async () => {
-    const world = await onTheKey();
+    const world = await worldWithAppOnlyToken();
     world.faults.add({ service: "kms" }, AWS_REFUSES);
     world.advanceClock(56 * MINUTE);
     expect([await job(), world.count("Sign")]).toEqual(["Example", 1]);
@@ -118,7 +118,7 @@ describe("an application-only token", () => {
     }
     world.faults.add({ operation: "client_credentials" }, { after }, 1);
     await expect(tokenFor(SHOP)).rejects.toMatchObject({ code: "not_installed" });
-    expect([told(world), await world.items()]).toEqual([["shop/redact"], []]);
+    expect([eventsSinceInstall(world), await world.items()]).toEqual([["shop/redact"], []]);
   });
 
   test("takes the place of a non-expiring token that Shopify refuses", async () => {
@@ -139,7 +139,7 @@ describe("an application-only token", () => {
   });
 
   test("is counted by the sweep, until the shop has a token of its own", async () => {
-    const world = await onTheKey();
+    const world = await worldWithAppOnlyToken();
     await world.install("other.myshopify.com");
     await world.sweep();
     await world.install(SHOP);
@@ -148,7 +148,7 @@ describe("an application-only token", () => {
   });
 
   test("is not used once the stack has no key", async () => {
-    const world = await onTheKey();
+    const world = await worldWithAppOnlyToken();
     await withoutKey(world, async () => {
       await expect(job()).rejects.toMatchObject({ code: "reauthorization_required" });
       expect(await listed()).toEqual([]);
@@ -159,7 +159,7 @@ describe("an application-only token", () => {
 describe("a refusal", () => {
   test.each([
     ["when the token is found revoked", async () => loseRefreshToken(await keyWorld())],
-    ["of a shop that was on the key", onTheKey],
+    ["of a shop that was on the key", worldWithAppOnlyToken],
   ])("%s goes as with no key, and is not asked again for 15 minutes", async (_, start) => {
     const world = await start();
     world.appKey.unregister();
@@ -170,7 +170,7 @@ describe("a refusal", () => {
         code: "reauthorization_required",
         message: expect.stringContaining("refused the app key"),
       });
-      expect(told(world)).toEqual([REAUTHORIZE]);
+      expect(eventsSinceInstall(world)).toEqual([REAUTHORIZE]);
       await world.sweep();
     }
     expect([asks(world), await listed(), metricTotal("ClientSecretRejected")]).toEqual([1, [], 0]);
@@ -178,13 +178,13 @@ describe("a refusal", () => {
     world.advanceClock(MINUTE);
     await expect(job()).rejects.toMatchObject({ code: "reauthorization_required" });
     await world.sweep();
-    expect([asks(world), told(world)]).toEqual([2, [REAUTHORIZE]]);
+    expect([asks(world), eventsSinceInstall(world)]).toEqual([2, [REAUTHORIZE]]);
 
     world.appKey.register();
     world.advanceClock(15 * MINUTE);
     expect(await job()).toBe("Example");
     await world.sweep();
-    expect([told(world), await listed()]).toEqual([[REAUTHORIZE, "app/installed"], [SHOP]]);
+    expect([eventsSinceInstall(world), await listed()]).toEqual([[REAUTHORIZE, "app/installed"], [SHOP]]);
   });
 });
 
@@ -207,10 +207,10 @@ describe.each([
     // The second failure's back-off.
     world.advanceClock(-MINUTE);
     await expect(job()).rejects.toMatchObject({ code });
-    expect([world.count("Sign"), told(world), await listed()]).toEqual([signed, [], [SHOP]]);
+    expect([world.count("Sign"), eventsSinceInstall(world), await listed()]).toEqual([signed, [], [SHOP]]);
     end();
     world.advanceClock(2 * MINUTE);
-    expect([await job(), await world.sweep(), told(world)]).toMatchObject(["Example", { due: 0 }, []]);
+    expect([await job(), await world.sweep(), eventsSinceInstall(world)]).toMatchObject(["Example", { due: 0 }, []]);
   });
 
   test.each([
@@ -220,7 +220,7 @@ describe.each([
     const { world, end } = await duringOutage();
     end();
     if (!isRegistered) world.appKey.unregister();
-    expect([await world.sweep(), told(world)]).toMatchObject([{ ...counts, failed: 0 }, events]);
+    expect([await world.sweep(), eventsSinceInstall(world)]).toMatchObject([{ ...counts, failed: 0 }, events]);
   });
 });
 
@@ -233,16 +233,20 @@ test("the sweep asks ever less often for a shop that closed after its token was 
     await world.sweep();
   }
   world.advanceClock(HOUR);
-  expect([await world.sweep(), told(world), metricTotal("RefreshFailed")]).toMatchObject([{ due: 0 }, [], 0]);
+  expect([await world.sweep(), eventsSinceInstall(world), metricTotal("RefreshFailed")]).toMatchObject([
+    { due: 0 },
+    [],
+    0,
+  ]);
 });
 
 describe.each(STAFF_APPS)("a launch of an app on %s", (_, makeApp) => {
   test("gets a token of the shop's own without KMS, and publishes app/installed", async () => {
-    const world = await onTheKey({ home: makeApp().home });
+    const world = await worldWithAppOnlyToken({ home: makeApp().home });
     expect(isPage(await launch(world))).toBe(true);
     const { grant } = await world.item();
     expect([grant.dead, grant.appKey, world.count("Sign")]).toEqual([undefined, undefined, 0]);
-    expect([told(world), await world.connected()]).toEqual([["app/installed"], true]);
+    expect([eventsSinceInstall(world), await world.connected()]).toEqual([["app/installed"], true]);
   });
 
   test("that finds the token revoked and cannot replace it leaves the shop to the key", async () => {
@@ -250,7 +254,7 @@ describe.each(STAFF_APPS)("a launch of an app on %s", (_, makeApp) => {
     world.faults.add({ operation: "exchange" }, { status: 503 });
     expect(isPage(await launch(world))).toBe(false);
     await world.sweep();
-    expect([told(world), asks(world), await job()]).toEqual([[], 1, "Example"]);
+    expect([eventsSinceInstall(world), asks(world), await job()]).toEqual([[], 1, "Example"]);
   });
 });
 
@@ -282,13 +286,13 @@ describe.each(LIBRARIES)("the bridge to %s", (_, library) => {
     const world = await keyWorld();
     const context = await bridge(library).unauthenticated.admin(SHOP);
     loseRefreshToken(world);
-    expect([await shopName(context), asks(world), told(world)]).toEqual(["Example", 1, []]);
+    expect([await shopName(context), asks(world), eventsSinceInstall(world)]).toEqual(["Example", 1, []]);
   });
 
   test("gives a webhook's route a session while KMS is down, whose client works once it is back", async () => {
     const world = loseRefreshToken(await keyWorld());
     const end = world.faults.add({ service: "kms" }, AWS_REFUSES);
-    const request = posted(world, world.shopify.webhook(SHOP, "orders/create"));
+    const request = postRequest(world, world.shopify.webhook(SHOP, "orders/create"));
     const context = await bridge(library).authenticate.webhook(request);
     end();
     world.advanceClock(MINUTE);
