@@ -1,7 +1,7 @@
 import { defineConfig } from "vitest/config";
 import base from "../vitest.config.mts";
 
-// The quick tests of the code that verifies, seals and leases. Each mutant runs those that reach it.
+// The quick tests of the code that checks signatures, encrypts and takes the lease. Each mutant runs those that reach it.
 export default defineConfig({
   resolve: base.resolve,
   test: {

@@ -3,15 +3,20 @@ import { adminFor } from "shopify-auth-cdk/runtime";
 import { describe, expect, test } from "vitest";
 import { importNonExpiring } from "../support/imported";
 import { launch, wrapperApp } from "../support/staff-apps";
-import { AWS_REFUSES, eventsSinceInstall, HOUR, installedWorld, MINUTE, SHOP, testWorld } from "../support/world";
+import {
+  AWS_REFUSES,
+  duringOutage,
+  eventsExceptReauthorization,
+  eventsSinceInstall,
+  HOUR,
+  installedWorld,
+  MINUTE,
+  SHOP,
+  testWorld,
+} from "../support/world";
 import { RELEASES, released, releasesBefore } from "./released";
 
 const [UNINSTALL, REDACT, REAUTHORIZE] = ["app/uninstalled", "shop/redact", "app/reauthorization_required"];
-
-function duringOutage(world, work) {
-  const end = world.faults.add({ service: "shopify" }, { status: 429, headers: { "retry-after": "60" } });
-  return work().finally(end);
-}
 
 async function worldWithPendingUninstall() {
   const world = await installedWorld();
@@ -101,10 +106,6 @@ describe.each(releasesBefore("52d9110"))(
   "a non-expiring token, and %s, which stores no reason for a refusal",
   (release) => {
     const callAdmin = async (client = adminFor) => (await client(SHOP)).graphql("{ shop { name } }");
-    const deliveries = ({ events }) =>
-      events
-        .filter((event) => event["detail-type"] !== REAUTHORIZE)
-        .map((event) => event["detail-type"] + (event.detail.superseded ? "!" : ""));
 
     async function worldWithRefusedToken() {
       const world = await testWorld();
@@ -117,10 +118,10 @@ describe.each(releasesBefore("52d9110"))(
       const world = await worldWithRefusedToken();
       await expect(callAdmin(released("runtime", release).adminFor)).rejects.toThrow("no longer accepts");
       await world.shopify.sendWebhook(SHOP, REDACT);
-      expect(deliveries(world)).toEqual([]);
+      expect(eventsExceptReauthorization(world)).toEqual([]);
       await world.shopify.uninstall(SHOP, { webhook: false });
       await world.sweep();
-      expect([deliveries(world), await world.items()]).toEqual([[REDACT], []]);
+      expect([eventsExceptReauthorization(world), await world.items()]).toEqual([[REDACT], []]);
     });
 
     test("a reason that it left in place does not hold up a later uninstall", async () => {
@@ -133,7 +134,7 @@ describe.each(releasesBefore("52d9110"))(
       await expect(callAdmin()).rejects.toThrow("has to open the app");
       world.faults.add({ operation: "graphql" }, { status: 503 });
       await world.shopify.sendWebhook(SHOP, UNINSTALL);
-      expect(deliveries(world)).toEqual([UNINSTALL]);
+      expect(eventsExceptReauthorization(world)).toEqual([UNINSTALL]);
     });
   },
 );

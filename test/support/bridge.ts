@@ -36,7 +36,7 @@ export const thrownStatus = async (call) => (await thrownResponse(call)).status;
 
 export const shopName = async ({ admin }) => (await (await admin.graphql("{ shop { name } }")).json()).data.shop.name;
 
-/** Every way into the bridge fails with `message`, before any token is read. */
+/** Checks that every method of the bridge fails with `message`, before any token is read. */
 export async function expectRefused(world, shopify, message) {
   const { authenticate, unauthenticated } = shopify;
   for (const call of [

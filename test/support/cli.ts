@@ -9,7 +9,7 @@ import { ROOT } from "../../scripts/bundle";
 
 const TSX = pathToFileURL(join(ROOT, "node_modules/tsx/dist/loader.mjs")).href;
 
-/** A folder that goes with the test. */
+/** A temporary folder with these files, which is deleted when the test ends. */
 export function scratch(files = {}) {
   const folder = mkdtempSync(join(tmpdir(), "shopify-auth-"));
   onTestFinished(() => rmSync(folder, { recursive: true, force: true }));

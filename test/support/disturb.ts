@@ -1,7 +1,7 @@
 import { AWS_REFUSES, LOST_REPLY } from "./world";
 
 export const DISTURBANCES = ["crash before", "crash after", "lost reply", "late", "stall"];
-const LEASE_OVER = 15_000;
+const PAST_LEASE_MS = 15_000;
 
 /**
  * Runs `work` with its call number `step` to AWS or Shopify disturbed, and then lets its leases run out. During a
@@ -13,18 +13,18 @@ export async function disturb(world, { disturbance = undefined, step = -1, meanw
   const remove = world.faults.add({}, ({ service, operation, body }) => {
     if (stalled || service === "secretsmanager") return undefined;
     if (crashed) return AWS_REFUSES;
-    // The sweep's look at each shard is no step of a shop's.
+    // The sweep's query of each shard concerns no one shop, so it is not counted as a step.
     if ((operation === "Query" && body.includes("IndexName")) || calls++ !== step) return undefined;
     reached = true;
     crashed = disturbance.startsWith("crash");
     if (crashed) return { ...AWS_REFUSES, applied: disturbance === "crash after" };
-    // A code or an exchange that reaches Shopify after a newer one is where the guarantee ends: see docs/tokens.md.
+    // No code or exchange arrives late, which the product does not cover: docs/tokens.md#where-the-guarantee-ends.
     if (disturbance === "lost reply" || (disturbance === "late" && /^(code|exchange)$/.test(operation)))
       return LOST_REPLY;
     if (disturbance === "late") return { late: true };
     const after = async () => {
       stalled = true;
-      world.advanceClock(LEASE_OVER);
+      world.advanceClock(PAST_LEASE_MS);
       await meanwhile();
       stalled = false;
     };
@@ -33,6 +33,6 @@ export async function disturb(world, { disturbance = undefined, step = -1, meanw
   const outcome = await work();
   await inner;
   remove();
-  world.advanceClock(LEASE_OVER);
+  world.advanceClock(PAST_LEASE_MS);
   return { reached, outcome };
 }

@@ -2,7 +2,7 @@ import { join } from "node:path";
 import { expect } from "vitest";
 import { cliOn, scratch } from "./cli";
 
-/** Brings shops in with non-expiring tokens, the only way that they can come. Gives the tokens. */
+/** Imports shops with non-expiring tokens, which no install gives. Returns the tokens. */
 export async function importNonExpiring(world, ...shops) {
   const tokens = shops.map((shop) => world.shopify.issueTokens(shop, "non-expiring").accessToken);
   const rows = shops.map((shop, index) => `${shop},${tokens[index]},read_products`);

@@ -34,7 +34,7 @@ export async function installUseAndUninstall(
   await hydrated();
   await act(2);
   await meanwhile();
-  await screenshot(`${name}-renewed`);
+  await screenshot(`${name}-refreshed`);
 
   await click("Uninstall");
   await page.getByText("app/uninstalled got 200").waitFor();

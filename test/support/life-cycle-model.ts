@@ -7,9 +7,9 @@ import { expect } from "vitest";
 import { disturb } from "./disturb";
 import { importNonExpiring } from "./imported";
 import { fetchFromPage, isPage, launch } from "./staff-apps";
-import { AWS_REFUSES, DAY, HOUR, MINUTE, shopifySays } from "./world";
+import { AWS_REFUSES, DAY, HOUR, MINUTE, shopifySays, THROTTLED } from "./world";
 
-const OUTAGES = [{ status: 429, headers: { "retry-after": "60" } }, { status: 403 }, { status: 503 }];
+const OUTAGES = [THROTTLED, { status: 403 }, { status: 503 }];
 const UNKNOWN_REFUSALS = [
   shopifySays(400, { error: "invalid_subject_token" }),
   shopifySays(400, { error: "invalid_request", error_description: "New words" }),
@@ -24,7 +24,8 @@ export function model(world, shop, { runtimes = [runtime] } = {}) {
   const simulated = shopify.shop(shop);
   const sent = [];
   const unanswered = new Set();
-  /** `isInUse`: the merchant has the app, and has opened it. `uninstallNamesShop`: a delivery that names the shop says that it left. */
+  // `isInUse`: the merchant has the app, and has opened it.
+  // `uninstallNamesShop`: a deletion webhook whose signed body names the shop was sent for its last uninstall.
   let [isInUse, uninstallNamesShop, outage, refusal, turn] = [false, false, undefined, undefined, 0];
   /** When a page was served although Shopify said nothing about the stored token, which may be an earlier install's. */
   let servedUncheckedAt: number | undefined;
@@ -37,7 +38,7 @@ export function model(world, shop, { runtimes = [runtime] } = {}) {
 
   const next = (list) => list[turn++ % list.length];
   const shopifyAnswers = () => !outage && simulated.state === "open";
-  /** What an app that drops repeats and superseded events was told last. */
+  /** The last event that counts for an app which ignores repeats and superseded events. */
   function lastEventType() {
     const effective = world.events.filter(
       ({ detail, "detail-type": type }) => detail.shop === shop && !detail.superseded && !type.includes("reauth"),
@@ -63,7 +64,7 @@ export function model(world, shop, { runtimes = [runtime] } = {}) {
     [isInUse, uninstallNamesShop] = [false, named];
     send("app/uninstalled", named);
   }
-  /** A merchant who is shown an error tries again. Nobody installs while Shopify fails, or in a shop that is away. */
+  /** A merchant who is shown an error tries again. Nobody installs while Shopify fails, or in a closed or frozen shop. */
   async function approveAndOpen(open) {
     if (!shopifyAnswers()) return;
     await shopify.approve(shop);
@@ -76,7 +77,7 @@ export function model(world, shop, { runtimes = [runtime] } = {}) {
     return isInUse;
   }
   const openPage = async () => isPage(await launch(world, "/", shop));
-  /** Shopify stops answering between the merchant's approval and the launch. An error page leaves them outside. */
+  /** Shopify stops answering between the merchant's approval and the launch. After an error page the app is not in use. */
   async function approveAndOpenUnchecked(duringFailure) {
     if (!shopifyAnswers()) return;
     await shopify.approve(shop);
@@ -143,7 +144,7 @@ export function model(world, shop, { runtimes = [runtime] } = {}) {
     },
     uninstall: () => uninstall(true),
     "uninstall with no name": () => uninstall(false),
-    // For a live shop, this follows an earlier uninstall or is a replay.
+    // For an installed shop, this follows an earlier uninstall or is a replay.
     redact: () => {
       uninstallNamesShop ||= !simulated.install;
       send("shop/redact");
@@ -182,7 +183,7 @@ export function model(world, shop, { runtimes = [runtime] } = {}) {
     };
   }
   const names = Object.keys(operations);
-  // These only start a history.
+  // These are never picked at random. They only start a history.
   operations["import a non-expiring token"] = async () => {
     await importNonExpiring(world, shop);
     addFailures();
@@ -192,7 +193,7 @@ export function model(world, shop, { runtimes = [runtime] } = {}) {
     shopify.behaviour.refuseNonExpiringTokens = true;
   };
 
-  /** The docs name these cases. In any other, a live shop must not be erased. */
+  /** The docs name these cases. In any other, an installed shop must not be erased. */
   function mayBeErased({ wasUnavailable, hadNoAnswer }) {
     const waitedADay =
       (hadNoAnswer || !shopifyAnswers() || refusal || isKmsDown) && sent.some(({ at }) => Date.now() - at >= DAY);
@@ -204,7 +205,7 @@ export function model(world, shop, { runtimes = [runtime] } = {}) {
     );
   }
 
-  /** Runs an operation, and checks that it erased no live shop while Shopify answered. */
+  /** Runs an operation, and checks that it erased no installed shop while Shopify answered. */
   async function run(operation, { disturbance = undefined, step = -1, meanwhile = "sweep" } = {}) {
     const before = {
       wasUnavailable: simulated.state !== "open",
@@ -232,7 +233,7 @@ export function model(world, shop, { runtimes = [runtime] } = {}) {
     return reached;
   }
 
-  /** Lets everything run its course, with Shopify as it is: down, perhaps, or the shop closed for good. */
+  /** Delivers and sweeps until nothing is pending, even if Shopify is down or the shop closed, and checks the result. */
   async function check() {
     await world.faults.deliverLate();
     // Shopify's redact follows an uninstall by 48 hours. It is needed only where no delivery named the shop.

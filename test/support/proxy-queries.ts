@@ -1,8 +1,8 @@
 import { HOUR } from "./world";
 
 /**
- * Proxy queries that were signed an hour ago, with the same signed text cut anew so that its `timestamp` is now.
- * It advances the world's clock.
+ * Proxy queries that were signed an hour ago. Each splits the same signed text into other parameters, so that its
+ * `timestamp` seems to be now. It advances the world's clock.
  */
 export function forgedTimestampQueries(world, shop) {
   const later = String(Math.floor((Date.now() + HOUR) / 1000));
@@ -23,6 +23,7 @@ export function forgedTimestampQueries(world, shop) {
   return queries;
 }
 
+/** Ordinary parameters that look like such a forgery, and must be accepted. */
 export const TIMESTAMP_LIKE_PARAMS = [
   { cart_timestamp: "1600000000" },
   { end_timestamp: "1600000900", size: "M", start_timestamp: "1600000000" },

@@ -2,7 +2,7 @@ import { authenticated, webHandler } from "shopify-auth-cdk/runtime";
 import { bridge, LIBRARIES } from "./bridge";
 import { SHOP } from "./world";
 
-/** Shopify's library turns away a client that looks like a robot. */
+/** Shopify's library refuses a client that looks like a bot. */
 const BROWSER = { "user-agent": "Mozilla/5.0 (X11; Linux x86_64) Gecko/20100101 Firefox/140.0" };
 const QUERY = "{ shop { name } }";
 
@@ -16,7 +16,7 @@ export function wrapperApp() {
 }
 
 /** The same app on Shopify's library. As in the template, a page has two loaders. `afterAuth` lists its tokens. */
-export function bridgeApp(library, { accessMode = "offline" } = {}) {
+function bridgeApp(library, { accessMode = "offline" } = {}) {
   const afterAuth = [];
   const hooks = { afterAuth: ({ session }) => void afterAuth.push(session.accessToken) };
   const { authenticate } = bridge(library, { hooks, useOnlineTokens: accessMode === "online" });

@@ -7,7 +7,7 @@ export async function until(condition, limitMs = 30_000) {
     const result = await condition();
     if (result) return result;
   }
-  throw new Error(`Never came true: ${condition}`);
+  throw new Error(`Timed out waiting for: ${condition}`);
 }
 
 /** A fault that holds a call until `release()`. `reached` resolves when the call has arrived. */

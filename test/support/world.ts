@@ -10,6 +10,7 @@ export const SHOP = "example.myshopify.com";
 
 /** Faults. AWS_REFUSES is not retried, so it stands for an outage without the wait. */
 export const AWS_REFUSES = { status: 400, body: '{"__type":"AccessDeniedException"}' };
+export const THROTTLED = { status: 429, headers: { "retry-after": "60" } };
 export const LOST_REPLY = { drop: true, applied: true };
 export const shopifySays = (status, body) => ({ status, body: typeof body === "string" ? body : JSON.stringify(body) });
 
@@ -44,7 +45,7 @@ export async function testWorld(options: WorldOptions = {}) {
         world.env.SHOPIFY_AUTH_CLIENT_SECRET_ID,
         typeof value === "string" ? value : JSON.stringify(value),
       ),
-    /** The stack comes to require these scopes, and the app's released version declares them. */
+    /** As after both deploys: the stack requires these scopes, and the app's released version declares them. */
     deployScopes(...scopes) {
       process.env.SCOPES = scopes.join(",");
       world.shopify.app.scopes = scopes;
@@ -60,7 +61,7 @@ export async function testWorld(options: WorldOptions = {}) {
       const body = new URLSearchParams({ decision: "approve" });
       return (await browser.request(edit(location), { method: "POST", body })).location;
     },
-    /** The same URL with some parameters changed, signed anew. */
+    /** The same URL with some parameters changed, and a new signature. */
     signAgain(url, changes = {}, secret = undefined) {
       const { hmac: _, timestamp: __, ...params } = Object.fromEntries(new URL(url).searchParams);
       const kept = Object.entries({ ...params, ...changes }).filter(([, value]) => value !== undefined);
@@ -77,6 +78,22 @@ export async function installedWorld(options: WorldOptions = {}) {
   return world;
 }
 
-/** The events since the first install, with "!" on a superseded one. */
-export const eventsSinceInstall = (world) =>
-  world.events.slice(1).map((event) => event["detail-type"] + (event.detail.superseded ? "!" : ""));
+export async function sweepIn(world, ms) {
+  world.advanceClock(ms);
+  await world.sweep();
+}
+
+/** Runs `work` while Shopify throttles every call, or those that match `pattern`. */
+export function duringOutage(world, work, pattern = { service: "shopify" }) {
+  const end = world.faults.add(pattern, THROTTLED);
+  return work().finally(end);
+}
+
+/** An event's type, with "!" after it if the event is superseded. */
+const label = (event) => event["detail-type"] + (event.detail.superseded ? "!" : "");
+
+export const eventsExceptReauthorization = (world) =>
+  world.events.map(label).filter((type) => type !== "app/reauthorization_required");
+
+/** The events after the first app/installed. */
+export const eventsSinceInstall = (world) => world.events.slice(1).map(label);

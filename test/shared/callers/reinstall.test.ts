@@ -5,6 +5,7 @@ import { gate } from "../../support/wait";
 import {
   AWS_REFUSES,
   DAY,
+  duringOutage,
   eventsSinceInstall,
   HOUR,
   installedWorld,
@@ -12,10 +13,11 @@ import {
   SECOND,
   SHOP,
   shopifySays,
+  sweepIn,
+  THROTTLED,
 } from "../../support/world";
 
 const [INSTALLED, UNINSTALL, REDACT] = ["app/installed", "app/uninstalled", "shop/redact"];
-const THROTTLED = { status: 429, headers: { "retry-after": "60" } };
 const shopifyCalls = (world) => world.faults.calls({ service: "shopify" }).map(({ operation }) => operation);
 const withoutReauthorization = (world) => eventsSinceInstall(world).filter((type) => !type.includes("reauthorization"));
 
@@ -31,16 +33,6 @@ async function reinstall(world) {
   const delivery = await leave(world);
   await world.shopify.approve(SHOP);
   return delivery;
-}
-
-async function duringOutage(world, work, pattern = { service: "shopify" }) {
-  const end = world.faults.add(pattern, THROTTLED);
-  return work().finally(end);
-}
-
-async function sweepIn(world, ms) {
-  world.advanceClock(ms);
-  await world.sweep();
 }
 
 describe.each(STAFF_APPS)("a page that makes no Admin call, on %s", (_, makeApp) => {

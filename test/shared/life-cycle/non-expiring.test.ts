@@ -2,26 +2,17 @@ import { adminFor, migrateToken } from "shopify-auth-cdk/runtime";
 import { describe, expect, test } from "vitest";
 import { importNonExpiring } from "../../support/imported";
 import { isPage, launch, STAFF_APPS } from "../../support/staff-apps";
-import { DAY, HOUR, MINUTE, SHOP, testWorld } from "../../support/world";
+import { DAY, eventsExceptReauthorization, HOUR, MINUTE, SHOP, sweepIn, testWorld } from "../../support/world";
 
 const [UNINSTALL, REDACT, REAUTHORIZE] = ["app/uninstalled", "shop/redact", "app/reauthorization_required"];
 const graphql = { operation: "graphql" };
 const callAdmin = async (client = adminFor) => (await client(SHOP)).graphql("{ shop { name } }");
-const deliveries = ({ events }) =>
-  events
-    .filter((event) => event["detail-type"] !== REAUTHORIZE)
-    .map((event) => event["detail-type"] + (event.detail.superseded ? "!" : ""));
 
 async function imported(options = {}, refused = true) {
   const world = await testWorld(options);
   await importNonExpiring(world, SHOP);
   world.shopify.behaviour.refuseNonExpiringTokens = refused;
   return world;
-}
-
-async function sweepIn(world, ms) {
-  world.advanceClock(ms);
-  await world.sweep();
 }
 
 describe("the 403 that names non-expiring tokens", () => {
@@ -47,10 +38,10 @@ describe("the 403 that names non-expiring tokens", () => {
       expect(await world.shopify.sendWebhook(SHOP, topic)).toBe(200);
       expect((await world.items()).find((item) => item.topic).reason).toBe("non_expiring_token");
       await sweepIn(world, DAY - MINUTE);
-      expect(deliveries(world)).toEqual([]);
+      expect(eventsExceptReauthorization(world)).toEqual([]);
       await sweepIn(world, MINUTE);
       await migrateToken(SHOP);
-      expect([deliveries(world), await world.connected()]).toEqual([[`${topic}!`], true]);
+      expect([eventsExceptReauthorization(world), await world.connected()]).toEqual([[`${topic}!`], true]);
     },
   );
 
@@ -63,10 +54,10 @@ describe("the 403 that names non-expiring tokens", () => {
   ])("%s confirms the delivery that waits", async (_, change) => {
     const world = await imported();
     await world.shopify.sendWebhook(SHOP, REDACT);
-    expect(deliveries(world)).toEqual([]);
+    expect(eventsExceptReauthorization(world)).toEqual([]);
     await change(world);
     await world.sweep();
-    expect([deliveries(world), await world.items()]).toEqual([[REDACT], []]);
+    expect([eventsExceptReauthorization(world), await world.items()]).toEqual([[REDACT], []]);
   });
 
   test("one stray 401 does not, nor does an outage of less than a day", async () => {
@@ -77,7 +68,7 @@ describe("the 403 that names non-expiring tokens", () => {
     await sweepIn(world, 23 * HOUR);
     world.faults.add(graphql, { status: 503 });
     await sweepIn(world, 2 * HOUR);
-    expect(deliveries(world)).toEqual([]);
+    expect(eventsExceptReauthorization(world)).toEqual([]);
   });
 
   test("once Shopify takes the token again, a redact is superseded", async () => {
@@ -85,7 +76,7 @@ describe("the 403 that names non-expiring tokens", () => {
     await world.shopify.sendWebhook(SHOP, REDACT);
     world.shopify.behaviour.refuseNonExpiringTokens = false;
     await world.sweep();
-    expect(deliveries(world)).toEqual([`${REDACT}!`]);
+    expect(eventsExceptReauthorization(world)).toEqual([`${REDACT}!`]);
   });
 
   test.each(STAFF_APPS)("the merchant's next launch repairs the shop, on %s", async (_, makeApp) => {
@@ -94,7 +85,7 @@ describe("the 403 that names non-expiring tokens", () => {
     expect(isPage(await launch(world))).toBe(true);
     await world.sweep();
     await callAdmin();
-    expect([deliveries(world), world.count("migrate")]).toEqual([["app/installed", `${REDACT}!`], 0]);
+    expect([eventsExceptReauthorization(world), world.count("migrate")]).toEqual([["app/installed", `${REDACT}!`], 0]);
   });
 });
 
@@ -105,7 +96,11 @@ describe("a 401 for a non-expiring token", () => {
     await callAdmin();
     world.faults.add(graphql, { status: 401 }, 1);
     await world.shopify.sendWebhook(SHOP, REDACT);
-    expect([deliveries(world), await world.connected(), (await world.sweep()).due]).toEqual([[`${REDACT}!`], true, 0]);
+    expect([eventsExceptReauthorization(world), await world.connected(), (await world.sweep()).due]).toEqual([
+      [`${REDACT}!`],
+      true,
+      0,
+    ]);
   });
 
   test("nor does one that a second request cannot confirm", async () => {

@@ -16,11 +16,11 @@ import {
   installedWorld,
   MINUTE,
   SHOP,
+  THROTTLED,
   testWorld,
 } from "../../support/world";
 
 const [UNINSTALL, REDACT] = ["app/uninstalled", "shop/redact"];
-const THROTTLED = { status: 429, headers: { "retry-after": "60" } };
 
 const isDepartureWaiting = async (shop) => hasPendingDeletion((await readRecord(shop)).grant);
 const gauges = () =>
