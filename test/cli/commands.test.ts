@@ -72,7 +72,7 @@ describe("finding a stack", () => {
     expect(asJson.json()).toMatchObject({ ...expected, AWS_REGION: "eu-west-1" });
     expect(text.stdout).toContain(`\nSHOPIFY_APP_URL=${world.appUrl}\n`);
     expect(text.stdout).not.toMatch(/hush|ACCESS_KEY/);
-    expect(text.stdout).not.toContain(world.shopify.app.secret);
+    expect(text.stdout).not.toContain(world.shopify.app.secrets[0]);
   });
 
   test("--local with no world gets one clear line", async () => {
