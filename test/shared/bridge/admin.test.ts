@@ -7,8 +7,8 @@ import {
   MATRIX_ENTRY,
   shopName,
   staffRequest,
-  thrownStatus,
   thrownResponse,
+  thrownStatus,
 } from "../../support/bridge";
 import { importNonExpiring } from "../../support/imported";
 import { DAY, HOUR, installedWorld, MINUTE, SHOP, testWorld } from "../../support/world";
