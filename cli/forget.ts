@@ -81,20 +81,20 @@ async function checkWithShopify(shop: Shop): Promise<void> {
   for (let check: TokenCheck | undefined; ; ) {
     const record = await readRecordOfAnyFormat(shop);
     if (record && record.v !== FORMAT_VERSION)
-      throw refusal(shop, "its item has a format that this version does not read");
+      throw notForgottenError(shop, "its item has a format that this version does not read");
     if (!record?.grant || (isRevoked(record.grant) && !hasAppKey())) return;
     if (!check || !isCheckCurrent(check, record.grant)) {
       check = await checkToken(record, LEASE_WAIT_MS);
     } else if (check.answer === "key_refused") {
       return;
     } else if (check.answer === "works") {
-      throw refusal(
+      throw notForgottenError(
         shop,
         `${record.grant.dead ? "the app key gets a token" : "its token works"}, so the app is still installed`,
       );
     } else {
       const question = check.usedAppKey ? "whether the app key works" : "that its token is revoked";
-      throw refusal(shop, `Shopify has not clearly said ${question} (${check.reason})`);
+      throw notForgottenError(shop, `Shopify has not clearly said ${question} (${check.reason})`);
     }
   }
 }
@@ -105,7 +105,7 @@ function deleteOfflineToken(shop: Shop, force: boolean): Promise<{ lease: Lease;
     let hadToken = false;
     for (let round = 0; ; round++) {
       const seen = await readRecordOfAnyFormat(shop);
-      if (seen && needsForce(seen) && !force) throw refusal(shop, "it has just got a new token");
+      if (seen && needsForce(seen) && !force) throw notForgottenError(shop, "it has just got a new token");
       hadToken ||= seen !== undefined && (seen.grant !== undefined || seen.v !== FORMAT_VERSION);
       if (seen && !seen.rev) await deleteWithoutRevision(shop);
       const lease = await tryLease({ ...blankRecord(shop), rev: seen?.rev, lease: seen?.lease });
@@ -123,6 +123,6 @@ async function deleteWithoutRevision(shop: Shop): Promise<void> {
   );
 }
 
-function refusal(shop: Shop, why: string): CliError {
+function notForgottenError(shop: Shop, why: string): CliError {
   return new CliError(`${shop} was not forgotten: ${why}. To delete it all the same, give --force.`);
 }

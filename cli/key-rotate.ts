@@ -23,7 +23,7 @@ export const keyRotate: Command = {
     // Until then, an instance may still seal under the old key.
     await waitForInstances(cachesExpireAt(), out);
     const { current } = await keyRing(true);
-    const tally = await forEachShop(allShops(), out, ({ shop }) => reseal(shop));
+    const tally = await forEachShop(allShops(), out, ({ shop }) => reencryptShop(shop));
     return printTally(out, tally, `sealed under ${current}`, "Old keys stay in the ring, so that backups still open.", {
       key: current,
     });
@@ -46,13 +46,14 @@ async function addKey(): Promise<void> {
   }
 }
 
-async function reseal(shop: Shop): Promise<boolean> {
+async function reencryptShop(shop: Shop): Promise<boolean> {
   const ring = await keyRing();
-  const isOld = (item?: { sealed: string }): boolean => item !== undefined && keyIdOf(item.sealed) !== ring.current;
+  const usesOldKey = (item?: { sealed: string }): boolean =>
+    item !== undefined && keyIdOf(item.sealed) !== ring.current;
   const users: UserItem[] = [];
-  for await (const page of itemsWithPrefix<UserItem>(shop, USER_PREFIX)) users.push(...page.filter(isOld));
+  for await (const page of itemsWithPrefix<UserItem>(shop, USER_PREFIX)) users.push(...page.filter(usesOldKey));
   const seen = await readRecord(shop);
-  if (!isOld(seen.grant) && !isOld(seen.grant?.appKey?.token) && users.length === 0) return false;
+  if (!usesOldKey(seen.grant) && !usesOldKey(seen.grant?.appKey?.token) && users.length === 0) return false;
   // An item that cannot be opened is reported before anything is written to it.
   if (seen.grant) await decryptTokens(seen, seen.grant);
 

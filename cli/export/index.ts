@@ -7,7 +7,7 @@ import { decryptTokens } from "../../shared/tokens/shop-record";
 import { CliError, type Command, EXIT, pluralize } from "../common/command";
 import { describeDeletion, summarizeDeletion } from "../common/pending-deletions";
 import { scanTable } from "../common/scan";
-import { stateOf } from "../shops/state";
+import { readShopState } from "../shops/state";
 import { writePrivateFile } from "./private-file";
 
 /** Each is printed as it is found. Only so many are kept for the JSON result, to keep memory flat. */
@@ -40,52 +40,52 @@ It lists these on standard error, and then exits 3. The JSON has their counts, a
     out.note(WARNING);
     const counts = { exported: 0, dead: 0, unreadable: 0, waiting: 0, migrating: 0 };
     const listed: { shop: string; kind: Kind; reason: string }[] = [];
-    function list(shop: string, kind: Kind, reason: string): void {
+    function reportShop(shop: string, kind: Kind, reason: string): void {
       counts[kind]++;
       if (listed.length < MAX_LISTED) listed.push({ shop, kind, reason });
       out.note(`${shop}: ${reason}`);
     }
 
-    async function sessionLine(record: ShopRecord): Promise<string | undefined> {
-      const { shop, grant } = record;
-      const { problem } = await stateOf(record);
-      if (problem) return void list(shop, "unreadable", `Left out. ${problem}`);
-      if (!grant) return undefined;
-      if (isOnAppKey(grant)) {
+    async function toSessionLine(record: ShopRecord): Promise<string | undefined> {
+      const { shop, grant: token } = record;
+      const { problem } = await readShopState(record);
+      if (problem) return void reportShop(shop, "unreadable", `Left out. ${problem}`);
+      if (!token) return undefined;
+      if (isOnAppKey(token)) {
         const reason = "Left out. It is connected only through the app key, and has no token of its own to take along.";
-        return void list(shop, "dead", reason);
+        return void reportShop(shop, "dead", reason);
       }
-      if (grant.dead) {
-        const fix = grant.deadReason === "non_expiring" ? ' "shopify-auth migrate" may still save it.' : "";
-        return void list(shop, "dead", `Left out. Shopify no longer accepts its token.${fix}`);
+      if (token.dead) {
+        const fix = token.deadReason === "non_expiring" ? ' "shopify-auth migrate" may still save it.' : "";
+        return void reportShop(shop, "dead", `Left out. Shopify no longer accepts its token.${fix}`);
       }
-      if (grant.migrating) {
-        list(
+      if (token.migrating) {
+        reportShop(
           shop,
           "migrating",
           'An unfinished migration may have retired its token. Run "shopify-auth migrate", and export again.',
         );
       }
       counts.exported++;
-      return JSON.stringify(await toSession(record, grant));
+      return JSON.stringify(await toSession(record, token));
     }
 
-    async function* lines(): AsyncGenerator<string> {
+    async function* sessionLines(): AsyncGenerator<string> {
       for await (const item of scanTable<ShopRecord | PendingDeletion>(tokensTable())) {
         if (item.id.startsWith(DELETION_PREFIX)) {
-          list(
+          reportShop(
             item.shop,
             "waiting",
             `${describeDeletion(summarizeDeletion(item as PendingDeletion))}. The next system will not get it.`,
           );
         }
-        const line = item.id === SHOP_ITEM && (await sessionLine(item as ShopRecord));
+        const line = item.id === SHOP_ITEM && (await toSessionLine(item as ShopRecord));
         if (line) yield line;
         out.progress(`${pluralize(counts.exported, "shop")} written…`);
       }
     }
 
-    await writePrivateFile(file, lines());
+    await writePrivateFile(file, sessionLines());
     const { exported, dead, unreadable, waiting } = counts;
     const summary = `Wrote ${pluralize(exported, "shop")} to ${file}. Left out: ${dead} with a rejected token, ${unreadable} unreadable. Waiting deliveries: ${waiting}.`;
     out.result({ file, ...counts, listed }, summary);
@@ -94,18 +94,18 @@ It lists these on standard error, and then exits 3. The JSON has their counts, a
 };
 
 /** The fields of `Session` in `@shopify/shopify-api`. */
-async function toSession(record: ShopRecord, grant: StoredToken): Promise<object> {
-  const { accessToken, refreshToken } = await decryptTokens(record, grant);
+async function toSession(record: ShopRecord, token: StoredToken): Promise<object> {
+  const { accessToken, refreshToken } = await decryptTokens(record, token);
   const time = (ms: number | undefined): string | undefined => (ms === undefined ? undefined : iso(ms));
   return {
     id: `offline_${record.shop}`,
     shop: record.shop,
     state: "",
     isOnline: false,
-    scope: grant.scopes.join(","),
+    scope: token.scopes.join(","),
     accessToken,
-    expires: time(grant.expiresAt),
+    expires: time(token.expiresAt),
     refreshToken,
-    refreshTokenExpires: time(grant.refreshExpiresAt),
+    refreshTokenExpires: time(token.refreshExpiresAt),
   };
 }

@@ -7,7 +7,7 @@ import { CliError } from "../common/command";
 const SIGNALS = ["SIGINT", "SIGTERM", "SIGHUP"] as const;
 
 /** Writes a new file that only its owner can read. It gets its name only once it is whole. */
-export async function writePrivateFile(path: string, lines: AsyncIterable<string>): Promise<void> {
+export async function writePrivateFile(path: string, sessionLines: AsyncIterable<string>): Promise<void> {
   const exists = (): CliError => new CliError(`${path} exists, and is never replaced. Give another name.`);
   function onDisk<T>(work: () => T): T {
     try {
@@ -25,7 +25,7 @@ export async function writePrivateFile(path: string, lines: AsyncIterable<string
 
   const file = onDisk(() => openSync(partial, "wx", 0o600));
   try {
-    for await (const line of lines) onDisk(() => writeFileSync(file, `${line}\n`));
+    for await (const line of sessionLines) onDisk(() => writeFileSync(file, `${line}\n`));
     onDisk(() => fsyncSync(file));
   } finally {
     closeSync(file);

@@ -6,7 +6,7 @@ import { type Command, EXIT, pluralize } from "../common/command";
 import { describeDeletion, listPendingDeletions } from "../common/pending-deletions";
 import { allShops } from "../common/scan";
 import { showShop } from "./one";
-import { stateOf } from "./state";
+import { readShopState } from "./state";
 
 export const shops: Command = {
   name: "shops",
@@ -15,24 +15,24 @@ export const shops: Command = {
   connects: true,
   async run({ args: [name], out }) {
     if (name !== undefined) return showShop(parseTypedShop(name), out);
-    const deliveries = await listPendingDeletions();
+    const deletions = await listPendingDeletions();
     let total = 0;
-    function print(shop: string, state: string, grant?: StoredToken): void {
+    function printShop(shop: string, state: string, token?: StoredToken): void {
       const time = (ms: number | undefined): string | null => (ms ? iso(ms) : null);
-      const [scopes, waiting] = [grant?.scopes ?? [], deliveries.get(shop) ?? []];
-      const times = { installedAt: time(grant?.installedAt), refreshExpiresAt: time(grant?.refreshExpiresAt) };
+      const [scopes, waiting] = [token?.scopes ?? [], deletions.get(shop) ?? []];
+      const times = { installedAt: time(token?.installedAt), refreshExpiresAt: time(token?.refreshExpiresAt) };
       const line = `${shop.padEnd(40)} ${state.padEnd(24)} ${scopes.join(",")}`;
       out.result({ shop, state, scopes, ...times, waiting }, [line, ...waiting.map(describeDeletion)].join("\n  "));
-      deliveries.delete(shop);
+      deletions.delete(shop);
       total++;
     }
 
     for await (const record of allShops()) {
       if (record.v === FORMAT_VERSION && !record.grant) continue;
-      const { state } = await stateOf(record);
-      print(record.shop, state, state === "unreadable" ? undefined : record.grant);
+      const { state } = await readShopState(record);
+      printShop(record.shop, state, state === "unreadable" ? undefined : record.grant);
     }
-    for (const shop of deliveries.keys()) print(shop, "not_installed");
+    for (const shop of deletions.keys()) printShop(shop, "not_installed");
     out.note(`${pluralize(total, "shop")}.`);
     return EXIT.ok;
   },

@@ -6,7 +6,7 @@ import type { StoredToken } from "../../shared/tokens/record-format";
 import { CliError, EXIT, type Output } from "../common/command";
 import { type DeletionSummary, describeDeletion, listPendingDeletionsOf } from "../common/pending-deletions";
 import { readRecordOfAnyFormat } from "../common/scan";
-import { type State, stateOf } from "./state";
+import { readShopState, type State } from "./state";
 
 interface Failure {
   readonly code: string;
@@ -21,30 +21,32 @@ export async function showShop(shop: Shop, out: Output): Promise<number> {
   if (!record && waiting.length === 0) {
     throw new CliError(`Nothing is stored for ${shop}. It never installed the app, or it has uninstalled it.`);
   }
-  const { state, problem } = record ? await stateOf(record) : { state: "not_installed" as const, problem: undefined };
-  const grant = state === "unreadable" ? undefined : record?.grant;
-  const lastFailure = problem ? { code: "unreadable_item", message: problem } : failureOf(grant, state);
+  const { state, problem } = record
+    ? await readShopState(record)
+    : { state: "not_installed" as const, problem: undefined };
+  const token = state === "unreadable" ? undefined : record?.grant;
+  const lastFailure = problem ? { code: "unreadable_item", message: problem } : lastFailureOf(token, state);
   const time = (ms: number | undefined): string | null => (ms ? iso(ms) : null);
   const result = {
     shop,
     state,
-    scopes: grant?.scopes ?? [],
-    installedAt: time(grant?.installedAt),
-    expiresAt: time(grant?.expiresAt),
-    refreshExpiresAt: time(grant?.refreshExpiresAt),
+    scopes: token?.scopes ?? [],
+    installedAt: time(token?.installedAt),
+    expiresAt: time(token?.expiresAt),
+    refreshExpiresAt: time(token?.refreshExpiresAt),
     lastFailure: lastFailure ?? null,
-    seenInstalledAt: time(grant?.seenInstalledAt),
+    seenInstalledAt: time(token?.seenInstalledAt),
     waiting,
-    next: [nextStep(shop, state, grant), ...waitingAdvice(waiting)].join(" "),
+    next: [describeNextStep(shop, state, token), ...adviceForPendingDeletions(waiting)].join(" "),
   };
 
   const rows: [string, string | null | undefined][] = [
     ["Shop", shop],
     ["State", state],
-    ["Scopes", grant && (grant.scopes.join(",") || "none stored")],
-    ["Installed", grant && (result.installedAt ?? "unknown: it was imported")],
-    ["Access token", grant && describeExpiry(grant.expiresAt)],
-    ["Refresh token", result.refreshExpiresAt && describeExpiry(grant?.refreshExpiresAt)],
+    ["Scopes", token && (token.scopes.join(",") || "none stored")],
+    ["Installed", token && (result.installedAt ?? "unknown: it was imported")],
+    ["Access token", token && describeExpiry(token.expiresAt)],
+    ["Refresh token", result.refreshExpiresAt && describeExpiry(token?.refreshExpiresAt)],
     ["Last failure", lastFailure ? describeFailure(lastFailure) : "none stored"],
     ["Staff seen", result.seenInstalledAt],
     ...waiting.map((one): [string, string] => ["Waiting", describeDeletion(one)]),
@@ -56,23 +58,23 @@ export async function showShop(shop: Shop, out: Output): Promise<number> {
   return EXIT.ok;
 }
 
-function failureOf(grant: StoredToken | undefined, state: State): Failure | undefined {
-  if (grant?.dead && (state === "reauthorization_required" || !grant.renewal?.failure)) {
+function lastFailureOf(token: StoredToken | undefined, state: State): Failure | undefined {
+  if (token?.dead && (state === "reauthorization_required" || !token.renewal?.failure)) {
     const why = { revoked: "has revoked the token", non_expiring: "refuses the token because it does not expire" };
-    const message = `Shopify ${grant.deadReason ? why[grant.deadReason] : "no longer accepts the token"}.`;
-    const refusedAt = grant.appKey?.refusedAt;
+    const message = `Shopify ${token.deadReason ? why[token.deadReason] : "no longer accepts the token"}.`;
+    const refusedAt = token.appKey?.refusedAt;
     return {
       code: "reauthorization_required",
       message: refusedAt ? `${message} It refused the app key at ${iso(refusedAt)}.` : message,
     };
   }
-  if (grant?.renewal?.failure) {
-    const { code, message, status, requestId } = grant.renewal.failure;
-    return { code, message, status, requestId, attempts: grant.renewal.attempts };
+  if (token?.renewal?.failure) {
+    const { code, message, status, requestId } = token.renewal.failure;
+    return { code, message, status, requestId, attempts: token.renewal.attempts };
   }
-  if (!grant?.check?.unclear) return undefined;
+  if (!token?.check?.unclear) return undefined;
   const message = "Shopify gave no clear answer when it was asked whether the token works.";
-  return { code: "token_check_unclear", message, attempts: grant.check.attempts };
+  return { code: "token_check_unclear", message, attempts: token.check.attempts };
 }
 
 function describeFailure({ code, message, status, requestId, attempts }: Failure): string {
@@ -90,7 +92,7 @@ function describeExpiry(time: number | undefined): string {
   return `${time > Date.now() ? "expires" : "expired"} ${iso(time)}`;
 }
 
-function nextStep(shop: Shop, state: State, grant: StoredToken | undefined): string {
+function describeNextStep(shop: Shop, state: State, token: StoredToken | undefined): string {
   const migrate = `Run "shopify-auth migrate ${shop}"`;
   switch (state) {
     case "connected":
@@ -102,13 +104,13 @@ function nextStep(shop: Shop, state: State, grant: StoredToken | undefined): str
     case "shop_unavailable":
       return "The shop is frozen, locked or closed, which only its merchant can settle with Shopify. Its token is kept.";
     case "refresh_failing":
-      if (grant?.dead)
+      if (token?.dead)
         return `The shop's own token no longer works, and the app key has had no answer. Run "shopify-auth doctor --shop ${shop}".`;
-      return grant?.renewal?.failure?.code === "shopify_unavailable"
+      return token?.renewal?.failure?.code === "shopify_unavailable"
         ? "Check Shopify's status page, and the NAT gateway if there is one. The token is kept, and the sweep tries again."
         : 'Check the client secret, and see "Refreshes failing" in docs/operating.md. The token is kept, and the sweep tries again.';
     case "reauthorization_required":
-      return grant?.deadReason === "non_expiring"
+      return token?.deadReason === "non_expiring"
         ? `${migrate}, or have the merchant open the app.`
         : `${hasAppKey() ? `Run "shopify-auth key reconnect ${shop}". If Shopify refuses the key, have` : "Have"} the merchant open the app, or install it again if it was uninstalled.`;
     case "unreadable":
@@ -118,7 +120,7 @@ function nextStep(shop: Shop, state: State, grant: StoredToken | undefined): str
   }
 }
 
-function waitingAdvice(waiting: DeletionSummary[]): string[] {
+function adviceForPendingDeletions(waiting: DeletionSummary[]): string[] {
   if (waiting.some(({ overdue }) => overdue))
     return ['A delivery is overdue: see "Deliveries waiting" in docs/operating.md.'];
   return waiting.length > 0 ? ["The sweep takes up the waiting deliveries every five minutes."] : [];

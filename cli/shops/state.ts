@@ -15,22 +15,22 @@ export type State =
   | "not_installed";
 
 /** From what is stored alone. `problem` says why an item is unreadable. */
-export async function stateOf(record: ShopRecord): Promise<{ state: State; problem?: string }> {
-  const { grant } = record;
+export async function readShopState(record: ShopRecord): Promise<{ state: State; problem?: string }> {
+  const { grant: token } = record;
   if (record.v !== FORMAT_VERSION) return { state: "unreadable", problem: OTHER_FORMAT };
-  if (!grant) return { state: "not_installed" };
+  if (!token) return { state: "not_installed" };
   try {
-    await decryptTokens(record, grant);
+    await decryptTokens(record, token);
   } catch (error) {
     if (hasCode(error, "unreadable_item")) return { state: "unreadable", problem: error.message };
     throw error;
   }
-  const failure = grant.renewal?.failure;
+  const failure = token.renewal?.failure;
   if (!isConnected(record)) return { state: "reauthorization_required" };
   if (failure) return { state: failure.code === "shop_unavailable" ? failure.code : "refresh_failing" };
   // Shopify has not answered the app key yet.
-  if (grant.dead) return { state: isOnAppKey(grant) ? "app_key" : "refresh_failing" };
-  return { state: grant.expiresAt === undefined ? "non_expiring" : "connected" };
+  if (token.dead) return { state: isOnAppKey(token) ? "app_key" : "refresh_failing" };
+  return { state: token.expiresAt === undefined ? "non_expiring" : "connected" };
 }
 
 const OTHER_FORMAT = "The stored item has a format that this version of shopify-auth-cdk does not read.";
