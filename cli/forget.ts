@@ -7,7 +7,7 @@ import { FORMAT_VERSION } from "../shared/aws/tables";
 import { sleepBeforeRetry, withTimeLimit } from "../shared/base/deadline";
 import { checkToken, isCheckCurrent, type TokenCheck } from "../shared/life-cycle/token-check";
 import { parseTypedShop, type Shop } from "../shared/shopify/shop";
-import { isLeased, LEASE_WAIT_MS, type Lease, tryLease } from "../shared/tokens/lease";
+import { LEASE_WAIT_MS, type Lease, tryLease } from "../shared/tokens/lease";
 import { deleteOnlineTokens } from "../shared/tokens/online-token";
 import { SHOP_ITEM, type ShopRecord } from "../shared/tokens/record-format";
 import { isConnected, isRevoked } from "../shared/tokens/record-state";
@@ -50,10 +50,7 @@ It needs s3:ListBucket and s3:DeleteObject on the payload bucket.`,
 
     const { lease, hadToken } = await deleteOfflineToken(shop, force);
     await lease.attempt(async () => {
-      await deleteOnlineTokens(shop, () => {
-        // Past the lease, the shop may have installed again.
-        if (!isLeased(lease.record)) throw busyError(shop);
-      });
+      await deleteOnlineTokens(lease);
       await deletePayloads(shop);
     });
     await lease.commit();
@@ -63,7 +60,7 @@ It needs s3:ListBucket and s3:DeleteObject on the payload bucket.`,
       hadToken
         ? `Deleted the tokens and stored payloads of ${shop}.`
         : `${shop} had no offline token. Any online tokens and stored payloads were deleted.`,
-      ...(waiting.length > 0 ? ["These deliveries are kept, and the sweep will publish them:"] : []),
+      ...(waiting.length > 0 ? ["These pending webhooks are kept, and the sweep will publish them:"] : []),
       ...waiting.map((one) => `  ${describeDeletion(one)}`),
     ];
     out.result({ shop, hadToken, waiting }, lines.join("\n"));
@@ -99,7 +96,7 @@ async function checkWithShopify(shop: Shop): Promise<void> {
   }
 }
 
-/** One write takes the lease and deletes the token and unpublished events, on condition that the item is as it was judged. */
+/** One write takes the lease and deletes the token and unpublished events, unless the item has changed since we checked it. */
 function deleteOfflineToken(shop: Shop, force: boolean): Promise<{ lease: Lease; hadToken: boolean }> {
   return withTimeLimit(LEASE_WAIT_MS, async () => {
     let hadToken = false;

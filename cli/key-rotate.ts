@@ -15,18 +15,24 @@ import { cachesExpireAt, waitForInstances, writeSecret } from "./common/secret-s
 
 export const keyRotate: Command = {
   name: "key rotate",
-  summary: "Add an encryption key, and seal every token again under it",
-  flags: { resume: { help: "Add no key: only seal what an interrupted run has left" } },
+  summary: "Add an encryption key, and encrypt every token again with it",
+  flags: { resume: { help: "Add no key: only encrypt what an interrupted run has left" } },
   connects: true,
   async run({ flags, out }) {
     if (!flags.resume) await addKey();
-    // Until then, an instance may still seal under the old key.
+    // Until then, an instance may still encrypt with the old key.
     await waitForInstances(cachesExpireAt(), out);
     const { current } = await keyRing(true);
     const tally = await forEachShop(allShops(), out, ({ shop }) => reencryptShop(shop));
-    return printTally(out, tally, `sealed under ${current}`, "Old keys stay in the ring, so that backups still open.", {
-      key: current,
-    });
+    return printTally(
+      out,
+      tally,
+      `encrypted with ${current}`,
+      "Old keys stay in the ring, so that backups can still be decrypted.",
+      {
+        key: current,
+      },
+    );
   },
 };
 
@@ -54,7 +60,7 @@ async function reencryptShop(shop: Shop): Promise<boolean> {
   for await (const page of itemsWithPrefix<UserItem>(shop, USER_PREFIX)) users.push(...page.filter(usesOldKey));
   const seen = await readRecord(shop);
   if (!usesOldKey(seen.grant) && !usesOldKey(seen.grant?.appKey?.token) && users.length === 0) return false;
-  // An item that cannot be opened is reported before anything is written to it.
+  // An item that cannot be decrypted is reported before anything is written to it.
   if (seen.grant) await decryptTokens(seen, seen.grant);
 
   const lease = await takeLease(seen);

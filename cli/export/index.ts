@@ -14,7 +14,7 @@ import { writePrivateFile } from "./private-file";
 const MAX_LISTED = 1000;
 
 const WARNING = `The file will hold live tokens: keep it private, and delete it after use.
-Stop this stack from refreshing first, or it will replace them. See "The way back" in docs/moving.md.`;
+Stop this stack from refreshing first, or it will replace them. See "Leaving" in docs/operating.md.`;
 
 type Kind = "dead" | "unreadable" | "waiting" | "migrating";
 
@@ -34,7 +34,7 @@ It lists these on standard error, and then exits 3. The JSON has their counts, a
   unreadable  The item cannot be decrypted, or a newer release wrote it, so it is left out. Run "shops SHOP"
   waiting     An uninstall or a redact has not been published. The shop's token is in the file, but the event is not.
               Let the stack publish it before you stop it, or act on it yourself
-  migrating   An unfinished "migrate" may have retired the token. Run "migrate SHOP", and export again`,
+  migrating   An unfinished "migrate" may have revoked the token. Run "migrate SHOP", and export again`,
   async run({ args: [file], out }) {
     if (!file || file === "-") throw new CliError("Give a file's name. Tokens are never printed.", EXIT.usage);
     out.note(WARNING);
@@ -63,7 +63,7 @@ It lists these on standard error, and then exits 3. The JSON has their counts, a
         reportShop(
           shop,
           "migrating",
-          'An unfinished migration may have retired its token. Run "shopify-auth migrate", and export again.',
+          'An unfinished migration may have revoked its token. Run "shopify-auth migrate", and export again.',
         );
       }
       counts.exported++;
@@ -87,7 +87,7 @@ It lists these on standard error, and then exits 3. The JSON has their counts, a
 
     await writePrivateFile(file, sessionLines());
     const { exported, dead, unreadable, waiting } = counts;
-    const summary = `Wrote ${pluralize(exported, "shop")} to ${file}. Left out: ${dead} with a rejected token, ${unreadable} unreadable. Waiting deliveries: ${waiting}.`;
+    const summary = `Wrote ${pluralize(exported, "shop")} to ${file}. Left out: ${dead} with a rejected token, ${unreadable} unreadable. Pending uninstalls and redacts: ${waiting}.`;
     out.result({ file, ...counts, listed }, summary);
     return listed.length > 0 ? EXIT.partial : EXIT.ok;
   },

@@ -1,5 +1,5 @@
 import { FORMAT_VERSION } from "../../shared/aws/tables";
-import { iso } from "../../shared/base/time";
+import { isoOrNull } from "../../shared/base/time";
 import { parseTypedShop } from "../../shared/shopify/shop";
 import type { StoredToken } from "../../shared/tokens/record-format";
 import { type Command, EXIT, pluralize } from "../common/command";
@@ -18,9 +18,11 @@ export const shops: Command = {
     const deletions = await listPendingDeletions();
     let total = 0;
     function printShop(shop: string, state: string, token?: StoredToken): void {
-      const time = (ms: number | undefined): string | null => (ms ? iso(ms) : null);
       const [scopes, waiting] = [token?.scopes ?? [], deletions.get(shop) ?? []];
-      const times = { installedAt: time(token?.installedAt), refreshExpiresAt: time(token?.refreshExpiresAt) };
+      const times = {
+        installedAt: isoOrNull(token?.installedAt),
+        refreshExpiresAt: isoOrNull(token?.refreshExpiresAt),
+      };
       const line = `${shop.padEnd(40)} ${state.padEnd(24)} ${scopes.join(",")}`;
       out.result({ shop, state, scopes, ...times, waiting }, [line, ...waiting.map(describeDeletion)].join("\n  "));
       deletions.delete(shop);

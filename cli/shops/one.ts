@@ -1,6 +1,6 @@
 // `shops SHOP`. It reads only that shop's items, and does not call Shopify.
 import { hasAppKey } from "../../shared/aws/app-key";
-import { iso } from "../../shared/base/time";
+import { iso, isoOrNull } from "../../shared/base/time";
 import type { Shop } from "../../shared/shopify/shop";
 import type { StoredToken } from "../../shared/tokens/record-format";
 import { CliError, EXIT, type Output } from "../common/command";
@@ -26,16 +26,16 @@ export async function showShop(shop: Shop, out: Output): Promise<number> {
     : { state: "not_installed" as const, problem: undefined };
   const token = state === "unreadable" ? undefined : record?.grant;
   const lastFailure = problem ? { code: "unreadable_item", message: problem } : lastFailureOf(token, state);
-  const time = (ms: number | undefined): string | null => (ms ? iso(ms) : null);
+  const expiresAt = (state === "app_key" ? token?.appKey?.token : token)?.expiresAt;
   const result = {
     shop,
     state,
     scopes: token?.scopes ?? [],
-    installedAt: time(token?.installedAt),
-    expiresAt: time(token?.expiresAt),
-    refreshExpiresAt: time(token?.refreshExpiresAt),
+    installedAt: isoOrNull(token?.installedAt),
+    expiresAt: isoOrNull(expiresAt),
+    refreshExpiresAt: isoOrNull(token?.refreshExpiresAt),
     lastFailure: lastFailure ?? null,
-    seenInstalledAt: time(token?.seenInstalledAt),
+    seenInstalledAt: isoOrNull(token?.seenInstalledAt),
     waiting,
     next: [describeNextStep(shop, state, token), ...adviceForPendingDeletions(waiting)].join(" "),
   };
@@ -45,11 +45,11 @@ export async function showShop(shop: Shop, out: Output): Promise<number> {
     ["State", state],
     ["Scopes", token && (token.scopes.join(",") || "none stored")],
     ["Installed", token && (result.installedAt ?? "unknown: it was imported")],
-    ["Access token", token && describeExpiry(token.expiresAt)],
+    ["Access token", token && describeExpiry(expiresAt)],
     ["Refresh token", result.refreshExpiresAt && describeExpiry(token?.refreshExpiresAt)],
     ["Last failure", lastFailure ? describeFailure(lastFailure) : "none stored"],
     ["Staff seen", result.seenInstalledAt],
-    ...waiting.map((one): [string, string] => ["Waiting", describeDeletion(one)]),
+    ...waiting.map((one): [string, string] => ["Pending", describeDeletion(one)]),
     ["Next", result.next],
   ];
   // A failure's message can quote Shopify's answer.
@@ -102,7 +102,7 @@ function describeNextStep(shop: Shop, state: State, token: StoredToken | undefin
     case "non_expiring":
       return `${migrate} before Shopify refuses non-expiring tokens.`;
     case "shop_unavailable":
-      return "The shop is frozen, locked or closed, which only its merchant can settle with Shopify. Its token is kept.";
+      return "The shop is frozen, locked or closed, which only its merchant can resolve with Shopify. Its token is kept.";
     case "refresh_failing":
       if (token?.dead)
         return `The shop's own token no longer works, and the app key has had no answer. Run "shopify-auth doctor --shop ${shop}".`;
@@ -122,6 +122,6 @@ function describeNextStep(shop: Shop, state: State, token: StoredToken | undefin
 
 function adviceForPendingDeletions(waiting: DeletionSummary[]): string[] {
   if (waiting.some(({ overdue }) => overdue))
-    return ['A delivery is overdue: see "Deliveries waiting" in docs/operating.md.'];
-  return waiting.length > 0 ? ["The sweep takes up the waiting deliveries every five minutes."] : [];
+    return ['An uninstall or a redact is overdue: see "Deliveries waiting" in docs/operating.md.'];
+  return waiting.length > 0 ? ["The sweep checks pending uninstalls and redacts again every five minutes."] : [];
 }

@@ -7,6 +7,11 @@ export function iso(ms: number): string {
   return new Date(ms).toISOString();
 }
 
+/** Null for a time that is absent, or stored as 0 because it is unknown. */
+export function isoOrNull(ms: number | undefined): string | null {
+  return ms ? iso(ms) : null;
+}
+
 /** DynamoDB's TTL is in epoch seconds. Every other stored time is in milliseconds. */
 export function epochSeconds(ms: number): number {
   return Math.ceil(ms / SECOND);

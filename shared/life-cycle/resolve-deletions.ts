@@ -7,12 +7,12 @@ import { sleepBeforeRetry, timeLeft, withTimeLimit } from "../base/deadline";
 import { SECOND } from "../base/time";
 import { publishWebhook } from "../events/publish";
 import type { Shop } from "../shopify/shop";
-import { isLeased, type Lease, tryLease } from "../tokens/lease";
+import { assertLeaseHeld, type Lease, tryLease } from "../tokens/lease";
 import { deleteOnlineTokens } from "../tokens/online-token";
 import { publishPendingEvents } from "../tokens/pending-work";
 import type { ShopRecord } from "../tokens/record-format";
 import { isOnAppKey, isRevoked, newPendingEvent, pendingInstallEvents, withTokenFields } from "../tokens/record-state";
-import { busyError, readRecord, updateRecord } from "../tokens/shop-record";
+import { readRecord, updateRecord } from "../tokens/shop-record";
 import { decideDeletion, isNewerToken } from "./deletion-decision";
 import {
   BATCH,
@@ -90,15 +90,11 @@ async function dropPublished(stored: PendingDeletion[], resolved: Resolved): Pro
 /** The lease is held until the events are published, so that a reinstall's app/installed comes after them. */
 async function confirmDeletions(lease: Lease, deletions: PendingDeletion[], resolved: Resolved): Promise<void> {
   const { shop } = lease.record;
-  // A process that was frozen past its lease must not go on to erase a shop that has come back.
-  function assertLeaseHeld(): void {
-    if (!isLeased(lease.record)) throw busyError(shop);
-  }
   await lease.attempt(async () => {
-    await deleteOnlineTokens(shop, assertLeaseHeld);
+    await deleteOnlineTokens(lease);
     if (deletions.some(({ topic }) => topic === "shop/redact")) await deletePayloads(shop);
     await publishPendingEvents(lease.record);
-    for (const deletion of deletions) await publishDeletion(deletion, false, resolved, assertLeaseHeld);
+    for (const deletion of deletions) await publishDeletion(deletion, false, resolved, lease);
   });
   if (!(await lease.commit())) await publishAsNewInstall(await readRecord(shop), () => true);
 }
@@ -153,12 +149,12 @@ async function publishDeletion(
   deletion: PendingDeletion,
   superseded: boolean,
   resolved: Resolved,
-  check?: () => void,
+  lease?: Lease,
 ): Promise<void> {
   const key = deliveryKeyOf(deletion);
   const published = await publishOncePerDelivery(key, superseded, async () => {
     const event = await decryptWebhook(deletion);
-    check?.();
+    if (lease) assertLeaseHeld(lease);
     await publishWebhook(event, superseded);
   });
   resolved.set(key, published);

@@ -151,6 +151,7 @@ function nextBackOff({ check }: StoredToken): { attempts: number; retryAt: numbe
  * page.
  */
 async function tryUpdateRecord(seen: ShopRecord, change: Change): Promise<ShopRecord | undefined> {
+  if (!change(seen)) return undefined;
   try {
     // An item that cannot be decrypted is left as it is.
     if (seen.grant) await decryptTokens(seen, seen.grant);

@@ -1,7 +1,7 @@
 import { scanItems, tokensTable } from "../aws/shop-items";
 import { FORMAT_VERSION } from "../aws/tables";
 import { warn } from "../aws/telemetry";
-import { iso } from "../base/time";
+import { isoOrNull } from "../base/time";
 import { SHOP_ITEM, type ShopRecord } from "./record-format";
 import { isConnected } from "./record-state";
 
@@ -28,7 +28,7 @@ export async function* installedShops(): AsyncGenerator<InstalledShop> {
     if (v !== FORMAT_VERSION) {
       warn(`A shop is left out, since its item has format ${v}. Upgrade shopify-auth-cdk.`, undefined, shop);
     } else if (token && isConnected({ grant: token, events })) {
-      yield { shop, scopes: token.scopes, installedAt: token.installedAt ? iso(token.installedAt) : null };
+      yield { shop, scopes: token.scopes, installedAt: isoOrNull(token.installedAt) };
     }
   }
 }

@@ -31,6 +31,11 @@ export function isLeased({ lease }: ShopRecord): boolean {
   return lease !== undefined && lease.until > Date.now();
 }
 
+/** Call this before deleting. A process that was frozen past its lease must not erase a shop that has reinstalled. */
+export function assertLeaseHeld({ record }: Lease): void {
+  if (!isLeased(record)) throw busyError(record.shop);
+}
+
 /** Takes the lease if it is free and the item is still `seen`. `mark` goes into the same write. */
 export async function tryLease(seen: ShopRecord, mark: Edit = (same) => same): Promise<Lease | undefined> {
   if (isLeased(seen)) return undefined;

@@ -8,7 +8,7 @@ import type { AccessToken } from "../shopify/admin-transport";
 import type { Shop } from "../shopify/shop";
 import type { GrantRequest, User } from "../shopify/token-endpoint";
 import { withNotInstalled } from "./install-check";
-import { takeLease } from "./lease";
+import { assertLeaseHeld, type Lease, takeLease } from "./lease";
 import type { ShopRecord, StoredToken } from "./record-format";
 import { busyError, readRecord } from "./shop-record";
 import { retryWhileThrottled } from "./throttling";
@@ -88,10 +88,9 @@ export async function requestAndStoreOnlineToken(
   return { ...result, isNew: written !== undefined };
 }
 
-/** `check` runs between reading a page and deleting it. It must throw if the shop may have reinstalled. */
-export async function deleteOnlineTokens(shop: Shop, check: () => void): Promise<void> {
-  for await (const items of itemsWithPrefix(shop, USER_PREFIX)) {
-    check();
+export async function deleteOnlineTokens(lease: Lease): Promise<void> {
+  for await (const items of itemsWithPrefix(lease.record.shop, USER_PREFIX)) {
+    assertLeaseHeld(lease);
     await Promise.all(items.map(deleteItemIfUnchanged));
   }
 }

@@ -82,7 +82,7 @@ test("it lists what the file lacks, and exits 3", async () => {
     3,
     { dead: "dead", lost: "unreadable", future: "unreadable", moving: "migrating", example: "waiting" },
   ]);
-  expect(run.stderr).toContain(`${SHOP}: app/uninstalled waiting`);
+  expect(run.stderr).toContain(`${SHOP}: app/uninstalled pending`);
   expect(
     linesOf(path)
       .map((line) => JSON.parse(line).shop)

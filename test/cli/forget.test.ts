@@ -78,7 +78,7 @@ test("a waiting delivery is named before the question, and kept, and the sweep p
   const world = await installedWorld();
   await world.shopify.sendWebhook(SHOP, "app/uninstalled", { id: "w-1" });
   const declined = await cliOn(world, ["forget", SHOP, "--force"], { input: "n\n" });
-  expect(declined.stderr).toMatch(/app\/uninstalled waiting.*may erase the shop.*\[y\/N\]/s);
+  expect(declined.stderr).toMatch(/app\/uninstalled pending.*may erase the shop.*\[y\/N\]/s);
   expect((await forget(world, "--force")).json().waiting).toMatchObject([{ topic: "app/uninstalled", id: "w-1" }]);
   expect(world.eventTypes()).toEqual(["app/installed"]);
   await world.sweep();

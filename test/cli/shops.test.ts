@@ -21,7 +21,7 @@ test("a working shop is shown with its times and what waits, with no token, scan
       waiting: [{ topic: "app/uninstalled", id: "w-1" }],
     },
   ]);
-  expect(text.stdout).toMatch(/State +connected\n.*Access token +expires 2.*Waiting +app\/uninstalled.*Next +\w/s);
+  expect(text.stdout).toMatch(/State +connected\n.*Access token +expires 2.*Pending +app\/uninstalled.*Next +\w/s);
   expect(text.stdout + json.stdout).not.toMatch(/shp\w\w_|k1\./);
   expect([world.count("Scan"), world.faults.calls({ service: "shopify" })]).toEqual([0, []]);
 });
@@ -59,7 +59,7 @@ test.each([
       await world.shopify.uninstall(SHOP);
     },
     null,
-    "waiting deliveries",
+    "pending uninstalls",
   ],
 ])("a shop that is %s has its failure and its next step", async (state, arrange, lastFailure, next) => {
   const world = await installedWorld();

@@ -51,14 +51,14 @@ test.each([
   ["a launch at the trigger", { dead: true, seenInstalledAt: arrived - 1000 }, "confirm"],
   ["an install after the trigger", { installedAt: arrived - 999, dead: true }, "supersede"],
   ["an install at the trigger", { installedAt: arrived - 1000 }, "ask"],
-  ["a grant requested since it arrived", { id: "newer", issuedAt: arrived, dead: true }, "supersede"],
+  ["a token requested since it arrived", { id: "newer", issuedAt: arrived, dead: true }, "supersede"],
   ["a refresh since", { issuedAt: arrived + 1 }, "ask"],
   ["an import since", { id: "newer", issuedAt: arrived + 1, imported: true }, "ask"],
 ])("with %s, and Shopify not yet asked", (_, grant, expected) => {
   expect(decisions({ namesShop: false }, grant, undefined)).toBe(always(expected));
 });
 
-test("a grant that was on its way when the delivery arrived supersedes it, unless it is dead", () => {
+test("a token that was on its way when the delivery arrived supersedes it, unless it is revoked", () => {
   const newer = { id: "newer", issuedAt: arrived - 1 };
   expect(decisions({}, newer, undefined)).toBe(always("ask"));
   expect(decisions({}, newer, "works")).toBe(always("supersede"));

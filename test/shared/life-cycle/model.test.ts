@@ -61,7 +61,7 @@ test("the model catches a Shopify whose word gets a live shop erased", async () 
   await expect(run("deliver")).rejects.toThrow("expected { operation: 'deliver'");
 });
 
-test("the model catches a table that loses a waiting delivery", async () => {
+test("the model catches a table that loses a pending delivery", async () => {
   const world = await testWorld(wrapperApp());
   const { run, check } = model(world, SHOP);
   for (const operation of ["install", "uninstall", "outage"]) await run(operation);

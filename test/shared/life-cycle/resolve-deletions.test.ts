@@ -22,7 +22,7 @@ import {
 
 const [UNINSTALL, REDACT] = ["app/uninstalled", "shop/redact"];
 
-const isDepartureWaiting = async (shop) => hasPendingDeletion((await readRecord(shop)).grant);
+const isDeletionPending = async (shop) => hasPendingDeletion((await readRecord(shop)).grant);
 const gauges = () =>
   ["DeliveriesWaiting", "DeliveriesOverdue"].map(
     (name) => logLines().findLast((line) => line._aws && name in line)[name],
@@ -131,19 +131,19 @@ describe("what Shopify says", () => {
     },
   );
 
-  test("an uninstall whose grant works waits an hour from its first arrival, and is superseded", async () => {
+  test("an uninstall whose token works waits an hour from its first arrival, and is superseded", async () => {
     const world = await installedWorld();
     const delivery = world.shopify.webhook(SHOP, UNINSTALL);
     await world.shopify.deliver(delivery);
     world.advanceClock(58 * MINUTE);
-    expect([await world.shopify.deliver(delivery), eventsSinceInstall(world), await isDepartureWaiting(SHOP)]).toEqual([
+    expect([await world.shopify.deliver(delivery), eventsSinceInstall(world), await isDeletionPending(SHOP)]).toEqual([
       200,
       [],
       true,
     ]);
     world.advanceClock(2 * MINUTE);
     await world.sweep();
-    expect([eventsSinceInstall(world), await world.connected(), await isDepartureWaiting(SHOP)]).toEqual([
+    expect([eventsSinceInstall(world), await world.connected(), await isDeletionPending(SHOP)]).toEqual([
       [`${UNINSTALL}!`],
       true,
       false,
@@ -152,7 +152,7 @@ describe("what Shopify says", () => {
     expect([eventsSinceInstall(world), (await world.items()).length]).toEqual([[`${UNINSTALL}!`], 1]);
   });
 
-  test("it is believed a day after Shopify last answered, but never on a failure of our own", async () => {
+  test("it is confirmed a day after Shopify last answered, but never on a failure of our own", async () => {
     const world = await installedWorld();
     await world.shopify.sendWebhook(SHOP, UNINSTALL);
     world.advanceClock(50 * MINUTE);
@@ -169,19 +169,19 @@ describe("what Shopify says", () => {
   });
 });
 
-describe("new grants", () => {
+describe("new tokens", () => {
   test.each([
     ["a code", (world) => world.install(SHOP)],
     ["an exchange", (world) => world.shopify.approve(SHOP).then(() => world.fetch(SHOP, "/api/shop"))],
-  ])("a reinstall by %s supersedes a waiting uninstall", async (_, reinstall) => {
+  ])("a reinstall by %s supersedes a pending uninstall", async (_, reinstall) => {
     const world = await waitingWorld();
     await reinstall(world);
-    expect(await isDepartureWaiting(SHOP)).toBe(false);
+    expect(await isDeletionPending(SHOP)).toBe(false);
     await world.sweep();
     expect([eventsSinceInstall(world), await world.connected()]).toEqual([["app/installed", `${UNINSTALL}!`], true]);
   });
 
-  test("a re-consent is a new install while a delivery waits, and is announced once", async () => {
+  test("a re-consent is a new install while a delivery waits, and publishes app/installed once", async () => {
     const world = await installedWorld();
     await world.shopify.sendWebhook(SHOP, UNINSTALL);
     await world.install(SHOP);
@@ -193,7 +193,7 @@ describe("new grants", () => {
   test.each([
     ["the uninstall killed", true, [UNINSTALL]],
     ["works", false, [`${REDACT}!`]],
-  ])("a delivery waits for an install that holds the lease, and whose grant %s", async (_, leaves, expected) => {
+  ])("a delivery waits for an install that holds the lease, and whose token %s", async (_, leaves, expected) => {
     const world = await testWorld();
     const code = gate("after");
     world.faults.add({ operation: "code" }, code.fault, 1);
@@ -235,7 +235,7 @@ describe("new grants", () => {
     expect(world.eventTypes()).toEqual([REDACT]);
   });
 
-  test("a grant that replaced the one Shopify was asked about is not deleted", async () => {
+  test("a token that replaced the one Shopify was asked about is not deleted", async () => {
     const world = await waitingWorld();
     world.shopify.shop(SHOP).state = "closed";
     const write = gate();
@@ -271,7 +271,7 @@ describe("new grants", () => {
     expect(eventsSinceInstall(world)).toEqual([UNINSTALL, "app/installed"]);
   });
 
-  test("if the publishing stalls past its lease, the reinstall is announced again", async () => {
+  test("if the publishing stalls past its lease, the reinstall's app/installed is published again", async () => {
     const world = await waitingWorld();
     const reinstall = () => {
       world.advanceClock(15_000);
@@ -304,7 +304,7 @@ describe("new grants", () => {
 });
 
 describe("several deliveries, and their payloads", () => {
-  test("a closed shop's redact takes a waiting uninstall with it, in order", async () => {
+  test("a closed shop's redact takes a pending uninstall with it, in order", async () => {
     const world = await installedWorld();
     world.shopify.shop(SHOP).state = "closed";
     await world.shopify.sendWebhook(SHOP, UNINSTALL, { payload: { myshopify_domain: null } });
@@ -332,7 +332,7 @@ describe("several deliveries, and their payloads", () => {
   });
 
   test.each([100, 99_000, 500_000, 2_500_000])(
-    "a body of %i bytes waits sealed, and is published whole although a redact follows",
+    "a body of %i bytes is stored encrypted, and is published whole although a redact follows",
     async (bytes) => {
       const payload = `{"id":820982911946154508,"email":"owner@example.test","pad":"${'\\"'.repeat(bytes / 2)}"}`;
       const world = await waitingWorld({}, { payload });
@@ -386,7 +386,7 @@ describe("the sweep's metrics", () => {
     expect(gauges()).toEqual([0, 0]);
   });
 
-  test("deliveries that it has no time for are counted, and leave the rest of the time to renewals", async () => {
+  test("deliveries that it has no time for are counted, and leave the rest of the time to refreshes", async () => {
     const world = await waitingWorld();
     const { uptime } = process;
     const after = () => {
@@ -405,7 +405,7 @@ describe("the verdict that a repeat learns", () => {
   const receive = async ({ shopify }, { body, headers }) =>
     (await receiveWebhook(verifyWebhook(Buffer.from(body), headers, shopify.app.secrets))).verdict;
 
-  test("it is confirmed after a sweep has settled it, and superseded once the shop is back", async () => {
+  test("it is confirmed after a sweep has decided it, and superseded once the shop is back", async () => {
     const world = await waitingWorld();
     world.faults.add({ service: "shopify" }, THROTTLED, 1);
     expect(await receive(world, world.uninstall)).toBe("waiting");
@@ -414,7 +414,7 @@ describe("the verdict that a repeat learns", () => {
     expect(await receive(world, world.uninstall)).toBe("confirmed");
     await world.install(SHOP);
     expect(await receive(world, world.uninstall)).toBe("superseded");
-    expect([eventsSinceInstall(world), await isDepartureWaiting(SHOP)]).toEqual([[UNINSTALL, "app/installed"], false]);
+    expect([eventsSinceInstall(world), await isDeletionPending(SHOP)]).toEqual([[UNINSTALL, "app/installed"], false]);
   });
 
   test("a superseded one stays so after the shop has left again", async () => {

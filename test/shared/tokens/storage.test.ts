@@ -74,12 +74,12 @@ test.each([
   });
   expect((await world.fetch(SHOP, "/api/shop")).status).toBe(503);
   await expect(world.install(SHOP)).rejects.toThrow("503");
-  // A delivery can wait beside a grant that does not open. In a later format, not even the grant's id can be read.
+  // A delivery can wait beside a token that cannot be decrypted. In a later format, not even the token's id can be read.
   expect(await world.shopify.uninstall(SHOP)).toBe(item.v === 1 ? 200 : 503);
   expect(await world.item()).toEqual(item);
 });
 
-test("one user's sealed token does not open as another's", async () => {
+test("one user's encrypted token does not decrypt as another's", async () => {
   const world = await installedWorld({ accessMode: "online" });
   await world.putItem({ ...(await world.item(SHOP, "user#90215429001")), id: "user#90215429002" });
   expect((await (await world.fetch(SHOP, "/api/shop", { staff: "catalog" })).json()).error).toBe("unreadable_item");
@@ -152,7 +152,7 @@ test("a new secret is accepted at once, and used only from its time on", async (
   expect(fingerprints.map((one) => one === fingerprints[0])).toEqual([true, true, false]);
 });
 
-test("the lease of a first install that crashed expires by TTL, and a grant never does", async () => {
+test("the lease of a first install that crashed expires by TTL, and a token never does", async () => {
   const world = await testWorld();
   const mend = world.faults.add({ service: "dynamodb" }, () => (world.count("code") > 0 ? AWS_REFUSES : undefined));
   await expect(world.install(SHOP)).rejects.toThrow("503");
