@@ -2,13 +2,13 @@ import type { Message } from "@aws-sdk/client-sqs";
 import { DEAD_LETTER_VARIABLE } from "../../shared/aws/names";
 import { ShopifyAuthError } from "../../shared/base/errors";
 import { setting } from "../../shared/config/settings";
+import { isDeletionTopic } from "../../shared/life-cycle/pending-deletion";
 import type { StoredToken } from "../../shared/tokens/record-format";
 import { readRecord } from "../../shared/tokens/shop-record";
 import { CliError, EXIT, type Invocation, pluralize } from "../common/command";
 import { canSendTo, HIDDEN_MINUTES, Redriver } from "./aws";
 import { type DeadLetter, readMessage } from "./message";
 
-const ERASING_TOPICS = ["app/uninstalled", "shop/redact"];
 const CUSTOMER_PRIVACY_TOPICS = ["customers/data_request", "customers/redact"];
 
 /**
@@ -97,7 +97,7 @@ function whyHeldBack(
   { topic, shop, superseded, triggeredAt }: DeadLetter,
   storedToken?: StoredToken,
 ): string | undefined {
-  const erases = ERASING_TOPICS.includes(topic);
+  const erases = isDeletionTopic(topic);
   // Confirming the event deleted the shop's token, so a token that is older than the event does not mean a reinstall.
   if (erases && !superseded && storedToken && storedToken.installedAt < triggeredAt) {
     return `The shop has a token stored now, but from a restore or an import, not a new install. Find out whether the app is installed there. If it is not, do not discard this: run "shopify-auth forget ${shop}", and redrive again.`;

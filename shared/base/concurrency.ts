@@ -13,3 +13,13 @@ export async function forEachLimited<T>(
     if (result.status === "rejected") throw result.reason;
   }
 }
+
+/** Returns a function that runs `work`, unless work with the same key is in progress. Then it shares that result. */
+export function createWorkSharer<T>(): (key: string, work: () => Promise<T>) => Promise<T> {
+  const inProgress = new Map<string, Promise<T>>();
+  return (key, work) => {
+    const result = inProgress.get(key) ?? work().finally(() => inProgress.delete(key));
+    inProgress.set(key, result);
+    return result;
+  };
+}

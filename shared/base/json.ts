@@ -34,3 +34,8 @@ export function parseObject(json: string): JsonObject | undefined {
     return undefined;
   }
 }
+
+/** The value at a dotted path such as "auth.redirect_urls", or undefined if any part is missing. */
+export function valueAtPath(root: unknown, path: string): unknown {
+  return path.split(".").reduce<unknown>((value, name) => Object(value)[name], root);
+}

@@ -2,6 +2,7 @@
 // rest.
 import type { Session } from "@shopify/shopify-api";
 import { addLogFields, logRefusal } from "../aws/telemetry";
+import { createWorkSharer } from "../base/concurrency";
 import { hasCode, ShopifyAuthError } from "../base/errors";
 import { MINUTE } from "../base/time";
 import { redirectLaunchToAdmin } from "../callers/launch";
@@ -99,11 +100,8 @@ async function authenticateWithSessionToken(
   return adminContext;
 }
 
-/**
- * The token checks in progress, by session token. They are shared, since each loader of a page authenticates the same
- * request.
- */
-const runningTokenChecks = new Map<string, Promise<WorkingToken>>();
+/** Each loader of a page authenticates the same request, so loaders with the same session token share one check. */
+const shareTokenCheck = createWorkSharer<WorkingToken>();
 
 /**
  * Gets the shop's offline token, and checks it with Shopify if a check is due. The check has to finish before the app's
@@ -112,10 +110,7 @@ const runningTokenChecks = new Map<string, Promise<WorkingToken>>();
 async function getCheckedOfflineToken(token: SessionToken, lookup: TokenLookup): Promise<WorkingToken> {
   const offline = await getOfflineToken(token, lookup);
   const check = tokenCheckIfDue(token, offline, lookup);
-  if (!check) return offline;
-  const shared = runningTokenChecks.get(token.jwt) ?? check().finally(() => runningTokenChecks.delete(token.jwt));
-  runningTokenChecks.set(token.jwt, shared);
-  return shared;
+  return check ? shareTokenCheck(token.jwt, check) : offline;
 }
 
 function prepareOfflineSession(token: SessionToken, offline: WorkingToken): LoadedSession {

@@ -2,6 +2,7 @@
 // two during a rotation. So the bridge creates one instance of the library for each secret, on first use.
 import { randomHex } from "../base/crypto";
 import { ENV, invalidSetting } from "../base/env";
+import type { LibraryVersions } from "../config/library-versions";
 import { setting } from "../config/settings";
 import { checkFetchHookIsInstalled } from "./fetch-hook";
 import { boundaryShowsHtml, checkLibrary } from "./library-check";
@@ -32,7 +33,7 @@ export function createLibraryApps(
     : ownStorage;
   const apps = new Map<string, { app: LibraryApp; settings: string }>();
   const randomSecret = randomHex();
-  let libraryCheck: Promise<string> | undefined;
+  let libraryCheck: Promise<LibraryVersions | undefined> | undefined;
 
   function appFor(apiSecretKey = randomSecret): LibraryApp {
     const [apiKey, appUrl, scopes] = [setting("clientId"), setting("appUrl"), setting("scopes")];
@@ -46,7 +47,7 @@ export function createLibraryApps(
     return app;
   }
 
-  function checkLibraryOnce(app: LibraryApp): Promise<string> {
+  function checkLibraryOnce(app: LibraryApp): Promise<LibraryVersions | undefined> {
     checkFetchHookIsInstalled();
     libraryCheck ??= checkLibrary(app, () => ({ app: appFor(), secret: randomSecret }), bridgeOptions);
     return libraryCheck;

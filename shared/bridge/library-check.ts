@@ -4,8 +4,9 @@ import { Session } from "@shopify/shopify-api";
 import { warn } from "../aws/telemetry";
 import { invalidSetting } from "../base/env";
 import { ShopifyAuthError } from "../base/errors";
+import { valueAtPath } from "../base/json";
 import { epochSeconds } from "../base/time";
-import { checkLibraryVersions, type VersionSupport } from "../config/library-versions";
+import { checkLibraryVersions, type LibraryVersions, type VersionSupport } from "../config/library-versions";
 import { appUrl, setting } from "../config/settings";
 import { PROBE_HOST } from "./fetch-hook";
 import type { LibraryApp } from "./library-types";
@@ -13,6 +14,11 @@ import type { BridgeOptions } from "./options";
 import { withSessionLoader } from "./storage";
 
 const PROBE_SHOP = "probe.myshopify.com";
+
+const VERSIONS_THAT_SHOW_HTML = {
+  "@shopify/shopify-app-react-router": /^([12]\.|3\.0\.0\b)/,
+  "@shopify/shopify-app-remix": /^([345]\.|6\.0\.[01]\b)/,
+};
 
 const REQUIRED_FUNCTIONS = [
   ...["admin", "webhook", "flow", "fulfillmentService"].map((name) => `authenticate.${name}`),
@@ -25,32 +31,28 @@ const REQUIRED_FUNCTIONS = [
  */
 type CreateProbeApp = () => { app: LibraryApp; secret: string };
 
-/** Throws if the bridge cannot run on the library. Returns the library's user agent. */
+/** Throws if the bridge cannot run on the library. Returns its versions, if it states them. */
 export async function checkLibrary(
   app: LibraryApp,
   createProbeApp: CreateProbeApp,
   options: BridgeOptions,
-): Promise<string> {
-  const missing = REQUIRED_FUNCTIONS.filter((path) => typeof memberAt(app, path) !== "function");
+): Promise<LibraryVersions | undefined> {
+  const missing = REQUIRED_FUNCTIONS.filter((path) => typeof valueAtPath(app, path) !== "function");
   if (missing.length > 0) throw unusableLibraryError(`has no ${missing.join(", ")}`);
-  const userAgent = await captureUserAgent(app);
-  const support = checkVersionSupport(userAgent, options);
-  if (support.status === "tested") return userAgent;
+  const versions = parseVersions(await captureUserAgent(app));
+  const support = checkVersionSupport(versions, options);
+  if (support.status === "tested") return versions;
   if (support.status !== "untested") throw new ShopifyAuthError("invalid_setting", support.message);
   // Only an untested version needs this slower check. Our tests cover it for the others.
   if (!(await acceptsStoredSession(createProbeApp())))
     throw unusableLibraryError("does not use the stored session in authenticate.admin");
   warn(support.message);
-  return userAgent;
+  return versions;
 }
 
 /** Whether this version's `boundary.error` is known to show a thrown page as HTML. Later ones escape it. */
-export function boundaryShowsHtml(userAgent: string): boolean {
-  return /Shopify (React Router Library v([12]\.|3\.0\.0\b)|Remix Library v([345]\.|6\.0\.[01]\b))/.test(userAgent);
-}
-
-function memberAt(app: LibraryApp, path: string): unknown {
-  return path.split(".").reduce<unknown>((value, name) => Object(value)[name], app);
+export function boundaryShowsHtml(versions: LibraryVersions | undefined): boolean {
+  return versions !== undefined && VERSIONS_THAT_SHOW_HTML[versions.library].test(versions.libraryVersion);
 }
 
 function createProbeSession(): Session {
@@ -76,16 +78,21 @@ async function captureUserAgent(app: LibraryApp): Promise<string> {
 }
 
 /** The library states its version only in its user agent, after any prefix that the app has set. */
-function checkVersionSupport(userAgent: string, { allowUntestedVersion }: BridgeOptions): VersionSupport {
+function parseVersions(userAgent: string): LibraryVersions | undefined {
   const [, name, libraryVersion] = userAgent.match(/.*Shopify (React Router|Remix) Library v(\S+)/) ?? [];
   const [, apiVersion] = userAgent.match(/.*Shopify API Library v(\S+)/) ?? [];
-  if (!libraryVersion || !apiVersion) {
-    const message =
-      "Shopify's library does not state its version, so withShopifyAuth needs allowUntestedVersion: true.";
-    return { status: allowUntestedVersion ? "untested" : "needs-option", message };
-  }
+  if (!libraryVersion || !apiVersion) return undefined;
   const library = name === "Remix" ? "@shopify/shopify-app-remix" : "@shopify/shopify-app-react-router";
-  return checkLibraryVersions({ library, libraryVersion, apiVersion }, { allowUntestedVersion });
+  return { library, libraryVersion, apiVersion };
+}
+
+function checkVersionSupport(
+  versions: LibraryVersions | undefined,
+  { allowUntestedVersion }: BridgeOptions,
+): VersionSupport {
+  if (versions) return checkLibraryVersions(versions, { allowUntestedVersion });
+  const message = "Shopify's library does not state its version, so withShopifyAuth needs allowUntestedVersion: true.";
+  return { status: allowUntestedVersion ? "untested" : "needs-option", message };
 }
 
 /** Whether the library accepts a stored session that has no expiry, and so does not request a token of its own. */

@@ -2,6 +2,7 @@
 // queries of that table still find each shop.
 import type { Session } from "@shopify/shopify-api";
 import { warn } from "../aws/telemetry";
+import { createWorkSharer } from "../base/concurrency";
 import { rejectAtDeadline, timeLeft, withTimeLimit } from "../base/deadline";
 import { SECOND } from "../base/time";
 import type { MirrorStorage } from "./options";
@@ -14,7 +15,7 @@ const MIRROR_TIMEOUT_MS = 3 * SECOND;
 /** Our session storage, which also makes sure that `mirror` has an offline session for each shop that is loaded. */
 export function createMirroredStorage(mirror: MirrorStorage): typeof sessionStorage {
   // Each loader of a page loads the session, so concurrent loads for one shop share one write.
-  const underWay = new Map<string, Promise<void>>();
+  const shareWrite = createWorkSharer<void>();
   let lastTryFailed = false;
 
   async function writeRow(shop: string, scope: string | undefined): Promise<void> {
@@ -25,16 +26,14 @@ export function createMirroredStorage(mirror: MirrorStorage): typeof sessionStor
   }
 
   function ensureRow({ shop, scope }: Session): Promise<void> {
-    const work =
-      underWay.get(shop) ??
-      withTimeLimit(Math.min(MIRROR_TIMEOUT_MS, timeLeft() / 2), () => rejectAtDeadline(writeRow(shop, scope)))
-        .catch((error) => {
+    return shareWrite(shop, () =>
+      withTimeLimit(Math.min(MIRROR_TIMEOUT_MS, timeLeft() / 2), () => rejectAtDeadline(writeRow(shop, scope))).catch(
+        (error) => {
           lastTryFailed = true;
           warn("The session was not written to mirrorSessionsTo. A later request will.", error, shop);
-        })
-        .finally(() => underWay.delete(shop));
-    underWay.set(shop, work);
-    return work;
+        },
+      ),
+    );
   }
 
   return {

@@ -1,11 +1,10 @@
 // Shows our error pages in an app on Shopify's library. A Response that a loader throws goes to the app's error
 // boundary, and the newest versions of Shopify's `boundary.error` escape its HTML. So the browser is redirected to
 // /auth/refusal. The app's `auth.$` route serves that path, and has no error boundary.
-import { createHmac } from "node:crypto";
 import { deflateRawSync, inflateRawSync } from "node:zlib";
 import { clientSecrets } from "../aws/client-secret";
 import type { IncomingRequest } from "../aws/http-api";
-import { safeEqual } from "../base/crypto";
+import { safeEqual, signForPurpose } from "../base/crypto";
 import { ShopifyAuthError } from "../base/errors";
 import { toResponse } from "../callers/request-wrapper";
 import { appUrl } from "../config/settings";
@@ -61,7 +60,5 @@ export async function throwIfRefusalPage(request: Request, options: LibraryOptio
 }
 
 function signPage(page: string, secret: string): string {
-  // The key is derived for this purpose alone, so that no signature made by Shopify is valid here.
-  const key = createHmac("sha256", secret).update("\0shopify-auth-cdk refusal page").digest();
-  return createHmac("sha256", key).update(page).digest("base64url");
+  return signForPurpose("refusal page", page, secret);
 }

@@ -4,9 +4,10 @@ import { addLogFields } from "../aws/telemetry";
 import { toResponse } from "../callers/request-wrapper";
 import { handleDelivery, receiveWebhook } from "../life-cycle/receive";
 import {
-  LIFE_CYCLE_TOPICS,
+  BRIDGE_TOPICS,
   MAX_BODY_BYTES,
   malformedWebhookError,
+  toGraphqlTopic,
   verifyWebhook,
   type Webhook,
 } from "../shopify/webhook";
@@ -75,10 +76,7 @@ export async function authenticateWebhook(
  * "App/Uninstalled" or "APP_UNINSTALLED" to the app as an uninstall that we had not confirmed.
  */
 function isLifeCycleWebhook({ topic }: Webhook): boolean {
-  const normalizeTopic = (name: string): string => name.toUpperCase().replace(/[/.]/g, "_");
-  const lifeCycleTopic = [...LIFE_CYCLE_TOPICS, "shop/redact"].find(
-    (name) => normalizeTopic(name) === normalizeTopic(topic),
-  );
+  const lifeCycleTopic = BRIDGE_TOPICS.find((name) => toGraphqlTopic(name) === toGraphqlTopic(topic));
   if (lifeCycleTopic && lifeCycleTopic !== topic) throw malformedWebhookError("topic is not spelled as Shopify does");
   return lifeCycleTopic !== undefined;
 }

@@ -1,6 +1,6 @@
 import { parse, TomlError } from "smol-toml";
 import { ENV, invalidSetting } from "../base/env";
-import { isObject, type JsonObject } from "../base/json";
+import { isObject, type JsonObject, valueAtPath } from "../base/json";
 import { parseSetting, type Settings } from "./settings";
 import { readText } from "./text";
 
@@ -61,7 +61,7 @@ const PRIVACY_KEYS = {
 /** Reads `shopify.app.toml`. Keys that this package does not use are ignored. */
 export function readAppConfig(path: string): AppConfig {
   const toml = parseToml(path);
-  const valueAt = (key: string): unknown => key.split(".").reduce<unknown>((table, name) => Object(table)[name], toml);
+  const valueAt = (key: string): unknown => valueAtPath(toml, key);
   const tablesAt = (key: string): JsonObject[] => [valueAt(key)].flat().filter(isObject);
   if (!isObject(toml.access_scopes ?? {})) {
     throw invalidSetting(`access_scopes in ${path}`, 'must be a table: [access_scopes], then scopes = "…"');

@@ -1,12 +1,9 @@
 // Which topics reach the event bus, for the warnings of `onWebhook` and `dev --on`.
 import { OWN_EVENTS } from "../aws/names";
-import { LIFE_CYCLE_TOPICS, PRIVACY_TOPICS } from "../shopify/webhook";
+import { BRIDGE_TOPICS, PRIVACY_TOPICS } from "../shopify/webhook";
 import type { AppConfig } from "./app-config";
 import { PATHS } from "./routes";
 import { isEventsTopic } from "./topics";
-
-/** The bridge publishes these topics whichever route of the app receives them. It publishes no others. */
-const PUBLISHED_BY_BRIDGE = [...LIFE_CYCLE_TOPICS, "shop/redact"];
 
 export interface WebhookSetup {
   /** Undefined if the app has no TOML. Its subscriptions are then unknown. */
@@ -20,9 +17,9 @@ export interface WebhookSetup {
 export function whyNotPublished(topic: string, setup: WebhookSetup): string | undefined {
   const { config, shopTopics, homeHandlesWebhooks } = setup;
   if (OWN_EVENTS.includes(topic)) return undefined;
-  const fromAnyRoute = PUBLISHED_BY_BRIDGE.includes(topic);
+  const fromAnyRoute = BRIDGE_TOPICS.includes(topic);
   if (homeHandlesWebhooks && !fromAnyRoute) {
-    return `The app handles POST ${PATHS.webhooks} itself, so ${topic} is not published. Handle it in that route. Of its deliveries, only ${PUBLISHED_BY_BRIDGE.join(", ")} are published.`;
+    return `The app handles POST ${PATHS.webhooks} itself, so ${topic} is not published. Handle it in that route. Of its deliveries, only ${BRIDGE_TOPICS.join(", ")} are published.`;
   }
   if (!config || shopTopics.includes(topic)) return undefined;
 

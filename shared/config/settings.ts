@@ -1,4 +1,4 @@
-import { ENV, type Environment, invalidSetting } from "../base/env";
+import { cachePerEnvironment, ENV, type Environment, invalidSetting } from "../base/env";
 import { parseList } from "../shopify/scopes";
 import type { AccessMode } from "../shopify/token-endpoint";
 import { endpointOverride, LATEST_API_VERSION } from "../shopify/urls";
@@ -80,15 +80,14 @@ export function parseSetting<Key extends keyof Settings>(
   return PARSERS[key](text?.trim() || undefined, name);
 }
 
-let lastUrl: { text: string | undefined; url: string } | undefined;
+/** A request reads the app's URL many times, and it is the only setting that is slow to parse. */
+const cachedAppUrl = cachePerEnvironment([ENV.appUrl], () =>
+  parseSetting("appUrl", process.env[ENV.appUrl], ENV.appUrl),
+);
 
 /** Reads a setting from the environment. It reads on each use, so that importing this package needs no environment. */
 export function setting<Key extends keyof Settings>(key: Key): Settings[Key] {
-  const text = process.env[ENV[key]];
-  if (key !== "appUrl") return parseSetting(key, text, ENV[key]);
-  // A request asks for it many times, and it is the one that takes work to parse.
-  if (!lastUrl || lastUrl.text !== text) lastUrl = { text, url: parseSetting("appUrl", text, ENV.appUrl) };
-  return lastUrl.url as Settings[Key];
+  return key === "appUrl" ? (cachedAppUrl() as Settings[Key]) : parseSetting(key, process.env[ENV[key]], ENV[key]);
 }
 
 /** Throws for the first missing or invalid setting, by name. */

@@ -1,6 +1,5 @@
-import { createHmac } from "node:crypto";
 import type { IncomingRequest } from "../aws/http-api";
-import { safeEqual } from "../base/crypto";
+import { safeEqual, signForPurpose } from "../base/crypto";
 import { ShopifyAuthError } from "../base/errors";
 import { parseObject } from "../base/json";
 import { DAY, HOUR } from "../base/time";
@@ -74,7 +73,5 @@ function readSignedCookie(
 }
 
 function appendSignature(claims: string, secret: string): string {
-  // Shopify could never sign this label, so none of Shopify's signatures can equal the derived key.
-  const key = createHmac("sha256", secret).update("\0shopify-auth-cdk login cookie").digest();
-  return `${claims}.${createHmac("sha256", key).update(claims).digest("base64url")}`;
+  return `${claims}.${signForPurpose("login cookie", claims, secret)}`;
 }

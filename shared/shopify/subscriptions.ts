@@ -1,5 +1,6 @@
 import { ShopifyAuthError } from "../base/errors";
 import type { AdminClient } from "./admin-client";
+import { toGraphqlTopic } from "./webhook";
 
 const LIST = `query Subscriptions($after: String) {
   webhookSubscriptions(first: 250, after: $after) { nodes { topic uri } pageInfo { hasNextPage endCursor } }
@@ -21,7 +22,7 @@ export async function subscribeToTopics(
   uris: [string, ...string[]],
   topics: readonly string[],
 ): Promise<void> {
-  const missing = new Set(topics.map((topic) => topic.toUpperCase().replace(/[/.]/g, "_")));
+  const missing = new Set(topics.map(toGraphqlTopic));
   for await (const found of admin.paginate<{ topic: string; uri: string }>(LIST)) {
     if (uris.includes(found.uri)) missing.delete(found.topic);
   }

@@ -8,6 +8,8 @@ import { parseShop, type Shop } from "./shop";
 export const MAX_BODY_BYTES = 5 * 1024 * 1024;
 
 export const LIFE_CYCLE_TOPICS = ["app/uninstalled", "app/scopes_update"];
+/** The topics that change what we store. The bridge handles and publishes these, whichever route receives them. */
+export const BRIDGE_TOPICS = [...LIFE_CYCLE_TOPICS, "shop/redact"];
 export const PRIVACY_TOPICS = ["customers/data_request", "customers/redact", "shop/redact"];
 
 /** A delivery whose body Shopify signed. The other fields come from headers, which it does not sign. */
@@ -49,7 +51,7 @@ export function verifyWebhook(
     throw malformedWebhookError("triggered-at header is not a time");
   }
   const version = header("api-version");
-  const { json, payload } = parseBody(body);
+  const { json, payload } = parseWebhookBody(body);
   // These headers are only labels, so one that is too long is shortened, and the webhook is still accepted.
   const [name, test, handle, action] = ["name", "test", "handle", "action"].map((one) => header(one)?.slice(0, 255));
   return {
@@ -88,7 +90,7 @@ function readWebhookShop(
   return { shop, namesShop: named.length > 0 };
 }
 
-function parseBody(body: Buffer): { json: string; payload: JsonObject } {
+function parseWebhookBody(body: Buffer): { json: string; payload: JsonObject } {
   try {
     const json = isUtf8(body) ? body.toString().replace(/^\ufeff/, "") : "";
     const payload: unknown = JSON.parse(json);
@@ -107,4 +109,9 @@ function requireHeaderValue(name: string, value: string | undefined): string {
 
 export function malformedWebhookError(problem: string): ShopifyAuthError {
   return new ShopifyAuthError("invalid_request", `The webhook's ${problem}.`);
+}
+
+/** A topic as GraphQL and Shopify's library spell it: "app/uninstalled" becomes "APP_UNINSTALLED". */
+export function toGraphqlTopic(topic: string): string {
+  return topic.toUpperCase().replace(/[/.]/g, "_");
 }
