@@ -62,9 +62,10 @@ finding has a file, a line, a remedy and, in the JSON, a kind:
   route            A route for GET /install or GET /callback, or for POST /webhooks without homeHandlesWebhooks
   library-copies   Two copies of @shopify/shopify-api
   library-version  A version that the bridge refuses
-It only warns of Prisma's native engine, and of a library without Shopify's security fixes. It skips dependencies,
-build output, tests, public, extensions, and hidden folders other than .server. It matches text, so it can miss a token
-that passes through several functions or goes to another service, and a route whose path is computed.`,
+It only warns of Prisma's native engine, of a library without Shopify's security fixes, and of a missing route for
+/auth/*. It skips dependencies, build output, tests, public, extensions, and hidden folders other than .server. It
+matches text, so it can miss a token that passes through several functions or goes to another service, and a route
+whose path is computed.`,
   async run({ args: [folder], flags, out }) {
     if (flags.source && (flags.stack || flags.local || flags.shop)) {
       throw new CliError("--source reads only files. Leave out --stack, --local and --shop.", EXIT.usage);

@@ -1,6 +1,7 @@
 // `doctor --source`: what an app has to change before it can run on the bridge, in Lambda.
 import { CliError, EXIT, type Output, pluralize } from "../../common/command";
 import { type AppSource, type Finding, hasOption, readAppSource } from "./app";
+import { findMissingAuthRoute } from "./auth-route";
 import { findSchedulers, findSqliteUses } from "./lambda";
 import { checkLibraries } from "./libraries";
 import { findNativePrismaEngines } from "./prisma";
@@ -42,7 +43,10 @@ export function checkSource(app: AppSource): SourceReport {
     ...(hasOption(app, "homeHandlesWebhooks") ? [] : findHiddenRoutes(app, "webhooks")),
   ];
   const oncePerLine = new Map(findings.map((one) => [`${one.file}:${one.line} ${one.message}`, one]));
-  return { findings: [...oncePerLine.values()], warnings: [...libraries.warnings, ...findNativePrismaEngines(app)] };
+  return {
+    findings: [...oncePerLine.values()],
+    warnings: [...libraries.warnings, ...findNativePrismaEngines(app), ...findMissingAuthRoute(app)],
+  };
 }
 
 /** Lists each problem once, with its remedy and then the files and lines where it occurs. */

@@ -252,3 +252,22 @@ use(ads.accessToken);
 use(rows[0].accessToken);`;
   expect(locations({ ...MIRRORED, "app/a.ts": code })).toEqual(["stored-token app/a.ts:6"]);
 });
+
+test.each([
+  ["app/routes/auth.login/route.tsx", "export const loader = () => {};", 1],
+  ["app/routes/app.$.tsx", "export const loader = () => {};", 1],
+  ["app/shopify.server.ts", 'shopifyApp({ authPathPrefix: "/auth" });', 1],
+  ["app/routes.ts", 'export default [\n// route("auth/*", "auth.ts"),\n];', 1],
+  ["app/routes/auth.$.tsx", "", 0],
+  ["app/routes/auth.$/route.jsx", "", 0],
+  ["app/routes/auth+/$.tsx", "", 0],
+  ["app/routes/_public.$.tsx", "", 0],
+  ["app/routes.ts", 'export default [route("auth/*", "auth.ts")];', 0],
+  ["app/routes.ts", 'export default prefix("auth", [route("*", "auth.ts")]);', 0],
+  ["app/shopify.server.ts", 'shopifyApp({ authPathPrefix: "/shopify" });', 0],
+])("an app with %s holding %j gets %i warnings that it has no route for /auth/*", (path, code, count) => {
+  const page = "export const loader = ({ request }) =>\n  authenticate.admin(request);";
+  const found = report({ "app/routes/app.a.tsx": page, "app/routes/app.b.tsx": page, [path]: code });
+  const warning = { kind: "auth-route", file: "app/routes/app.a.tsx", line: 2 };
+  expect(found).toMatchObject({ findings: [], warnings: Array(count).fill(warning) });
+});
