@@ -1,7 +1,7 @@
 import { authenticated } from "shopify-auth-cdk/runtime";
 import { describe, expect, test } from "vitest";
 import { fetchFromPage, isPage, launch, STAFF_APPS, wrapperApp } from "../../support/staff-apps";
-import { gate } from "../../support/wait";
+import { gate, until } from "../../support/wait";
 import {
   AWS_REFUSES,
   DAY,
@@ -62,7 +62,15 @@ describe.each(STAFF_APPS)("a page that makes no Admin call, on %s", (_, makeApp)
   });
 
   test("a launch costs one query and no write. One that has just refreshed, and a fetch, cost no query", async () => {
-    const { world } = await opened();
+    const { world, afterAuth } = await opened();
+    // The bridge's two loaders share a check only if both have read the table before it ends.
+    let reads = 0;
+    world.faults.add({ operation: "GetItem" }, { after: () => reads++ });
+    world.faults.add(
+      { operation: "graphql" },
+      { before: () => until(() => reads >= (afterAuth ? 2 : 1)), delayMs: 50 },
+      1,
+    );
     await launch(world);
     await fetchFromPage(world);
     expect([shopifyCalls(world), world.count("PutItem")]).toEqual([["graphql"], 0]);
