@@ -2,25 +2,18 @@
 import { existsSync } from "node:fs";
 import { basename, dirname, join } from "node:path";
 import { invalidSetting } from "../shared/base/env";
+import { findPackageManager, PACKAGE_MANAGERS } from "../shared/config/package-managers";
 import { readPackageJson } from "../shared/config/project-files";
-
-/** Each manager's lock files, its preferred one first, and what an install with it leaves in node_modules. */
-const MANAGERS = [
-  { name: "npm", lockFiles: ["package-lock.json"], markers: [".package-lock.json"] },
-  { name: "pnpm", lockFiles: ["pnpm-lock.yaml"], markers: [".modules.yaml", ".pnpm"] },
-  { name: "yarn", lockFiles: ["yarn.lock"], markers: [".yarn-integrity", ".yarn-state.yml"] },
-  { name: "bun", lockFiles: ["bun.lock", "bun.lockb"], markers: [".bun"] },
-];
 
 /** The lock file of the nearest folder that has any, from `folder` up, which is where CDK looks too. */
 export function findLockFile(functionId: string, folder = process.cwd()): string | undefined {
-  const found = MANAGERS.flatMap(({ lockFiles, ...manager }) => {
+  const found = PACKAGE_MANAGERS.flatMap(({ lockFiles, ...manager }) => {
     const path = lockFiles.map((name) => join(folder, name)).find((one) => existsSync(one));
     return path ? [{ ...manager, path }] : [];
   });
   if (found.length === 0) return dirname(folder) === folder ? undefined : findLockFile(functionId, dirname(folder));
 
-  const declared = declaredManager(folder);
+  const declared = findPackageManager(readPackageJson(folder).packageManager)?.name;
   const [chosen] =
     [
       found,
@@ -33,10 +26,4 @@ export function findLockFile(functionId: string, folder = process.cwd()): string
     `The depsLockFilePath prop of ${functionId}`,
     `is needed: ${folder} has ${names}, and neither packageManager in package.json nor node_modules says which is in use. Set the prop to that one, or delete the other`,
   );
-}
-
-/** The name in a `packageManager` such as "pnpm@10.4.1". */
-function declaredManager(folder: string): string | undefined {
-  const declared = readPackageJson(folder).packageManager;
-  return typeof declared === "string" ? declared.split("@")[0]?.trim() : undefined;
 }

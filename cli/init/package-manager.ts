@@ -1,30 +1,16 @@
 import { existsSync } from "node:fs";
 import { join, resolve } from "node:path";
 import type { JsonObject } from "../../shared/base/json";
+import { findPackageManager, NPM, PACKAGE_MANAGERS, type PackageManager } from "../../shared/config/package-managers";
 import { findFolderContaining, readTextIfPossible } from "../../shared/config/project-files";
-
-export interface PackageManager {
-  readonly name: string;
-  /** The prefix that runs a command from an installed package, such as `npx`. */
-  readonly exec: string;
-  readonly lockFile: string;
-}
-
-const NPM: PackageManager = { name: "npm", exec: "npx", lockFile: "package-lock.json" };
-const MANAGERS: PackageManager[] = [
-  NPM,
-  { name: "pnpm", exec: "pnpm exec", lockFile: "pnpm-lock.yaml" },
-  { name: "yarn", exec: "yarn run", lockFile: "yarn.lock" },
-  { name: "bun", exec: "bunx", lockFile: "bun.lock" },
-];
 
 /** The package manager that the project uses, or else the one that is running this command. */
 export function detectPackageManager(manifest: JsonObject): PackageManager {
-  const findByName = (text: unknown): PackageManager | undefined =>
-    MANAGERS.find(({ name }) => name === String(text).split(/[@/]/)[0]);
-  const locked = MANAGERS.filter(({ lockFile }) => existsSync(lockFile));
-  const running = findByName(process.env.npm_config_user_agent);
-  return findByName(manifest.packageManager) ?? locked.find((one) => one === running) ?? locked[0] ?? running ?? NPM;
+  const locked = PACKAGE_MANAGERS.filter(({ lockFiles }) => lockFiles.some((file) => existsSync(file)));
+  const running = findPackageManager(process.env.npm_config_user_agent);
+  return (
+    findPackageManager(manifest.packageManager) ?? locked.find((one) => one === running) ?? locked[0] ?? running ?? NPM
+  );
 }
 
 const PNPM_SETTINGS = "pnpm-workspace.yaml";

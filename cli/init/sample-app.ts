@@ -2,10 +2,10 @@
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { CONFIG_FILE, PLACEHOLDER_CLIENT_ID } from "../../shared/config/app-config";
+import type { PackageManager } from "../../shared/config/package-managers";
 import { PATHS } from "../../shared/config/routes";
 import { LATEST_API_VERSION } from "../../shared/shopify/urls";
 import { LIFE_CYCLE_TOPICS, PRIVACY_TOPICS } from "../../shared/shopify/webhook";
-import type { PackageManager } from "./package-manager";
 import { CDK_TOOLS, formatJson, type Names, type Project } from "./project";
 
 const CODE = ["src/app.ts", "src/error-page.ts", "src/installed.ts", "infra/stack.ts", "test/app.test.ts"];

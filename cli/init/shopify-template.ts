@@ -5,6 +5,7 @@ import type { JsonObject } from "../../shared/base/json";
 import { CONFIG_FILE } from "../../shared/config/app-config";
 import { listConfigFiles } from "../../shared/config/config-file";
 import { LIBRARY_PACKAGES } from "../../shared/config/library-versions";
+import type { PackageManager } from "../../shared/config/package-managers";
 import { findFolderContaining } from "../../shared/config/project-files";
 import { CliError, pluralize } from "../common/command";
 import { checkSource, describeReport } from "../doctor/source";
@@ -13,7 +14,6 @@ import { declaredLibraries } from "../doctor/source/libraries";
 import { findHiddenRoutes } from "../doctor/source/routes";
 import { serverEdit, webTomlEdit } from "./edits";
 import { dependsOn } from "./manifest";
-import type { PackageManager } from "./package-manager";
 import { CDK_TOOLS, formatJson, type Names, type Project } from "./project";
 
 const REMIX = "@shopify/shopify-app-remix";

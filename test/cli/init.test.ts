@@ -214,3 +214,7 @@ test("under pnpm the project gets rules for install scripts, unless it is in a w
   expect((await cli(["init"], { cwd: join(cwd, "member"), env })).stdout).toContain("Add to pnpm-workspace.yaml:");
   expect(contents(cwd)["member/pnpm-workspace.yaml"]).toBeUndefined();
 });
+
+test.each(["bun.lock", "bun.lockb"])("a project with %s is given bun's commands", async (lockFile) => {
+  expect((await cli(["init"], { cwd: scratch({ [lockFile]: "" }) })).stdout).toContain("  bun run dev\n");
+});
