@@ -28,11 +28,16 @@ export function adminPage({ app }: State, shop: SimulatedShop, view: View): Loca
   } else if (shop.install) {
     main = card(`<p>The app runs outside the admin.</p><a class="button primary" href="${store}/open">Open app</a>`);
   }
+  // Only an app key keeps such a shop connected.
+  const revokeForm =
+    shop.install && app.publicKeys.size > 0
+      ? `<h2>The app key</h2><form class="row" method="post" action="${store}/revoke"><button>Revoke the token</button></form>`
+      : "";
   const topics = new Set([...(app.webhookPaths?.keys() ?? []), ...TOPICS]);
   return layout(
     200,
     `${shop.name} admin`,
-    `<div class="admin"><nav>${controlForms(store, shop, [...topics], view)}</nav>
+    `<div class="admin"><nav>${controlForms(store, shop, [...topics], view)}${revokeForm}</nav>
 <main><p role="status">${escapeHtml(view.notice)}</p>${main}</main></div>`,
     shop,
   );

@@ -4,7 +4,7 @@ import { CONTROLS, type ControlRequest } from "./controls";
 import { adminUrl, launchUrl, redirect, signedInStaff } from "./merchant";
 import { messagePage } from "./pages";
 import { type Params, signSessionToken } from "./signing";
-import { includesScope, type SimulatedShop, STAFF, type StaffName, type State } from "./state";
+import { type Install, includesScope, type SimulatedShop, STAFF, type StaffName, type State } from "./state";
 import { grantScopes } from "./webhooks";
 
 const ADMIN_PARAMS = ["embedded", "hmac", "host", "id_token", "locale", "session", "shop", "signature", "timestamp"];
@@ -23,6 +23,7 @@ export async function answerAdmin(
     return shop.install ? { status: 200, body: signSessionToken(state, shop.domain, STAFF[staff]) } : { status: 403 };
   }
   if (request.method === "POST" && shop.install) {
+    if (path === "/revoke") return revokeTokens(state, shop, shop.install);
     if (path === "/scopes") return changeScopes(state, shop, JSON.parse(request.body.toString()));
     // For App Bridge's direct API access, which has the rights of the user who is signed in.
     if (path === "/access-token") {
@@ -46,6 +47,16 @@ export async function answerAdmin(
     place: `${link.path}?${query}`,
   };
   return withStaffCookie(staff, adminPage(state, shop, view));
+}
+
+/** It does not go back to the app's page, since that launch would get the shop a new token at once. */
+function revokeTokens(state: State, shop: SimulatedShop, install: Install): LocalResponse {
+  install.chain = undefined;
+  for (const token of state.accessTokens.values()) {
+    if (token.install === install) token.expiresAt = Date.now();
+  }
+  const next = `Background work now uses the app key. Try: shopify-auth graphql ${shop.domain} "{ shop { name } }" --local. Go back to open the app, which gets it a new token.`;
+  return messagePage(200, "The token is revoked", `The app is still installed. ${next}`);
 }
 
 /** App Bridge's `shopify.scopes`. The merchant agrees to every optional scope that the app has declared. */

@@ -1,3 +1,4 @@
+import { adminFor } from "shopify-auth-cdk/runtime";
 import { expect, test } from "vitest";
 import { useChromium } from "../support/chromium";
 import { writeFiles } from "../support/cli";
@@ -125,4 +126,17 @@ test("a syntax error shows in the frame, and the mended app after it", async () 
   writeFiles(cwd, { "app.ts": "export const handler = async () => ({ statusCode: 200, body: 'Mended' });" });
   await page.reload();
   expect(await app.locator("body").innerText()).toBe("Mended");
+});
+
+test("with an app key, the token can be revoked, and the shop is on the key until the app is opened", async () => {
+  const { world, app, page, click, screenshot } = await admin({ appKey: true });
+  await app.getByText('200 {"shop"').waitFor();
+  await screenshot("control-revoke");
+  await click("Revoke the token");
+  await page.getByText("The app is still installed.").waitFor();
+  await (await adminFor(SHOP)).graphql("{ shop { name } }");
+  expect([world.count("client_credentials"), world.eventTypes()]).toEqual([1, ["app/installed"]]);
+  await page.goBack();
+  await app.getByText('200 {"shop"').waitFor();
+  expect((await world.item(SHOP)).grant.dead).toBeUndefined();
 });
