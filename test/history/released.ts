@@ -1,10 +1,11 @@
-// Builds earlier releases from git. Only the tests in this folder may use it, since `npm test` needs no history.
+// Builds earlier releases from git.
 import { execFileSync } from "node:child_process";
 import { existsSync, mkdtempSync, readFileSync, renameSync, rmSync, symlinkSync } from "node:fs";
 import { createRequire } from "node:module";
 import { tmpdir } from "node:os";
-import { join } from "node:path";
+import { join, resolve } from "node:path";
 import { buildSync } from "esbuild";
+import { expect } from "vitest";
 import { digest } from "../../shared/base/crypto";
 
 /** Every released commit, oldest first: 0.1.0, then 0.2.0 as it was first and last released. */
@@ -20,6 +21,9 @@ const FUNCTIONS = ["install", "callback", "home", "webhooks", "token", "refresh"
  * `dist/functions/{name}/index.js`. It runs on this clone's node_modules. It is shared, so write nothing to it.
  */
 function releasedFolder(release) {
+  if (resolve(expect.getState().testPath, "..") !== __dirname) {
+    throw new Error("Move this test to test/history: `npm test` has to pass without the git history.");
+  }
   const key = digest(ROOT, readFileSync(__filename, "utf8"), readFileSync(join(ROOT, "package-lock.json"), "utf8"));
   const folder = join(tmpdir(), `shopify-auth-${release}-${key.slice(0, 12)}`);
   if (existsSync(join(folder, "dist/index.js"))) return folder;
