@@ -24,7 +24,7 @@ test.each([
   world.faults.add({ service: "secretsmanager" }, fault);
   world.advanceClock(10 * MINUTE);
   expect(await status(world)).toBe(200);
-  expect(logLines().some(({ level, message }) => level === "WARN" && message.includes("last value"))).toBe(true);
+  expect(logLines().some(({ level, message }) => level === "WARN" && message.includes("cached value"))).toBe(true);
 
   // The next requests are not held up by another try.
   const tries = world.count("GetSecretValue");
