@@ -16,11 +16,12 @@ export type Credentials =
   /** An application-only token. `privateKey` is RSA or P-256, as PEM. */
   | { readonly shop: string; readonly clientId: string; readonly keyId: string; readonly privateKey: string };
 
-export function useCredentials(given: Credentials): { shop: Shop; tokens: TokenSource; apiVersion?: string } {
+export function resolveCredentials(given: Credentials): { shop: Shop; tokens: TokenSource; apiVersion?: string } {
   if ("url" in given) {
     // The URL parser's own error would quote the password.
     const url = URL.canParse(given.url) ? new URL(given.url) : undefined;
-    if (!url?.password) throw invalid("url must look like https://key:password@example.myshopify.com/admin/api/…");
+    if (!url?.password)
+      throw invalidCredentialsError("url must look like https://key:password@example.myshopify.com/admin/api/…");
     const shop = parseShop(url.host);
     const apiVersion = url.pathname.match(/^\/admin\/api\/(\d{4}-\d\d|unstable)\b/)?.[1];
     return { shop, tokens: fixedToken(shop, url.password), apiVersion };
@@ -28,17 +29,17 @@ export function useCredentials(given: Credentials): { shop: Shop; tokens: TokenS
   const shop = parseTypedShop(given.shop);
   if ("accessToken" in given) return { shop, tokens: fixedToken(shop, given.accessToken) };
 
-  const clientId = word(given.clientId, "clientId");
+  const clientId = requireCredential(given.clientId, "clientId");
   if ("clientSecret" in given) {
-    const app = { clientId, clientSecret: word(given.clientSecret, "clientSecret") };
+    const app = { clientId, clientSecret: requireCredential(given.clientSecret, "clientSecret") };
     return { shop, tokens: cacheToken(() => requestToken(shop, app, { grant_type: "client_credentials" })) };
   }
-  const signer = privateKeySigner(word(given.keyId, "keyId"), given.privateKey);
+  const signer = privateKeySigner(requireCredential(given.keyId, "keyId"), given.privateKey);
   return { shop, tokens: cacheToken(() => requestTokenWithAssertion(shop, clientId, signer)) };
 }
 
 function fixedToken(shop: Shop, given: string): TokenSource {
-  const accessToken = word(given, "accessToken");
+  const accessToken = requireCredential(given, "accessToken");
   return async (rejected) => {
     if (!rejected) return { accessToken };
     const message = `The fixed token for ${shop} does not work. Copy the current one from the shop's admin.`;
@@ -51,12 +52,13 @@ function privateKeySigner(keyId: string, pem: string): AssertionSigner {
   try {
     key = createPrivateKey(pem);
   } catch {
-    throw invalid("privateKey is not a private key in PEM form");
+    throw invalidCredentialsError("privateKey is not a private key in PEM form");
   }
   const p256 = key.asymmetricKeyDetails?.namedCurve === "prime256v1";
   // RFC 7518 §3.3 forbids a shorter RSA key.
   const rsa = key.asymmetricKeyType === "rsa" && (key.asymmetricKeyDetails?.modulusLength ?? 0) >= 2048;
-  if (!p256 && !rsa) throw invalid("privateKey must be an RSA or P-256 key, and an RSA key needs at least 2048 bits");
+  if (!p256 && !rsa)
+    throw invalidCredentialsError("privateKey must be an RSA or P-256 key, and an RSA key needs at least 2048 bits");
   return {
     algorithm: p256 ? "ES256" : "RS256",
     keyId,
@@ -64,12 +66,12 @@ function privateKeySigner(keyId: string, pem: string): AssertionSigner {
   };
 }
 
-function word(value: unknown, name: string): string {
+function requireCredential(value: unknown, name: string): string {
   const trimmed = typeof value === "string" ? value.trim() : value;
-  if (!isToken(trimmed)) throw invalid(`${name} is missing, or holds spaces or control characters`);
+  if (!isToken(trimmed)) throw invalidCredentialsError(`${name} is missing, or holds spaces or control characters`);
   return trimmed;
 }
 
-function invalid(problem: string): ShopifyAuthError {
+function invalidCredentialsError(problem: string): ShopifyAuthError {
   return new ShopifyAuthError("invalid_setting", `${problem}.`);
 }

@@ -3,7 +3,7 @@ import { withTimeLimit } from "../base/deadline";
 import { iso } from "../base/time";
 import { type AdminClient, buildAdminClient, type CallOptions } from "../shopify/admin-client";
 import { cacheToken } from "../shopify/admin-transport";
-import { type Credentials, useCredentials } from "../shopify/credentials";
+import { type Credentials, resolveCredentials } from "../shopify/credentials";
 import { parseTypedShop, type Shop } from "../shopify/shop";
 import { getOwnOrAppOnlyToken } from "./app-key-fallback";
 import { publishIfRevoked } from "./pending-work";
@@ -29,7 +29,7 @@ export async function adminFor(shop: string, options: CallOptions = {}): Promise
 
 /** The same client on credentials that need neither an install nor AWS. */
 export function adminWith(credentials: Credentials, options: CallOptions = {}): AdminClient {
-  const { shop, tokens, apiVersion } = useCredentials(credentials);
+  const { shop, tokens, apiVersion } = resolveCredentials(credentials);
   return buildAdminClient(shop, tokens, { ...options, apiVersion: options.apiVersion ?? apiVersion, warn });
 }
 
