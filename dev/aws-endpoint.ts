@@ -1,13 +1,13 @@
-import { json, type Listening, listen, localServer, type Responder } from "./server";
+import { awsError, type Listening, listen, localServer, type Responder } from "./server";
 
 interface Endpoint extends Listening {
   current: { respond?: Responder };
 }
 
-const NO_WORLD = json(400, {
-  __type: "ResourceNotFoundException",
-  message: "The local world has stopped. Call AWS between startWorld() and stop().",
-});
+const NO_WORLD = awsError(
+  "ResourceNotFoundException",
+  "The local world has stopped. Call AWS between startWorld() and stop().",
+);
 
 /** There is a second only if two worlds have run at once. */
 const endpoints: Endpoint[] = [];

@@ -6,7 +6,7 @@ import type { Call, Faults } from "./faults";
 import { answerKms, type KmsKeys } from "./kms";
 import { LOCAL_ACCOUNT, LOCAL_REGION } from "./local-env";
 import { answerSqs, DEAD_LETTER_QUEUE, type Queues } from "./queues";
-import { json, type Listening, type LocalRequest, type LocalResponse } from "./server";
+import { awsError, json, type Listening, type LocalRequest, type LocalResponse } from "./server";
 
 /** An event as a rule's target receives it. The bus sends every field, while a test need not write them all. */
 export interface BusEvent {
@@ -93,7 +93,7 @@ export async function startAwsStandIn(options: Options): Promise<AwsStandIn> {
 function refuseUnknownService(service: string): LocalResponse {
   const message = `The local world has no stand-in for the AWS service "${service}". Run one, and set that service's AWS_ENDPOINT_URL_ variable.`;
   console.error(message);
-  return json(400, { __type: "UnknownOperationException", message });
+  return awsError("UnknownOperationException", message);
 }
 
 async function forwardToDynamoDb(
@@ -120,14 +120,13 @@ function answerSecretsManager(
   if (operation === "PutSecretValue") {
     // A version can be written again, which changes nothing, but not with another value.
     const version = `${SecretId} ${ClientRequestToken}`;
-    if ((versions.get(version) ?? SecretString) !== SecretString)
-      return json(400, { __type: "ResourceExistsException" });
+    if ((versions.get(version) ?? SecretString) !== SecretString) return awsError("ResourceExistsException");
     if (!versions.has(version)) secrets.set(SecretId, SecretString);
     versions.set(version, SecretString);
   } else if (operation !== "GetSecretValue") {
-    return json(400, { __type: "UnknownOperationException" });
+    return awsError("UnknownOperationException");
   }
-  if (!secrets.has(SecretId)) return json(400, { __type: "ResourceNotFoundException" });
+  if (!secrets.has(SecretId)) return awsError("ResourceNotFoundException");
   return json(200, { Name: SecretId, SecretString: secrets.get(SecretId) });
 }
 
@@ -136,7 +135,7 @@ function answerPutEvents({ busName, onEvent }: Options, entries: Entry[]): Local
     (sum, { Source, DetailType, Detail }) => sum + Buffer.byteLength(`${Source}${DetailType}${Detail}`),
     0,
   );
-  if (size >= 1_000_000) return json(400, { __type: "ValidationException", message: "Total size is over the limit." });
+  if (size >= 1_000_000) return awsError("ValidationException", "Total size is over the limit.");
   const Entries = entries.map(({ EventBusName, Source = "", DetailType = "", Detail = "", Resources = [] }) => {
     const id = randomUUID();
     const event = {

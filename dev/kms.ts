@@ -1,7 +1,7 @@
 // A stand-in for KMS's Sign and GetPublicKey on RSA signing keys, as the KMS API Reference describes them.
 import { constants, createPublicKey, type KeyObject, privateEncrypt, sign } from "node:crypto";
 import { LOCAL_ACCOUNT, LOCAL_REGION } from "./local-env";
-import { json, type LocalResponse } from "./server";
+import { awsError, json, type LocalResponse } from "./server";
 
 /** Private keys, by key id. */
 export type KmsKeys = Map<string, KeyObject>;
@@ -31,11 +31,11 @@ export function localKeyArn(id: string): string {
 
 export function answerKms(keys: KmsKeys, operation: string, input: Input): LocalResponse {
   if (operation !== "Sign" && operation !== "GetPublicKey") {
-    return refuse("UnknownOperationException", "The local stand-in for KMS has only Sign and GetPublicKey.");
+    return awsError("UnknownOperationException", "The local stand-in for KMS has only Sign and GetPublicKey.");
   }
-  if (!input.KeyId) return refuse("ValidationException", "KeyId is required.");
+  if (!input.KeyId) return awsError("ValidationException", "KeyId is required.");
   const [id, key] = [...keys].find(([id]) => input.KeyId === id || input.KeyId === localKeyArn(id)) ?? [];
-  if (!id || !key) return refuse("NotFoundException", `Key '${input.KeyId}' does not exist`);
+  if (!id || !key) return awsError("NotFoundException", `Key '${input.KeyId}' does not exist`);
   return operation === "Sign" ? answerSign(localKeyArn(id), key, input) : answerGetPublicKey(localKeyArn(id), key);
 }
 
@@ -53,12 +53,12 @@ function answerSign(KeyId: string, key: KeyObject, input: Input): LocalResponse 
   const { MessageType = "RAW", SigningAlgorithm = "" } = input;
   const message = Buffer.from(input.Message ?? "", "base64");
   if (message.length < 1 || message.length > MAX_MESSAGE_BYTES) {
-    return refuse("ValidationException", `Message must have 1 to ${MAX_MESSAGE_BYTES} bytes.`);
+    return awsError("ValidationException", `Message must have 1 to ${MAX_MESSAGE_BYTES} bytes.`);
   }
   if (OTHER_ALGORITHMS.test(SigningAlgorithm)) {
-    return refuse("InvalidKeyUsageException", `Algorithm ${SigningAlgorithm} is incompatible with an RSA key.`);
+    return awsError("InvalidKeyUsageException", `Algorithm ${SigningAlgorithm} is incompatible with an RSA key.`);
   }
-  if (!RSA_ALGORITHMS.includes(SigningAlgorithm)) return refuse("ValidationException", "Unknown SigningAlgorithm.");
+  if (!RSA_ALGORITHMS.includes(SigningAlgorithm)) return awsError("ValidationException", "Unknown SigningAlgorithm.");
   const bits = Number(SigningAlgorithm.slice(-3));
   const isPss = SigningAlgorithm.includes("PSS");
   const answer = (signature: Buffer): LocalResponse =>
@@ -68,12 +68,9 @@ function answerSign(KeyId: string, key: KeyObject, input: Input): LocalResponse 
     const padding = isPss ? constants.RSA_PKCS1_PSS_PADDING : constants.RSA_PKCS1_PADDING;
     return answer(sign(`sha${bits}`, message, { key, padding, saltLength: bits / 8 }));
   }
-  if (MessageType !== "DIGEST") return refuse("ValidationException", "MessageType must be RAW or DIGEST for RSA.");
-  if (message.length !== bits / 8) return refuse("ValidationException", "Digest is invalid length for the algorithm.");
-  if (isPss) return refuse("UnsupportedOperationException", "The local stand-in cannot sign a digest with PSS.");
+  if (MessageType !== "DIGEST") return awsError("ValidationException", "MessageType must be RAW or DIGEST for RSA.");
+  if (message.length !== bits / 8)
+    return awsError("ValidationException", "Digest is invalid length for the algorithm.");
+  if (isPss) return awsError("UnsupportedOperationException", "The local stand-in cannot sign a digest with PSS.");
   return answer(privateEncrypt(key, Buffer.concat([Buffer.from(DIGEST_INFO[bits] as string, "hex"), message])));
-}
-
-function refuse(__type: string, message: string): LocalResponse {
-  return json(400, { __type, message });
 }

@@ -1,7 +1,7 @@
 // As much of SQS as a dead-letter queue and `redrive` need.
 import { createHash, randomUUID } from "node:crypto";
 import { LOCAL_ACCOUNT } from "./local-env";
-import { json, type LocalResponse } from "./server";
+import { awsError, json, type LocalResponse } from "./server";
 
 export const DEAD_LETTER_QUEUE = "shopify-auth-dead-letters";
 
@@ -67,7 +67,7 @@ export function answerSqs(
   }
   if (operation !== "ChangeMessageVisibilityBatch") return undefined;
   const { Entries = [] } = input;
-  if (Entries.length > 10) return json(400, { __type: "com.amazonaws.sqs#TooManyEntriesInBatchRequest" });
+  if (Entries.length > 10) return awsError("com.amazonaws.sqs#TooManyEntriesInBatchRequest");
   const result = { Successful: [] as object[], Failed: [] as object[] };
   for (const { Id, ReceiptHandle, VisibilityTimeout } of Entries) {
     const message = messages.find(({ receipt }) => receipt === ReceiptHandle);

@@ -42,6 +42,11 @@ export function json(status: number, value: unknown, headers: Record<string, str
   return { status, headers: { "content-type": "application/json", ...headers }, body: JSON.stringify(value) };
 }
 
+/** A client error in AWS's JSON protocols. */
+export function awsError(type: string, message?: string): LocalResponse {
+  return json(400, { __type: type, message });
+}
+
 export function serve(respond: Responder, options: ServeOptions = {}): Promise<Listening> {
   return listen(localServer(respond, options), options.port);
 }

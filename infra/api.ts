@@ -19,7 +19,7 @@ import { checkGivenApi, givenApiUrl, stageToMap } from "./given-api";
 import { createLogGroup } from "./log-group";
 import type { ShopifyAuthProps } from "./props";
 import type { Stacks } from "./stacks";
-import { acknowledgeNagRule } from "./storage";
+import { acknowledgeNagRule } from "./synthesis";
 
 /** No field here holds the query, where codes and session tokens travel. */
 const ACCESS_LOG = {

@@ -7,7 +7,7 @@ import { BucketDeployment, CacheControl, Source } from "aws-cdk-lib/aws-s3-deplo
 import type { Construct } from "constructs";
 import { cacheControl, hasContentHash } from "../shared/web/asset-names";
 import { createLogGroup } from "./log-group";
-import { acknowledgeNagRule } from "./storage";
+import { acknowledgeNagRule } from "./synthesis";
 
 /** A private bucket with these files of `folder`, and the uploads that put them there. */
 export function createAssetsBucket(

@@ -22,9 +22,9 @@ import { routeTable } from "../shared/config/routes";
 import { createAssetsBucket } from "./cdn-bucket";
 import { BUILD_FOLDER, cdnPaths } from "./cdn-paths";
 import { frameworkRoutes } from "./cdn-routes";
+import { executeApiHost } from "./given-api";
 import type { CdnProps, ShopifyAuthProps } from "./props";
-import { acknowledgeNagRule } from "./storage";
-import { cfnResourceOf, warn } from "./synthesis";
+import { acknowledgeNagRule, cfnResourceOf, warn } from "./synthesis";
 
 /**
  * By default CloudFront keeps an error for ten seconds, and our cache key has no query and no header. One shop's error
@@ -99,7 +99,7 @@ export function createCdn(
 /** The API refuses any Host but its own. With caching off, this policy also forwards Authorization. */
 function apiBehavior(api: IHttpApi): BehaviorOptions {
   return {
-    origin: new HttpOrigin(`${api.apiId}.execute-api.${api.env.region}.${Stack.of(api).urlSuffix}`, {
+    origin: new HttpOrigin(executeApiHost(api), {
       // Longer than the API's 30 seconds. CloudFront repeats a GET that times out, and a callback must run once.
       readTimeout: Duration.seconds(35),
       keepaliveTimeout: Duration.seconds(60),

@@ -13,8 +13,7 @@ import { WAITING_FOLDER } from "../shared/aws/tables";
 import { invalidSetting } from "../shared/base/env";
 import type { Network } from "./network";
 import type { Stacks } from "./stacks";
-import { acknowledgeNagRule } from "./storage";
-import { atSynthesis, warn } from "./synthesis";
+import { acknowledgeNagRule, atSynthesis, warn } from "./synthesis";
 
 /** How long the library waits for a lease, and the oldest Node in its `engines`. A test checks both values. */
 const LEASE_WAIT_SECONDS = 25;

@@ -15,8 +15,7 @@ import {
 } from "./event-targets";
 import { addFailureDestination } from "./failure-destination";
 import type { Stacks } from "./stacks";
-import { acknowledgeNagRule } from "./storage";
-import { atSynthesis, cfnResourceOf, warn } from "./synthesis";
+import { acknowledgeNagRule, atSynthesis, cfnResourceOf, warn } from "./synthesis";
 
 export interface RuleOptions {
   readonly eventBus: IEventBus;

@@ -7,7 +7,7 @@ import { type FunctionName, timeoutSeconds } from "../shared/config/routes";
 import { FUNCTION_DEFAULTS } from "./app-function";
 import { createLogGroup } from "./log-group";
 import type { ShopifyAuthProps } from "./props";
-import { acknowledgeNagRule } from "./storage";
+import { acknowledgeNagRule } from "./synthesis";
 
 /** The same folder from infra/ in a clone and from dist/ in the package. */
 const BUNDLES = join(__dirname, "../dist/functions");

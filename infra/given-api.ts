@@ -68,12 +68,16 @@ export function givenApiUrl(scope: Construct, api: IHttpApi): string {
   });
 }
 
+export function executeApiHost(api: IHttpApi): string {
+  return `${api.apiId}.execute-api.${api.env.region}.${Stack.of(api).urlSuffix}`;
+}
+
 function endpointOf(api: IHttpApi): string {
   try {
     return api.apiEndpoint.replace(/\/$/, "");
   } catch {
     // CDK throws for an API that was imported by its id alone.
-    return `https://${api.apiId}.execute-api.${api.env.region}.${Stack.of(api).urlSuffix}`;
+    return `https://${executeApiHost(api)}`;
   }
 }
 

@@ -13,8 +13,8 @@ import type { CfnFunction, IFunction } from "aws-cdk-lib/aws-lambda";
 import type { Construct } from "constructs";
 import { invalidSetting } from "../shared/base/env";
 import type { ShopifyAuthProps } from "./props";
-import { acknowledgeNagRule, RETAIN_EXCEPT_ON_CREATE } from "./storage";
-import { warn } from "./synthesis";
+import { RETAIN_EXCEPT_ON_CREATE } from "./storage";
+import { acknowledgeNagRule, warn } from "./synthesis";
 
 const VPC_ACCESS = "service-role/AWSLambdaVPCAccessExecutionRole";
 

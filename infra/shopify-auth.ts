@@ -85,17 +85,9 @@ export class ShopifyAuth extends Construct {
     this.vpc = network?.vpc;
     this.outgoingAddress = network?.address;
     const { domainName, eventBus, alarmTopic, tokensTable, keyRing, vpc } = props;
-    const givenResources = [
-      props.api,
-      domainName,
-      eventBus,
-      alarmTopic,
-      tokensTable,
-      keyRing,
-      vpc,
-      props.cdn?.certificate,
-    ];
-    this.stacks = new Stacks(this, [...givenResources, typeof props.appKey === "object" ? props.appKey : undefined]);
+    const givenStorage = [tokensTable, keyRing, typeof props.appKey === "object" ? props.appKey : undefined];
+    const givenNetwork = [props.api, domainName, vpc, props.cdn?.certificate];
+    this.stacks = new Stacks(this, [...givenStorage, ...givenNetwork, eventBus, alarmTopic]);
     this.appKey = appKeyFor(this, props, this.stacks);
     this.consumers = new Consumers(this, this.stacks, network);
     checkAccountsAndRegions(this, props, this.stacks);

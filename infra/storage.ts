@@ -1,4 +1,4 @@
-import { Duration, RemovalPolicy, Validations } from "aws-cdk-lib";
+import { Duration, RemovalPolicy } from "aws-cdk-lib";
 import { AttributeType, BillingMode, type ITable, ProjectionType, Table } from "aws-cdk-lib/aws-dynamodb";
 import type { IKey } from "aws-cdk-lib/aws-kms";
 import { BlockPublicAccess, Bucket, BucketEncryption } from "aws-cdk-lib/aws-s3";
@@ -6,6 +6,7 @@ import { CfnSecret, type ISecret } from "aws-cdk-lib/aws-secretsmanager";
 import type { Construct } from "constructs";
 import { DUE_INDEX, NONCES_TABLE, TOKENS_TABLE, TTL_ATTRIBUTE } from "../shared/aws/tables";
 import type { ShopifyAuthProps } from "./props";
+import { acknowledgeNagRule } from "./synthesis";
 
 /** The resource is kept when the stack is deleted, but not when the deploy that creates it is rolled back. */
 export const RETAIN_EXCEPT_ON_CREATE = RemovalPolicy.RETAIN_ON_UPDATE_OR_DELETE;
@@ -113,9 +114,4 @@ function secretReference({ secretFullArn, secretArn, secretName, encryptionKey }
   // Secrets Manager adds six characters to a name. It misreads the partial ARN of a name that ends like "-tokens".
   const id = secretArn.endsWith(`:secret:${secretName}`) ? secretName : secretArn;
   return { id, policyArn: `${secretArn}-??????`, encryptionKey };
-}
-
-/** Records why a rule of cdk-nag's AwsSolutions pack does not apply. */
-export function acknowledgeNagRule(construct: Construct, id: string, reason: string): void {
-  Validations.of(construct).acknowledge({ id, reason });
 }

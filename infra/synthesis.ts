@@ -1,4 +1,4 @@
-import { Annotations, Aspects, CfnResource } from "aws-cdk-lib";
+import { Annotations, Aspects, CfnResource, Validations } from "aws-cdk-lib";
 import type { IConstruct } from "constructs";
 
 /** Runs `work` once, when the app is complete. Until then its author may still add to it. */
@@ -16,6 +16,11 @@ export function atSynthesis(construct: IConstruct, work: () => void): void {
 /** CDK prints the id, by which an operator acknowledges the warning. The message has to give the cause and the remedy. */
 export function warn(construct: IConstruct, id: string, message: string): void {
   Annotations.of(construct).addWarningV2(`shopify-auth-cdk:${id}`, message);
+}
+
+/** Records why a rule of cdk-nag's AwsSolutions pack does not apply. */
+export function acknowledgeNagRule(construct: IConstruct, id: string, reason: string): void {
+  Validations.of(construct).acknowledge({ id, reason });
 }
 
 /** Every construct of one class, in all the app's stacks. */

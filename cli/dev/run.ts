@@ -14,7 +14,7 @@ import type { DevFlags } from "./flags";
 import { Logs } from "./logs";
 import { ReloadingFile } from "./reloading-file";
 import { acceptSampleWebhooks } from "./sample-webhooks";
-import { chooseSchema } from "./schema";
+import { findSchema } from "./schema";
 import { startupMessage, startupWarnings } from "./startup-messages";
 import { openStore } from "./store";
 
@@ -22,22 +22,16 @@ import { openStore } from "./store";
 const SWEEP_EVERY = 5 * MINUTE;
 
 /** Runs the local world until `stopped`, or until the app's command ends. */
-export async function runLocalWorld(flags: DevFlags, out: Output, stopped: Promise<void>): Promise<never> {
-  const given = readRunnerOptions(flags.config);
-  const options = { ...given, schema: chooseSchema(flags.schema, given, out) };
+export async function runLocalWorld(givenFlags: DevFlags, out: Output, stopped: Promise<void>): Promise<never> {
+  const given = readRunnerOptions(givenFlags.config);
+  const flags = given.shopify ? withoutSimulatorFlags(givenFlags, out) : givenFlags;
+  const options = { ...given, schema: given.shopify ? undefined : (flags.schema ?? findSchema(out)) };
   checkFlags(flags, options);
   const logs = new Logs(out);
   // Filled once the stack has set its variables, and before any of the app's code loads.
   const env: Environment = {};
   const home = flags.home === undefined ? undefined : new ReloadingFile(flags.home, "handler", env, logs);
-  // One script can then serve both `npm run dev` and `shopify app dev`.
-  if (flags.stubs && options.shopify)
-    out.note(`${flags.stubs} is not used: SHOPIFY_API_KEY is set, so there is no simulator.`);
-  if (flags.appKey && options.shopify) {
-    out.note("--app-key is not used: SHOPIFY_API_KEY is set, so there is no simulator.");
-  }
-  const stubs =
-    flags.stubs === undefined || options.shopify ? undefined : new ReloadingFile(flags.stubs, "table", env, logs);
+  const stubs = flags.stubs === undefined ? undefined : new ReloadingFile(flags.stubs, "table", env, logs);
   const handlers = new Map(flags.on.map(({ file }) => [file, new ReloadingFile(file, "handler", env, logs)]));
   const setup = flags.setup === undefined ? undefined : new ReloadingFile(flags.setup, "function", env, logs);
   const files = [home, stubs, ...handlers.values()];
@@ -56,7 +50,7 @@ export async function runLocalWorld(flags: DevFlags, out: Output, stopped: Promi
     ...options,
     store,
     appPort,
-    appKey: flags.appKey && !options.shopify,
+    appKey: flags.appKey,
     homeHandlesWebhooks: flags.homeHandlesWebhooks,
     handlers: home && { home: (event) => setUp.then(() => invokeHome(home, event)) },
     eventHandlers: new Map([...handlers.values()].map((file) => [functionName(file), deliverTo(file)])),
@@ -122,6 +116,14 @@ export async function runLocalWorld(flags: DevFlags, out: Output, stopped: Promi
   }
   // A function that is still waiting for an answer would hold the process.
   process.exit(exitCode);
+}
+
+/** They are ignored and not refused, so that one script can serve both `npm run dev` and `shopify app dev`. */
+function withoutSimulatorFlags(flags: DevFlags, out: Output): DevFlags {
+  for (const unused of [flags.schema, flags.stubs, flags.appKey && "--app-key"]) {
+    if (unused) out.note(`${unused} is not used: SHOPIFY_API_KEY is set, so there is no simulator.`);
+  }
+  return { ...flags, schema: undefined, stubs: undefined, appKey: false };
 }
 
 function checkFlags({ on }: DevFlags, { eventBridgeUrl }: RunnerOptions): void {

@@ -1,4 +1,3 @@
-import type { RunnerOptions } from "../../dev/runner-options";
 import { readSchema } from "../../dev/schema-file";
 import { listFiles } from "../../shared/config/project-files";
 import type { Output } from "../common/command";
@@ -8,17 +7,8 @@ const CODEGEN_FILE = /(^|\/)admin(-[\w-]+)?\.schema\.json$/;
 const SKIPPED_FOLDER = /(^|\/)(\.[^/]*|build|dist|cdk\.out)$/;
 const MAX_DEPTH = 5;
 
-/** The simulator's schema: the one that --schema names, or else the project's only one. */
-export function chooseSchema(
-  schemaFlag: string | undefined,
-  { shopify }: RunnerOptions,
-  out: Output,
-): string | undefined {
-  if (shopify) {
-    if (schemaFlag) out.note(`${schemaFlag} is not used: SHOPIFY_API_KEY is set, so there is no simulator.`);
-    return undefined;
-  }
-  if (schemaFlag !== undefined) return schemaFlag;
+/** The schema that the project's codegen has saved, if there is exactly one. */
+export function findSchema(out: Output): string | undefined {
   const skips = (folder: string): boolean => SKIPPED_FOLDER.test(folder) || folder.split("/").length > MAX_DEPTH;
   const found = listFiles(".", skips).filter((path) => CODEGEN_FILE.test(path));
   if (found.length > 1)
