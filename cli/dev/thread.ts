@@ -74,10 +74,14 @@ export class Thread {
   ) {
     this.#worker = new Worker(PROGRAM, { eval: true, env, execArgv: [], stdout: true, stderr: true });
     logs.relay(this.#worker, "thread");
+    // "error" can overtake an answer that was sent before it. "exit" comes after every answer.
+    let uncaught: string | undefined;
     this.#worker
       .on("message", (reply: Reply) => this.#pendingCalls.get(reply.id)?.(reply))
-      .on("error", (error: Error | undefined) => this.#crash(String(error?.stack ?? error)))
-      .on("exit", (code) => this.#crash(`The code ended its own process, with exit code ${code}.`));
+      .on("error", (error: Error | undefined) => {
+        uncaught = String(error?.stack ?? error);
+      })
+      .on("exit", (code) => this.#crash(uncaught ?? `The code ended its own process, with exit code ${code}.`));
   }
 
   get ended(): boolean {
@@ -93,11 +97,14 @@ export class Thread {
     const id = this.#calls++;
     const timer = setTimeout(() => this.#end(`The code timed out after ${seconds} seconds.`), seconds * 1000);
     const { json, failure, records } = await new Promise<Reply>((resolve) => {
-      this.#pendingCalls.set(id, resolve);
+      this.#pendingCalls.set(id, (reply) => {
+        // At once, so that a crash right after the answer is printed, and not taken for this call's failure.
+        this.#pendingCalls.delete(id);
+        resolve(reply);
+      });
       this.#worker.postMessage({ id, task, seconds });
     });
     clearTimeout(timer);
-    this.#pendingCalls.delete(id);
     if (this.#endsWhenIdle) this.endWhenIdle();
     for (const record of records) this.logs.record(record);
     if (failure !== undefined) throw new Error(withoutOurFrames(failure));
