@@ -8,8 +8,8 @@ import { BatchWriteCommand } from "@aws-sdk/lib-dynamodb";
 import { startWorld } from "../dev/testing";
 import { ROOT } from "../scripts/bundle";
 import { db } from "../shared/aws/dynamodb";
-import { keyRing } from "../shared/aws/key-ring";
-import { tokensTable } from "../shared/aws/shop-items";
+import { loadKeyRing } from "../shared/aws/key-ring";
+import { tokensTableName } from "../shared/aws/shop-items";
 import { randomHex } from "../shared/base/crypto";
 import { DAY, HOUR } from "../shared/base/time";
 import { parseShop } from "../shared/shopify/shop";
@@ -25,7 +25,7 @@ setInterval(sample, 20).unref();
 process.on("exit", () => console.log(sample()));`;
 
 async function seed(from: number): Promise<void> {
-  const [ring, now] = [await keyRing(), Date.now()];
+  const [ring, now] = [await loadKeyRing(), Date.now()];
   const puts = Array.from({ length: BATCH }, (_, n) => {
     const record = blankRecord(parseShop(`export-${from + n}.myshopify.com`));
     const tokens = { accessToken: `shpat_${randomHex()}`, refreshToken: `shprt_${randomHex()}` };
@@ -38,7 +38,7 @@ async function seed(from: number): Promise<void> {
     };
     return { PutRequest: { Item: { ...record, rev: randomHex(), grant } } };
   });
-  await db.send(new BatchWriteCommand({ RequestItems: { [tokensTable()]: puts } }));
+  await db.send(new BatchWriteCommand({ RequestItems: { [tokensTableName()]: puts } }));
 }
 
 async function main(): Promise<void> {

@@ -1,7 +1,7 @@
 // A merchant's whole first load of examples/react-router, with no instance running: the page, and then its files.
 import { join } from "node:path";
 import type { Call } from "../dev/testing";
-import { cdnPaths } from "../infra/cdn-paths";
+import { planCdnPaths } from "../infra/cdn-paths";
 import type { Instance, Invocation } from "../scripts/instance";
 import { sleep } from "../shared/base/deadline";
 import { addDelays, expectOk, getEvent, type Harness, interleaved, launchEvent, SIDES, type Side } from "./harness";
@@ -106,7 +106,7 @@ async function load(harness: Harness, build: string, shop: string): Promise<Load
   stopCounting();
   const paths = new Set(String(page.body).match(/(?<=<link [^>]*href=")\/[^/"][^"]*/g));
   if (paths.size === 0) throw new Error("The page names no files.");
-  const onCdn = cdnPaths(join(build, "../build/client"), []).files;
+  const onCdn = planCdnPaths(join(build, "../build/client"), []).files;
   const files = [];
   for (const path of paths) {
     const event = getEvent(path, "", { "accept-encoding": "gzip" });

@@ -1,12 +1,12 @@
 import { Readable } from "node:stream";
 import { PutCommand } from "@aws-sdk/lib-dynamodb";
 import { db } from "../shared/aws/dynamodb";
-import { keyRing } from "../shared/aws/key-ring";
+import { loadKeyRing } from "../shared/aws/key-ring";
 import { forEachLimited } from "../shared/base/concurrency";
-import { DAY, HOUR, iso } from "../shared/base/time";
+import { DAY, HOUR, toIso } from "../shared/base/time";
 import { parseShop, type Shop } from "../shared/shopify/shop";
 import { withTokenFields } from "../shared/tokens/record-state";
-import { blankRecord, readRecord, saveRecord } from "../shared/tokens/shop-record";
+import { blankRecord, readRecord, saveRecordIfUnchanged } from "../shared/tokens/shop-record";
 import { encryptIssuedTokens } from "../shared/tokens/token-client";
 import { expectOk, type Harness, interleaved } from "./harness";
 import { type Result, summarize } from "./results";
@@ -36,7 +36,7 @@ export async function* scale(harness: Harness): AsyncGenerator<Result> {
     const perShop: number[] = [];
     for (let run = 0; run < 12; run++) {
       await forEachLimited<number>(numbers(0, DUE), 16, async (n) => {
-        await saveRecord(
+        await saveRecordIfUnchanged(
           withTokenFields(await readRecord(shopNumber(n)), { renewal: { at: Date.now(), attempts: 0 } }),
         );
       });
@@ -56,14 +56,17 @@ async function seed({ world }: Harness, shop: Shop): Promise<void> {
   const issued = { ...pair, issuedAt: now, expiresAt: now + HOUR, refreshExpiresAt: now + 90 * DAY };
   const record = blankRecord(shop);
   const fields = { id: shop, installId: shop, installedAt: now, scopes: ["read_products"], scopesAt: now };
-  await saveRecord({ ...record, grant: { ...fields, ...encryptIssuedTokens(await keyRing(), record, issued) } });
+  await saveRecordIfUnchanged({
+    ...record,
+    grant: { ...fields, ...encryptIssuedTokens(await loadKeyRing(), record, issued) },
+  });
   const Item = {
     id: `offline_${shop}`,
     shop,
     state: "",
     isOnline: false,
     scope: "read_products",
-    expires: iso(now + HOUR),
+    expires: toIso(now + HOUR),
     ...pair,
   };
   await db.send(new PutCommand({ TableName: "shopify_sessions", Item }));

@@ -2,12 +2,12 @@ import { DeleteCommand } from "@aws-sdk/lib-dynamodb";
 import { hasAppKey } from "../shared/aws/app-key";
 import { db, ignoreConditionFailure } from "../shared/aws/dynamodb";
 import { deletePayloads } from "../shared/aws/payload-bucket";
-import { tokensTable } from "../shared/aws/shop-items";
+import { tokensTableName } from "../shared/aws/shop-items";
 import { FORMAT_VERSION } from "../shared/aws/tables";
 import { sleepBeforeRetry, withTimeLimit } from "../shared/base/deadline";
-import { checkToken, isCheckCurrent, type TokenCheck } from "../shared/life-cycle/token-check";
+import { checkTokenWithShopify, isCheckCurrent, type TokenCheck } from "../shared/life-cycle/token-check";
 import { parseTypedShop, type Shop } from "../shared/shopify/shop";
-import { LEASE_WAIT_MS, type Lease, tryLease } from "../shared/tokens/lease";
+import { LEASE_WAIT_MS, type Lease, tryTakeLease } from "../shared/tokens/lease";
 import { deleteOnlineTokens } from "../shared/tokens/online-token";
 import { SHOP_ITEM, type ShopRecord } from "../shared/tokens/record-format";
 import { isConnected, isRevoked } from "../shared/tokens/record-state";
@@ -46,14 +46,14 @@ It needs s3:ListBucket and s3:DeleteObject on the payload bucket.`,
     if (!flags.yes && !(await confirm(`Delete the tokens and stored payloads of ${shop}? This cannot be undone.`))) {
       throw new CliError("Nothing was deleted. Answer yes, or give --yes.");
     }
-    if (!force) await checkWithShopify(shop);
+    if (!force) await requireUninstalled(shop);
 
     const { lease, hadToken } = await deleteOfflineToken(shop, force);
-    await lease.attempt(async () => {
+    await lease.runAndReleaseOnError(async () => {
       await deleteOnlineTokens(lease);
       await deletePayloads(shop);
     });
-    await lease.commit();
+    await lease.commitAndRelease();
 
     const waiting = await listPendingDeletionsOf(shop);
     const lines = [
@@ -74,14 +74,14 @@ function needsForce(record: ShopRecord): boolean {
 }
 
 /** Throws unless there is no token, or Shopify has revoked it and also refuses the app key, if there is one. */
-async function checkWithShopify(shop: Shop): Promise<void> {
+async function requireUninstalled(shop: Shop): Promise<void> {
   for (let check: TokenCheck | undefined; ; ) {
     const record = await readRecordOfAnyFormat(shop);
     if (record && record.v !== FORMAT_VERSION)
       throw notForgottenError(shop, "its item has a format that this version does not read");
     if (!record?.grant || (isRevoked(record.grant) && !hasAppKey())) return;
     if (!check || !isCheckCurrent(check, record.grant)) {
-      check = await checkToken(record, LEASE_WAIT_MS);
+      check = await checkTokenWithShopify(record, LEASE_WAIT_MS);
     } else if (check.answer === "key_refused") {
       return;
     } else if (check.answer === "works") {
@@ -105,7 +105,7 @@ function deleteOfflineToken(shop: Shop, force: boolean): Promise<{ lease: Lease;
       if (seen && needsForce(seen) && !force) throw notForgottenError(shop, "it has just got a new token");
       hadToken ||= seen !== undefined && (seen.grant !== undefined || seen.v !== FORMAT_VERSION);
       if (seen && !seen.rev) await deleteWithoutRevision(shop);
-      const lease = await tryLease({ ...blankRecord(shop), rev: seen?.rev, lease: seen?.lease });
+      const lease = await tryTakeLease({ ...blankRecord(shop), rev: seen?.rev, lease: seen?.lease });
       if (lease) return { lease, hadToken };
       if (!(await sleepBeforeRetry(round))) throw busyError(shop);
     }
@@ -114,7 +114,7 @@ function deleteOfflineToken(shop: Shop, force: boolean): Promise<{ lease: Lease;
 
 /** No release writes such an item, and no lease can be taken on one. */
 async function deleteWithoutRevision(shop: Shop): Promise<void> {
-  const item = { TableName: tokensTable(), Key: { shop, id: SHOP_ITEM } };
+  const item = { TableName: tokensTableName(), Key: { shop, id: SHOP_ITEM } };
   await ignoreConditionFailure(
     db.send(new DeleteCommand({ ...item, ConditionExpression: "attribute_not_exists(rev)" })),
   );

@@ -1,5 +1,5 @@
 import { createPublicKey, type JsonWebKey } from "node:crypto";
-import { type AppKey, appKey, hasAppKey, loadKms, parseKeyArn } from "../shared/aws/app-key";
+import { type AppKey, hasAppKey, loadKms, parseKeyArn, requireAppKey } from "../shared/aws/app-key";
 import { failedWith } from "../shared/aws/failure";
 import { APP_KEY_ALGORITHM } from "../shared/aws/names";
 import { CliError, type Command, EXIT } from "./common/command";
@@ -25,7 +25,7 @@ ${when} "shopify-auth doctor --shop SHOP" with a development store that has the 
 
 function chooseKey(arn: string | undefined): AppKey {
   if (arn === undefined) {
-    if (hasAppKey()) return appKey();
+    if (hasAppKey()) return requireAppKey();
     throw new CliError('There is no app key. Deploy with the prop appKey: true, or run "shopify-auth dev --app-key".');
   }
   const key = parseKeyArn(arn.trim());

@@ -30,7 +30,7 @@ that is reconnected. It needs kms:Sign on the app key. It can be run again at an
     const shops = args.length > 0 ? Readable.from([...new Set(args.map(parseTypedShop))]) : disconnectedShops();
     const counts: Record<Result, number> = { reconnected: 0, refused: 0, failed: 0, not_needed: 0 };
     await forEachLimited<Shop>(shops, CONCURRENCY, async (shop) => {
-      const { result, reason } = await reconnect(shop);
+      const { result, reason } = await tryReconnect(shop);
       counts[result]++;
       // A failure's message can quote Shopify's answer.
       out.result(
@@ -57,7 +57,7 @@ async function* disconnectedShops(): AsyncGenerator<Shop> {
   }
 }
 
-async function reconnect(shop: Shop): Promise<{ result: Result; reason: string }> {
+async function tryReconnect(shop: Shop): Promise<{ result: Result; reason: string }> {
   const explained = (result: keyof typeof EXPLANATIONS): { result: Result; reason: string } => ({
     result,
     reason: EXPLANATIONS[result],

@@ -1,5 +1,5 @@
 import { failedWith } from "../shared/aws/failure";
-import { decryptForItem, encryptForItem, keyIdOf, keyRing, parseKeyRing } from "../shared/aws/key-ring";
+import { decryptForItem, encryptForItem, keyIdOf, loadKeyRing, parseKeyRing } from "../shared/aws/key-ring";
 import { readSecret } from "../shared/aws/secrets";
 import { getItem, itemsWithPrefix, putItemIfUnchanged } from "../shared/aws/shop-items";
 import { digest, randomHex } from "../shared/base/crypto";
@@ -22,8 +22,8 @@ export const keyRotate: Command = {
     if (!flags.resume) await addKey();
     // Until then, an instance may still encrypt with the old key.
     await waitForInstances(cachesExpireAt(), out);
-    const { current } = await keyRing(true);
-    const tally = await forEachShop(allShops(), out, ({ shop }) => reencryptShop(shop));
+    const { current } = await loadKeyRing(true);
+    const tally = await forEachShop(allShops(), out, ({ shop }) => reencryptShopIfNeeded(shop));
     return printTally(
       out,
       tally,
@@ -52,8 +52,8 @@ async function addKey(): Promise<void> {
   }
 }
 
-async function reencryptShop(shop: Shop): Promise<boolean> {
-  const ring = await keyRing();
+async function reencryptShopIfNeeded(shop: Shop): Promise<boolean> {
+  const ring = await loadKeyRing();
   const usesOldKey = (item?: { sealed: string }): boolean =>
     item !== undefined && keyIdOf(item.sealed) !== ring.current;
   const users: UserItem[] = [];
@@ -65,7 +65,7 @@ async function reencryptShop(shop: Shop): Promise<boolean> {
 
   const lease = await takeLease(seen);
   const { record } = lease;
-  const fields = await lease.attempt(async () => {
+  const fields = await lease.runAndReleaseOnError(async () => {
     for (const key of users) {
       const user = await getItem<UserItem>(key);
       if (user)
@@ -84,6 +84,6 @@ async function reencryptShop(shop: Shop): Promise<boolean> {
       ...(appOnly && { appKey: { token: { ...appOnly, sealed: await reencrypt(appOnly) } } }),
     };
   });
-  if (!(await lease.commit((now) => withTokenFields(now, fields)))) throw busyError(shop);
+  if (!(await lease.commitAndRelease((now) => withTokenFields(now, fields)))) throw busyError(shop);
   return true;
 }

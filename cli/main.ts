@@ -3,7 +3,7 @@ import { parseArgs } from "node:util";
 import { version } from "../package.json";
 import { errorKind, ShopifyAuthError } from "../shared/base/errors";
 import { CliError, type Command, EXIT, type Flag, type Invocation, Output } from "./common/command";
-import { CONNECTION_FLAGS, connect } from "./common/connect";
+import { CONNECTION_FLAGS, connectToStackOrLocal } from "./common/connect";
 import { dev } from "./dev";
 import { doctor } from "./doctor";
 import { env } from "./env";
@@ -121,7 +121,7 @@ async function runCommandLine(
     throw new CliError(`${argv.length > 0 ? "There is no such command.\n\n" : ""}${formatOverview()}`, EXIT.usage);
   const { args, flags } = parseCommandArguments(command, argv.slice(command.name.split(" ").length));
   const offline = typeof command.connects === "object" ? flags[command.connects.unless] : !command.connects;
-  return command.run({ args, flags, rest, out, environment: offline ? undefined : await connect(flags) });
+  return command.run({ args, flags, rest, out, environment: offline ? undefined : await connectToStackOrLocal(flags) });
 }
 
 async function main(): Promise<void> {

@@ -1,8 +1,8 @@
-import { fingerprint, parseClientSecret, type StoredClientSecret } from "../shared/aws/client-secret";
+import { fingerprintOf, parseClientSecret, type StoredClientSecret } from "../shared/aws/client-secret";
 import { readSecret, STALE_SECRET_MS } from "../shared/aws/secrets";
 import { ENV, requiredEnv } from "../shared/base/env";
 import { hasCode, ShopifyAuthError } from "../shared/base/errors";
-import { iso } from "../shared/base/time";
+import { toIso } from "../shared/base/time";
 import { publishIfRevoked } from "../shared/tokens/pending-work";
 import type { ShopRecord } from "../shared/tokens/record-format";
 import { readRecord } from "../shared/tokens/shop-record";
@@ -38,31 +38,39 @@ export const secretRotate: Command = {
       out.result({ finished: true }, "Only the new client secret is accepted from now on.");
       return EXIT.ok;
     }
-    const { current, currentFrom = 0 } = await startRotation(stored, await askForSecret("New client secret"), out);
+    const { current, currentFrom = 0 } = await startOrResumeRotation(
+      stored,
+      await askForSecret("New client secret"),
+      out,
+    );
     await waitForInstances(currentFrom, out);
 
     // An instance that cannot reach Secrets Manager may get tokens with the old secret until this time. So only a run
     // that starts later proves that no such token is left.
     const revokeAfter = currentFrom + STALE_SECRET_MS;
     const conclusive = Date.now() >= revokeAfter;
-    const tally = await forEachShop(allShops(), out, ({ shop }) => refreshUnderSecret(current, shop));
+    const tally = await forEachShop(allShops(), out, ({ shop }) => refreshUnderSecretIfNeeded(current, shop));
     const complete = tally.failed.length === 0;
     const advice = [
       !complete &&
         "Revoking the old secret would disconnect those shops. Run this again with the same new secret to retry them.",
       !conclusive &&
-        `Do not revoke the old secret yet: an instance that cannot reach Secrets Manager may use it until ${iso(revokeAfter)}. After that, run this again with the same new secret.`,
+        `Do not revoke the old secret yet: an instance that cannot reach Secrets Manager may use it until ${toIso(revokeAfter)}. After that, run this again with the same new secret.`,
       complete &&
         conclusive &&
         'You can revoke the old secret at Shopify now. Then run "shopify-auth secret rotate --finish".',
     ];
-    const more = { canRevoke: complete && conclusive, revokeAfter: iso(revokeAfter) };
+    const more = { canRevoke: complete && conclusive, revokeAfter: toIso(revokeAfter) };
     return printTally(out, tally, "refreshed", advice.filter(Boolean).join("\n"), more);
   },
 };
 
 /** Stores both secrets. A second run with the same new secret continues the first run's rotation. */
-async function startRotation(stored: StoredClientSecret, next: string, out: Output): Promise<StoredClientSecret> {
+async function startOrResumeRotation(
+  stored: StoredClientSecret,
+  next: string,
+  out: Output,
+): Promise<StoredClientSecret> {
   if (stored.previous && next === stored.current) {
     if (stored.currentFrom) return stored;
     // Someone stored the pair by hand, at a time that we do not know.
@@ -94,7 +102,8 @@ async function trySecretOnOneShop(secret: string): Promise<boolean> {
   for await (const { shop, grant: storedToken } of allShops()) {
     if (!storedToken?.refreshExpiresAt || storedToken.dead) continue;
     try {
-      if ((await forceRefresh(await readRecord(shop), secret)).stored.issuedUnder === fingerprint(secret)) return true;
+      if ((await forceRefresh(await readRecord(shop), secret)).stored.issuedUnder === fingerprintOf(secret))
+        return true;
     } catch (error) {
       if (hasCode(error, "client_secret_rejected", "grant_refused")) {
         throw new CliError("Shopify does not accept the new secret, so it was not stored.");
@@ -106,10 +115,10 @@ async function trySecretOnOneShop(secret: string): Promise<boolean> {
   return false;
 }
 
-async function refreshUnderSecret(secret: string, shop: ShopRecord["shop"]): Promise<boolean> {
+async function refreshUnderSecretIfNeeded(secret: string, shop: ShopRecord["shop"]): Promise<boolean> {
   const seen = await readRecord(shop);
   const storedToken = seen.grant;
-  if (!storedToken || storedToken.dead || storedToken.issuedUnder === fingerprint(secret)) return false;
+  if (!storedToken || storedToken.dead || storedToken.issuedUnder === fingerprintOf(secret)) return false;
   if (!storedToken.refreshExpiresAt) {
     throw new ShopifyAuthError(
       "grant_refused",
@@ -119,7 +128,7 @@ async function refreshUnderSecret(secret: string, shop: ShopRecord["shop"]): Pro
   try {
     const refreshed = await publishIfRevoked(forceRefresh(seen, secret));
     // We may have waited for another caller's refresh, which used the old secret. If so, refresh again.
-    return refreshed.stored.issuedUnder === fingerprint(secret) || refreshUnderSecret(secret, shop);
+    return refreshed.stored.issuedUnder === fingerprintOf(secret) || refreshUnderSecretIfNeeded(secret, shop);
   } catch (error) {
     // A shop that has uninstalled or needs reauthorization has no token left to move to the new secret.
     if (hasCode(error, "reauthorization_required", "not_installed")) return false;

@@ -1,4 +1,4 @@
-import { awsError, type Listening, listen, localServer, type Responder } from "./server";
+import { awsError, createLocalServer, type Listening, listen, type Responder } from "./server";
 
 interface Endpoint extends Listening {
   current: { respond?: Responder };
@@ -25,7 +25,7 @@ export async function serveAwsEndpoint(respond: Responder): Promise<Listening> {
 
 async function openEndpoint(respond: Responder): Promise<Endpoint> {
   const current: Endpoint["current"] = { respond };
-  const server = localServer(async (request) => (current.respond ? current.respond(request) : NO_WORLD));
+  const server = createLocalServer(async (request) => (current.respond ? current.respond(request) : NO_WORLD));
   server.on("connection", (socket) => socket.unref());
   const { url, port } = await listen(server);
   server.unref();

@@ -41,7 +41,7 @@ type RequestParts = Omit<RequestOptions, "body"> & { readonly body?: string | Bu
 const EXTENSIONS = "https://extensions.shopifycdn.com";
 
 /** `cookieOf` gives the cookies of the browser that last signed in to a shop's standalone app. */
-export function callerEvents(
+export function createCallerEvents(
   shopify: Simulator,
   cookieOf: (shop: string) => string,
 ): CallerEvents & { staffHeaders(shop: string, options: RequestOptions): HeaderValues } {

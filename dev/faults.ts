@@ -64,7 +64,7 @@ export class Faults {
   }
 
   calls(pattern: CallPattern = {}): Call[] {
-    return this.#calls.filter((call) => matches(pattern, call));
+    return this.#calls.filter((call) => matchesPattern(pattern, call));
   }
 
   /** Lets the requests that `late` held back arrive, in order. */
@@ -90,7 +90,7 @@ export class Faults {
 
   #faultFor(call: Call): Fault | undefined {
     for (const rule of this.#rules) {
-      if (rule.left <= 0 || !matches(rule.pattern, call)) continue;
+      if (rule.left <= 0 || !matchesPattern(rule.pattern, call)) continue;
       const fault = typeof rule.fault === "function" ? rule.fault(call) : rule.fault;
       if (!fault) continue;
       rule.left--;
@@ -100,6 +100,6 @@ export class Faults {
   }
 }
 
-function matches(pattern: CallPattern, call: Call): boolean {
+function matchesPattern(pattern: CallPattern, call: Call): boolean {
   return Object.entries(pattern).every(([key, value]) => call[key as keyof CallPattern] === value);
 }

@@ -13,7 +13,7 @@ export type Invoke = (name: FunctionName, event: unknown) => Promise<unknown>;
 export const MAX_HEADER_BYTES = 10_240;
 const LAMBDA_PAYLOAD_BYTES = 6 * 1024 * 1024;
 
-export function invoker(handlers: Record<FunctionName, Handler>): Invoke {
+export function createInvoker(handlers: Record<FunctionName, Handler>): Invoke {
   return async (name, event) => {
     const end = performance.now() + timeoutSeconds(name) * 1000;
     const context = {
@@ -40,7 +40,7 @@ export async function answerRoute(route: Route, invoke: Invoke, request: LocalRe
   }
   const result = await invoke(route.function, event);
   const size = Buffer.byteLength(JSON.stringify(result) ?? "");
-  return size > LAMBDA_PAYLOAD_BYTES ? responseTooLarge(request, size) : fromResult(result);
+  return size > LAMBDA_PAYLOAD_BYTES ? responseTooLarge(request, size) : toLocalResponse(result);
 }
 
 /** API Gateway gives the same status, but no reason. */
@@ -86,7 +86,7 @@ export function toEvent(request: LocalRequest, route: Pick<Route, "method" | "pa
   };
 }
 
-function fromResult(returned: unknown): LocalResponse {
+function toLocalResponse(returned: unknown): LocalResponse {
   const { statusCode, headers, cookies = [], body = "", isBase64Encoded } = Object(returned) as HttpResult;
   if (statusCode === undefined) return json(200, returned);
   const plain = Object.entries(headers ?? {}).map(([name, value]) => [name, String(value)]);

@@ -14,13 +14,13 @@ export async function answerLambdaApi(
   eventHandlers: EventHandlers | undefined,
   request: LocalRequest,
 ): Promise<LocalResponse> {
-  if (!isFromThisMachine(request)) return failure(403, "AccessDeniedException", "Not for web pages or tunnels.");
+  if (!isFromThisMachine(request)) return lambdaError(403, "AccessDeniedException", "Not for web pages or tunnels.");
   const [id = "", action] = request.path.slice(LAMBDA_API.length).split("/");
   // A function is given by its name or its ARN.
   const name = id.split(/:|%3A/i).at(-1) ?? "";
   const eventHandler = request.headers["x-amz-invocation-type"] === "Event" ? eventHandlers?.get(name) : undefined;
   const own = name === "token" || name === "refresh" ? name : undefined;
-  if (!own && !eventHandler) return failure(404, "ResourceNotFoundException", "Function not found.");
+  if (!own && !eventHandler) return lambdaError(404, "ResourceNotFoundException", "Function not found.");
   if (request.method === "GET" && action === "configuration") {
     return json(200, { FunctionName: name, Environment: { Variables: env } });
   }
@@ -30,7 +30,7 @@ export async function answerLambdaApi(
   try {
     event = JSON.parse(request.body.toString() || "{}");
   } catch {
-    return failure(400, "InvalidRequestContentException", "Could not parse the request body as JSON.");
+    return lambdaError(400, "InvalidRequestContentException", "Could not parse the request body as JSON.");
   }
   if (!own) {
     eventHandler?.(event as never);
@@ -55,6 +55,6 @@ function isFromThisMachine({ headers }: LocalRequest): boolean {
   );
 }
 
-function failure(status: number, type: string, message: string): LocalResponse {
+function lambdaError(status: number, type: string, message: string): LocalResponse {
   return json(status, { message }, { "x-amzn-errortype": type });
 }

@@ -15,7 +15,7 @@ import { forwardRequest, forwardUpgrade, withLocalOrigin } from "./app-server";
 import { type AwsStandIn, type BusEvent, startAwsStandIn } from "./aws-stand-in";
 import { createTables, startDynalite } from "./database";
 import { Faults } from "./faults";
-import { answerRoute, findRoute, type Handler, type Invoke, invoker, MAX_HEADER_BYTES } from "./gateway";
+import { answerRoute, createInvoker, findRoute, type Handler, type Invoke, MAX_HEADER_BYTES } from "./gateway";
 import { localKeyArn } from "./kms";
 import { answerLambdaApi, type EventHandlers, LAMBDA_API } from "./lambda-api";
 import { assignEnv, LOCAL_AWS, NO_SETTINGS } from "./local-env";
@@ -163,7 +163,7 @@ export async function startLocalStack(options: StackOptions): Promise<LocalStack
     if (simulator) setEnv({ [ENV.endpointUrl]: closeOnStop(simulator).url });
     const appKey = key && simulator && registerAtSimulator(key, simulator);
 
-    const invoke = invoker({ install, callback, home, webhooks, token, refresh, ...options.handlers });
+    const invoke = createInvoker({ install, callback, home, webhooks, token, refresh, ...options.handlers });
     const table = routeTable(
       options.handlers?.home !== undefined || appPort !== undefined,
       options.homeHandlesWebhooks,

@@ -48,10 +48,10 @@ export function awsError(type: string, message?: string): LocalResponse {
 }
 
 export function serve(respond: Responder, options: ServeOptions = {}): Promise<Listening> {
-  return listen(localServer(respond, options), options.port);
+  return listen(createLocalServer(respond, options), options.port);
 }
 
-export function localServer(respond: Responder, options: ServeOptions = {}): Server {
+export function createLocalServer(respond: Responder, options: ServeOptions = {}): Server {
   const server = createServer({ maxHeaderSize: options.maxHeaderSize }, async (incoming, outgoing) => {
     try {
       const request = await readRequest(incoming);

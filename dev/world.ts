@@ -9,7 +9,7 @@ import type { SweepResult } from "../shared/life-cycle/sweep";
 import type { WorldAppKey } from "./app-key";
 import type { AwsStandIn } from "./aws-stand-in";
 import { Browser } from "./browser";
-import { type CallerEvents, callerEvents, type RequestOptions, toRequest } from "./caller-events";
+import { type CallerEvents, createCallerEvents, type RequestOptions, toRequest } from "./caller-events";
 import { Clock } from "./clock";
 import type { Faults } from "./faults";
 import type { Handler } from "./gateway";
@@ -123,7 +123,7 @@ export async function startWorld(options: WorldOptions = {}): Promise<World> {
     new Browser((target) => (target.startsWith(appUrl) ? url + target.slice(appUrl.length) : target));
 
   const cookieOf = (shop: string): string => signedIn.get(shopify.shop(shop).domain)?.cookieHeader(`${appUrl}/`) ?? "";
-  const { staffHeaders, ...callers } = callerEvents(shopify, cookieOf);
+  const { staffHeaders, ...callers } = createCallerEvents(shopify, cookieOf);
 
   return {
     url,

@@ -5,7 +5,7 @@ import type { Construct } from "constructs";
 import { atSynthesis, warn } from "./synthesis";
 
 /** The operator's topic or a new one, either way one that alarms can publish to. */
-export function alarmTopicFor(scope: Construct, given: ITopic | undefined): ITopic {
+export function setUpAlarmTopic(scope: Construct, given: ITopic | undefined): ITopic {
   const topic = given ?? new Topic(scope, "Alarms", { enforceSSL: true });
   const fromAlarms = (actions: string[], resource: string): PolicyStatement =>
     new PolicyStatement({

@@ -15,7 +15,7 @@ import type { IFunction } from "aws-cdk-lib/aws-lambda";
 import type { Construct } from "constructs";
 import { invalidSetting } from "../shared/base/env";
 import { type FunctionName, PATHS, routeTable } from "../shared/config/routes";
-import { checkGivenApi, givenApiUrl, stageToMap } from "./given-api";
+import { chooseStageToMap, resolveGivenApiUrl, warnOfApiConflicts } from "./given-api";
 import { createLogGroup } from "./log-group";
 import type { ShopifyAuthProps } from "./props";
 import type { Stacks } from "./stacks";
@@ -44,8 +44,8 @@ export function createApi(scope: Construct, props: ShopifyAuthProps): { api: IHt
   const ownStage = props.api ? undefined : createStage(scope, api, props);
 
   const { domainName } = props;
-  if (!domainName) return { api, url: () => (ownStage ? api.apiEndpoint : givenApiUrl(scope, api)) };
-  const { stage, after } = ownStage ? { stage: ownStage } : stageToMap(scope, api);
+  if (!domainName) return { api, url: () => (ownStage ? api.apiEndpoint : resolveGivenApiUrl(scope, api)) };
+  const { stage, after } = ownStage ? { stage: ownStage } : chooseStageToMap(scope, api);
   const basePath = props.basePath?.replace(/^\/|\/$/g, "") || undefined;
   const mapping = new ApiMapping(scope, "Mapping", { api, stage, domainName, apiMappingKey: basePath });
   if (after) mapping.node.addDependency(after);
@@ -113,5 +113,5 @@ export function addRoutes(
     );
   }
   const keys = all.map(({ method, path }) => `${method} ${path}`);
-  if (props.api) checkGivenApi(scope, httpApi, keys, props.home !== undefined);
+  if (props.api) warnOfApiConflicts(scope, httpApi, keys, props.home !== undefined);
 }

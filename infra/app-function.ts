@@ -11,13 +11,13 @@ import {
 import type { Construct } from "constructs";
 import { invalidSetting } from "../shared/base/env";
 import { timeoutSeconds } from "../shared/config/routes";
-import { bundleContents } from "./bundle-contents";
+import { listBundleContents } from "./bundle-contents";
 import { BUNDLING, UNUSED_IN_LAMBDA } from "./bundling";
 import { findKmsClientFile, KMS_CLIENT_IMPORT } from "./kms-client-file";
-import { checkLibraries } from "./libraries";
+import { warnOfLibraryProblems } from "./libraries";
 import { findLockFile } from "./lock-file";
 import { createLogGroup } from "./log-group";
-import { type PrismaNeeds, prismaNeeds } from "./prisma";
+import { findPrismaNeeds, type PrismaNeeds } from "./prisma";
 import { atSynthesis, warn } from "./synthesis";
 
 /** What our own functions and the app's have in common. */
@@ -53,14 +53,14 @@ export class ShopifyAppFunction extends NodejsFunction {
     // NodejsFunction would look for an entry beside the file that calls it, which is this one.
     if (!props.entry && !props.code) throw invalidSetting(`The entry prop of ${id}`, "is not set");
     if (props.code && assets.length > 0) throw invalidSetting(`The assets prop of ${id}`, "cannot add to given code");
-    const folders = assets.map(checkFolder);
+    const folders = assets.map(parseAssetsFolder);
     const depsLockFilePath = props.depsLockFilePath ?? (props.code ? undefined : findLockFile(id));
     const bundling = mergeBundling(props.bundling ?? {});
     // CDK bundles nothing for a stack that its command leaves out.
     const entry = !props.code && Stack.of(scope).bundlingRequired ? props.entry : undefined;
-    const contents = entry ? bundleContents(entry, bundling) : { files: [], externals: [] };
+    const contents = entry ? listBundleContents(entry, bundling) : { files: [], externals: [] };
     const kmsClient = bundling.bundleAwsSDK ? findKmsClientFile(contents) : undefined;
-    const prisma = prismaNeeds(contents);
+    const prisma = findPrismaNeeds(contents);
     // CDK's bundling would fail first, and not say why.
     if (prisma.missing && !mayShipOwnFiles(props)) throw invalidSetting(id, `would fail in Lambda. ${prisma.problem}`);
     const copies = [
@@ -82,7 +82,7 @@ export class ShopifyAppFunction extends NodejsFunction {
         commandHooks: hooksThatCopy(copies, projectRoot, bundling.commandHooks),
       },
     });
-    if (props.entry) checkLibraries(this, props.entry);
+    if (props.entry) warnOfLibraryProblems(this, props.entry);
     const inAssets = prisma.folders.some((client) => folders.some((folder) => isBelow(folder, join(client, "file"))));
     reportPrismaProblem(this, prisma, inAssets || mayShipOwnFiles(props));
   }
@@ -146,15 +146,16 @@ function copyCommand(...paths: [from: string, to: string]): string {
 }
 
 /** Gives the folder's path below the working directory, with forward slashes. */
-function checkFolder(folder: string): string {
-  const refuse = (problem: string): Error => invalidSetting(`The assets folder "${folder}"`, problem);
-  if (isAbsolute(folder) || !isBelow(".", folder)) throw refuse("must be a relative path below the working directory");
-  if (!existsSync(folder) || !statSync(folder).isDirectory()) throw refuse("does not exist. Build the app first");
+function parseAssetsFolder(folder: string): string {
+  const refusalError = (problem: string): Error => invalidSetting(`The assets folder "${folder}"`, problem);
+  if (isAbsolute(folder) || !isBelow(".", folder))
+    throw refusalError("must be a relative path below the working directory");
+  if (!existsSync(folder) || !statSync(folder).isDirectory()) throw refusalError("does not exist. Build the app first");
   // Whatever a link leads to would be copied in, and then served to anyone.
   for (const name of readdirSync(folder, { recursive: true, encoding: "utf8" })) {
     const path = join(folder, name);
     if (!existsSync(path) || !isBelow(realpathSync(folder), realpathSync(path))) {
-      throw refuse(`holds ${name}, a link that leads out of it`);
+      throw refusalError(`holds ${name}, a link that leads out of it`);
     }
   }
   return relative(".", folder).replaceAll(sep, "/");

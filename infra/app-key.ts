@@ -9,7 +9,7 @@ import { RETAIN_EXCEPT_ON_CREATE } from "./storage";
 import { warn } from "./synthesis";
 
 /** The id must never change: CloudFormation would make a new key, which Shopify does not know. A test pins it. */
-export function appKeyFor(scope: Construct, { appKey }: ShopifyAuthProps, stacks: Stacks): IKey | undefined {
+export function createOrCheckAppKey(scope: Construct, { appKey }: ShopifyAuthProps, stacks: Stacks): IKey | undefined {
   if (!appKey) return undefined;
   if (appKey !== true) return checkGivenKey(scope, appKey, stacks);
   return new Key(scope, "AppKey", {
@@ -21,20 +21,20 @@ export function appKeyFor(scope: Construct, { appKey }: ShopifyAuthProps, stacks
 }
 
 function checkGivenKey(scope: Construct, key: IKey, stacks: Stacks): IKey {
-  const refuse = (problem: string): Error => invalidSetting("The appKey prop", problem);
-  if (typeof key.keyArn !== "string") throw refuse("must be true or a KMS key. For an ARN, use Key.fromKeyArn()");
+  const refusalError = (problem: string): Error => invalidSetting("The appKey prop", problem);
+  if (typeof key.keyArn !== "string") throw refusalError("must be true or a KMS key. For an ARN, use Key.fromKeyArn()");
   if ("aliasName" in key || key.keyArn.includes(":alias/")) {
-    throw refuse(
+    throw refusalError(
       "cannot be an alias, since Shopify knows the key by its id. Give the key itself, or use Key.fromLookup()",
     );
   }
   if (!Token.isUnresolved(key.keyArn) && !parseKeyArn(key.keyArn)) {
-    throw refuse("must have the ARN of a KMS key, such as arn:aws:kms:REGION:ACCOUNT:key/ID");
+    throw refusalError("must have the ARN of a KMS key, such as arn:aws:kms:REGION:ACCOUNT:key/ID");
   }
   // Key.fromCfnKey() puts the key below its resource. An imported key has none: `key public` checks its kind.
   const resource = [key.node.defaultChild, key.node.scope].find((one) => one instanceof CfnKey);
   if (resource && !canBeRsaSigningKey(resource)) {
-    throw refuse(
+    throw refusalError(
       "must be an RSA signing key. Make it with keySpec: KeySpec.RSA_3072 and keyUsage: KeyUsage.SIGN_VERIFY",
     );
   }

@@ -16,7 +16,7 @@ const SKIPPED = ["@aws-sdk/*", "@smithy/*"];
  * What CDK's bundle of `entry` will hold, from a run of esbuild that writes nothing. It is empty if that run fails:
  * CDK then reports the error, or has a hook or an argument that avoids it.
  */
-export function bundleContents(entry: string, bundling: BundlingOptions, missing: string[] = []): BundleContents {
+export function listBundleContents(entry: string, bundling: BundlingOptions, missing: string[] = []): BundleContents {
   try {
     const { metafile } = buildSync({
       absWorkingDir: process.cwd(),
@@ -44,7 +44,7 @@ export function bundleContents(entry: string, bundling: BundlingOptions, missing
     const { errors } = error as Partial<BuildFailure>;
     if (!errors) throw error;
     const unresolved = errors.flatMap(({ text }) => text.match(/^Could not resolve "(.*)"$/)?.[1] ?? []);
-    if (unresolved.length > 0 && missing.length === 0) return bundleContents(entry, bundling, unresolved);
+    if (unresolved.length > 0 && missing.length === 0) return listBundleContents(entry, bundling, unresolved);
     return { files: [], externals: [] };
   }
 }

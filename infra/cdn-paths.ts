@@ -24,18 +24,19 @@ export interface CdnPaths {
 }
 
 /** `routes` are the paths that the app is known to answer. One such as "/{proxy+}" stands for any. */
-export function cdnPaths(folder: string, routes: string[]): CdnPaths {
-  const refuse = (problem: string): Error => invalidSetting(`The cdn folder "${folder}"`, problem);
+export function planCdnPaths(folder: string, routes: string[]): CdnPaths {
+  const refusalError = (problem: string): Error => invalidSetting(`The cdn folder "${folder}"`, problem);
   // An empty name would mean the working directory, with the app's code.
   if (!folder?.trim() || !existsSync(folder) || !statSync(folder).isDirectory()) {
-    throw refuse("does not exist. Build the app first");
+    throw refusalError("does not exist. Build the app first");
   }
   const root = realpathSync(folder);
-  if (join(realpathSync("."), sep).startsWith(join(root, sep))) throw refuse("would publish the project's own source");
+  if (join(realpathSync("."), sep).startsWith(join(root, sep)))
+    throw refusalError("would publish the project's own source");
   const found = listFiles(root, "", [root]).filter(isPublicName);
   const reserved = found.filter((name) => Object.values<string>(PATHS).includes(`/${name}`));
   const files = found.filter((name) => !reserved.includes(name));
-  if (files.length === 0) throw refuse("has no file to serve. Build the app first");
+  if (files.length === 0) throw refusalError("has no file to serve. Build the app first");
 
   // CloudFront never falls back to the API, so a folder that the app has routes in is served file by file.
   const routeFolders = [...USUAL_ROUTES, ...routes].map((path) => path.split("/")[1] ?? "");
@@ -46,7 +47,7 @@ export function cdnPaths(folder: string, routes: string[]): CdnPaths {
     const isWhole = below !== undefined && !routeFolders.includes(top);
     const literal = isWhole ? top : name;
     if (!/^[\w.~@$/-]+$/.test(literal) || literal.length + 3 > MAX_PATTERN_LENGTH) {
-      throw refuse(
+      throw refusalError(
         `holds "${literal}", which a CloudFront path pattern cannot name. Rename it, or move it into ${BUILD_FOLDER}/`,
       );
     }
@@ -54,7 +55,7 @@ export function cdnPaths(folder: string, routes: string[]): CdnPaths {
     patterns.add(isWhole ? `/${top}/*` : `/${withAnyHash(name)}`);
   }
   if (patterns.size > MAX_PATTERNS) {
-    throw refuse(
+    throw refusalError(
       `needs ${patterns.size + 1} cache behaviours, and CloudFront's quota is ${MAX_PATTERNS + 1}. Each file and folder at its top takes one, so move some into ${BUILD_FOLDER}/`,
     );
   }

@@ -12,7 +12,7 @@ export interface FrameworkRoutes {
   readonly complete: boolean;
 }
 
-export function frameworkRoutes(): FrameworkRoutes {
+export function readFrameworkRoutes(): FrameworkRoutes {
   const lists = ROUTE_LISTS.filter((file) => existsSync(file)).map((file) => readText(file));
   const calls = lists.flatMap((text) => [...text.matchAll(/\b(?:route|prefix)\(\s*(?:["'`]([^"'`]*))?/g)]);
   // A path that is no literal can be any, as a parameter can.

@@ -20,8 +20,8 @@ import { invalidSetting } from "../shared/base/env";
 import type { AppConfig } from "../shared/config/app-config";
 import { routeTable } from "../shared/config/routes";
 import { createAssetsBucket } from "./cdn-bucket";
-import { BUILD_FOLDER, cdnPaths } from "./cdn-paths";
-import { frameworkRoutes } from "./cdn-routes";
+import { BUILD_FOLDER, planCdnPaths } from "./cdn-paths";
+import { readFrameworkRoutes } from "./cdn-routes";
 import { executeApiHost } from "./given-api";
 import type { CdnProps, ShopifyAuthProps } from "./props";
 import { acknowledgeNagRule, cfnResourceOf, warn } from "./synthesis";
@@ -48,13 +48,13 @@ export function createCdn(
 ): Cdn {
   const { assets, domainNames, certificate } = props.cdn;
   const scope = new Construct(parent, "Cdn");
-  const framework = frameworkRoutes();
+  const framework = readFrameworkRoutes();
   const {
     files,
     patterns,
     reserved,
     shadowingFolders: mayShadow,
-  } = cdnPaths(assets, [...knownRoutes(props, config), ...framework.paths]);
+  } = planCdnPaths(assets, [...knownRoutes(props, config), ...framework.paths]);
   // The build of every Shopify template has an assets folder, so do not warn of it when all routes are known. With a
   // given API they are not: its own routes are in no route file.
   const shadowing = mayShadow.filter((name) => name !== BUILD_FOLDER || !framework.complete || props.api);
@@ -69,7 +69,7 @@ export function createCdn(
     );
   }
   const { bucket, uploads } = createAssetsBucket(scope, assets, files, props.logRetention);
-  const fromBucket = fileBehavior(scope, bucket);
+  const fromBucket = createFileBehavior(scope, bucket);
 
   const distribution = new Distribution(scope, "Distribution", {
     comment: Names.uniqueResourceName(parent, { maxLength: 128, separator: "-" }),
@@ -112,7 +112,7 @@ function apiBehavior(api: IHttpApi): BehaviorOptions {
 }
 
 /** The headers are those of `withAssets`. The policy obeys each file's Cache-Control, and holds any for a second. */
-function fileBehavior(scope: Construct, bucket: IBucket): BehaviorOptions {
+function createFileBehavior(scope: Construct, bucket: IBucket): BehaviorOptions {
   // These names must be unique in the whole account, so they include the region.
   const name = `${Names.uniqueResourceName(scope, { maxLength: 40 })}-${Stack.of(scope).region}`;
   const originAccessControl = new S3OriginAccessControl(scope, "Access", { originAccessControlName: name });

@@ -18,7 +18,7 @@ import { acknowledgeNagRule, atSynthesis, warn } from "./synthesis";
 /** How long the library waits for a lease, and the oldest Node in its `engines`. A test checks both values. */
 const LEASE_WAIT_SECONDS = 25;
 const OLDEST_NODE = 20;
-const LAMBDA_DEFAULT_TIMEOUT = 3;
+const LAMBDA_DEFAULT_TIMEOUT_SECONDS = 3;
 
 /** What a consumer will do, which decides what it needs beside its environment. */
 export interface ConsumerNeeds {
@@ -65,13 +65,13 @@ export class Consumers {
       this.stacks.isInOwnStack(grantee) &&
       !this.stacks.isInOwnOrNestedStack(principal);
     if (isIdentity(principal) && (roleIsInOtherStack || this.stacks.isUpstream(principal)))
-      return this.policyInOwnStackFor(principal);
+      return this.ensurePolicyInOwnStack(principal);
     this.stacks.addDependent(principal);
     return grantee;
   }
 
   /** A policy in our stack, for a role, user or group in a stack that must not refer to ours. */
-  policyInOwnStackFor(identity: IIdentity): Policy {
+  ensurePolicyInOwnStack(identity: IIdentity): Policy {
     const id = `Access-${Names.nodeUniqueId(identity.node)}`;
     const existing = this.scope.node.tryFindChild(id);
     if (existing instanceof Policy) return existing;
@@ -113,7 +113,7 @@ export class Consumers {
         "A published version keeps the environment that it was published with. Use the function's currentVersion, or publish a new one.",
       );
     }
-    if (!needs.isBuiltIn) atSynthesis(grantee, () => checkTimeoutAndRuntime(fn, resource, needs));
+    if (!needs.isBuiltIn) atSynthesis(grantee, () => warnOfTimeoutOrRuntime(fn, resource, needs));
   }
 
   private moveIntoVpc(grantee: IFunction, fn: IFunction, resource: CfnFunction): void {
@@ -146,9 +146,9 @@ export function acknowledgePayloadWildcard(grantee: IGrantable, bucket: Bucket):
   }
 }
 
-function checkTimeoutAndRuntime(
+function warnOfTimeoutOrRuntime(
   fn: IFunction,
-  { timeout = LAMBDA_DEFAULT_TIMEOUT, runtime }: CfnFunction,
+  { timeout = LAMBDA_DEFAULT_TIMEOUT_SECONDS, runtime }: CfnFunction,
   needs: ConsumerNeeds,
 ): void {
   if (needs.getsTokens && !Token.isUnresolved(timeout) && timeout < LEASE_WAIT_SECONDS) {

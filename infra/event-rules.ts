@@ -128,7 +128,7 @@ function setUpTargetFunction(rule: Rule, fn: IResource | undefined, options: Rul
   // AwsApi's function is CDK's own, and serves every such target in the stack.
   if (!fn || !isFunction(fn) || !fn.role || stacks.isInOtherAccountOrRegion(fn) || target instanceof AwsApi) return;
   const holder =
-    Stack.of(fn) === Stack.of(rule) ? consumers.granteeWithoutCycle(fn) : consumers.policyInOwnStackFor(fn.role);
+    Stack.of(fn) === Stack.of(rule) ? consumers.granteeWithoutCycle(fn) : consumers.ensurePolicyInOwnStack(fn.role);
   grant?.(holder);
   const policy = holder instanceof Policy ? holder : undefined;
   addFailureDestination(fn, { rule, role: fn.role, policy, deadLetters, isDirectTarget: fn === target });

@@ -23,7 +23,7 @@ function findStage(api: IHttpApi): CfnStage | undefined {
 }
 
 /** The stage for a custom domain, and what its mapping has to wait for. */
-export function stageToMap(scope: Construct, api: IHttpApi): { stage: IStage; after?: CfnStage } {
+export function chooseStageToMap(scope: Construct, api: IHttpApi): { stage: IStage; after?: CfnStage } {
   if (api.defaultStage) return { stage: api.defaultStage };
   const found = findStage(api);
   if (!found && cfnResourceOf(api)) {
@@ -46,7 +46,7 @@ export function stageToMap(scope: Construct, api: IHttpApi): { stage: IStage; af
   return { stage, after: found };
 }
 
-export function givenApiUrl(scope: Construct, api: IHttpApi): string {
+export function resolveGivenApiUrl(scope: Construct, api: IHttpApi): string {
   if (api instanceof HttpApi && api.disableExecuteApiEndpoint) return customDomainUrl(api);
   const endpoint = endpointOf(api);
   if (api.defaultStage) return endpoint;
@@ -91,7 +91,7 @@ function customDomainUrl(api: HttpApi): string {
 }
 
 /** Warns of the API's own routes and settings that would break ours, or that ours would break. */
-export function checkGivenApi(scope: Construct, api: IHttpApi, ours: string[], ownHome: boolean): void {
+export function warnOfApiConflicts(scope: Construct, api: IHttpApi, ours: string[], ownHome: boolean): void {
   atSynthesis(scope, () => {
     const keys = findInApp(api, CfnRoute).flatMap(({ apiId, routeKey }) => (apiId === api.apiId ? routeKey : []));
     const twice = ours.filter((key) => keys.indexOf(key) !== keys.lastIndexOf(key));

@@ -52,7 +52,7 @@ export function createMonitoring(
   scope: Construct,
   { metric, api, functions, webhooks, deadLetters, topic, hasAppKey, docsUrl, stacks }: MonitoringOptions,
 ): Alarm[] {
-  function alarm(title: string, alarmMetric: IMetric, options = breachingFor(1)): Alarm {
+  function createAlarm(title: string, alarmMetric: IMetric, options = breachingFor(1)): Alarm {
     const id = title.replace(/ (.)/g, (_, letter: string) => letter.toUpperCase());
     const created = new Alarm(scope, `${id}Alarm`, {
       alarmDescription: `${title}. What to do: ${docsUrl}/operating.md#${title.toLowerCase().replaceAll(" ", "-")}`,
@@ -80,18 +80,22 @@ export function createMonitoring(
   const halfHour = Duration.minutes(30);
   // A single failure is fixed by the next retry, so these alarms fire only on failures that last.
   const alarms = [
-    alarm("Refreshes failing", sum("Failures", metric("RefreshFailed"), metric("SweepShopFailed")), breachingFor(3)),
-    alarm("Client secret rejected", metric("ClientSecretRejected")),
-    alarm("Webhooks failing", sum("Failures", metric("WebhookFailed"), ...lambdaFailures), breachingFor(2)),
-    alarm("Deliveries waiting", metric("DeliveriesOverdue")),
-    alarm("Dead letters", deadLetters.metricApproximateNumberOfMessagesVisible()),
-    alarm("Sweep not running", metric("SweepRan", { period: halfHour }), {
+    createAlarm(
+      "Refreshes failing",
+      sum("Failures", metric("RefreshFailed"), metric("SweepShopFailed")),
+      breachingFor(3),
+    ),
+    createAlarm("Client secret rejected", metric("ClientSecretRejected")),
+    createAlarm("Webhooks failing", sum("Failures", metric("WebhookFailed"), ...lambdaFailures), breachingFor(2)),
+    createAlarm("Deliveries waiting", metric("DeliveriesOverdue")),
+    createAlarm("Dead letters", deadLetters.metricApproximateNumberOfMessagesVisible()),
+    createAlarm("Sweep not running", metric("SweepRan", { period: halfHour }), {
       comparisonOperator: ComparisonOperator.LESS_THAN_THRESHOLD,
       treatMissingData: TreatMissingData.BREACHING,
     }),
-    alarm("Sweep behind", metric("SweepBehind", { period: quarter }), breachingFor(4, quarter)),
+    createAlarm("Sweep behind", metric("SweepBehind", { period: quarter }), breachingFor(4, quarter)),
     // A count, not a share: webhooks can outnumber pages by far. One merchant who keeps reloading reaches it.
-    alarm("Requests failing", api.metricServerError({ period: halfHour }), {
+    createAlarm("Requests failing", api.metricServerError({ period: halfHour }), {
       ...breachingFor(1, halfHour),
       threshold: 5,
     }),

@@ -16,7 +16,7 @@ import type { ShopifyAuthProps } from "./props";
 import { RETAIN_EXCEPT_ON_CREATE } from "./storage";
 import { acknowledgeNagRule, warn } from "./synthesis";
 
-const VPC_ACCESS = "service-role/AWSLambdaVPCAccessExecutionRole";
+const VPC_ACCESS_POLICY = "service-role/AWSLambdaVPCAccessExecutionRole";
 
 export interface Network {
   readonly vpc: IVpc;
@@ -38,7 +38,7 @@ export function networkFor(scope: Construct, { fixedAddress, vpc, vpcSubnets }: 
   const subnets = vpc.selectSubnets(vpcSubnets);
   // Until CDK has looked a VPC up, its subnets are placeholders.
   if (!subnets.isPendingLookup) checkSubnets(scope, vpc, subnets);
-  return { vpc, prop: "vpc", attach: attachToSubnets(scope, vpc, subnets) };
+  return { vpc, prop: "vpc", attach: createSubnetAttacher(scope, vpc, subnets) };
 }
 
 function checkSubnets(scope: Construct, vpc: IVpc, { subnets, subnetIds }: SelectedSubnets): void {
@@ -75,26 +75,36 @@ function createNetwork(scope: Construct): Network {
     },
   });
   acknowledgeNagRule(vpc, "AwsSolutions-VPC7", "Nothing in it listens: it carries only the functions' outgoing calls.");
-  return { vpc, prop: "fixedAddress", address: address.ref, attach: attachToSubnets(scope, vpc, vpc.selectSubnets()) };
+  return {
+    vpc,
+    prop: "fixedAddress",
+    address: address.ref,
+    attach: createSubnetAttacher(scope, vpc, vpc.selectSubnets()),
+  };
 }
 
-function attachToSubnets(scope: Construct, vpc: IVpc, selected: SelectedSubnets): Network["attach"] {
+function createSubnetAttacher(scope: Construct, vpc: IVpc, selected: SelectedSubnets): Network["attach"] {
   const group = new SecurityGroup(scope, "Outgoing", { vpc, description: "Outgoing calls only" });
   return (fn, resource) => {
-    if (fn.isBoundToVpc) return isInVpc(fn, resource, vpc, selected);
+    if (fn.isBoundToVpc) return checkFunctionIsInVpc(fn, resource, vpc, selected);
     // The function was constructed without a VPC, so only its CloudFormation resource can still be given one.
     resource.vpcConfig = { subnetIds: selected.subnetIds, securityGroupIds: [group.securityGroupId] };
     (resource.node.scope ?? resource).node.addDependency(selected.internetConnectivityEstablished);
     if (fn.role) {
-      fn.role.addManagedPolicy(ManagedPolicy.fromAwsManagedPolicyName(VPC_ACCESS));
-      const finding = `AwsSolutions-IAM4[Policy::arn:<AWS::Partition>:iam::aws:policy/${VPC_ACCESS}]`;
+      fn.role.addManagedPolicy(ManagedPolicy.fromAwsManagedPolicyName(VPC_ACCESS_POLICY));
+      const finding = `AwsSolutions-IAM4[Policy::arn:<AWS::Partition>:iam::aws:policy/${VPC_ACCESS_POLICY}]`;
       acknowledgeNagRule(fn.role, finding, "Lambda needs it to attach a function to a VPC.");
     }
     return true;
   };
 }
 
-function isInVpc(fn: IFunction, { vpcConfig }: CfnFunction, vpc: IVpc, selected: SelectedSubnets): boolean {
+function checkFunctionIsInVpc(
+  fn: IFunction,
+  { vpcConfig }: CfnFunction,
+  vpc: IVpc,
+  selected: SelectedSubnets,
+): boolean {
   const ids = (vpcConfig && "subnetIds" in vpcConfig && vpcConfig.subnetIds) || [];
   if (includesAny(ids, vpc.publicSubnets)) {
     warn(fn, "publicSubnet", "A function in a public subnet cannot reach Shopify. Use auth.vpc's private subnets.");

@@ -31,7 +31,7 @@ const COMPILER_FILES = [COMPILER, "schema.prisma"];
 const SET_UP =
   'Use Prisma 6.16 or later, set provider = "prisma-client-js" and engineType = "client" in the generator block of schema.prisma, give PrismaClient a driver adapter such as @prisma/adapter-pg, and run `prisma generate` before the build. See node_modules/shopify-auth-cdk/docs/deploying.md#prisma';
 
-export function prismaNeeds({ files, externals }: BundleContents): PrismaNeeds {
+export function findPrismaNeeds({ files, externals }: BundleContents): PrismaNeeds {
   // A path with a query or a prefix, as esbuild gives some, is no file.
   const sources = files.filter((path) => existsSync(path)).map((path) => ({ path, text: readFileSync(path, "utf8") }));
   const clients = sources.filter(({ text }) => PROVIDER.test(text) && text.includes("inlineSchema"));

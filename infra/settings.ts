@@ -80,7 +80,7 @@ function environmentInArn(arn: string, otherwise: ResourceEnvironment): Resource
 }
 
 /** CDK names a bus after its construct path, without the stack's name. A deployed bus must not be renamed. */
-export function checkBusName(scope: Construct): void {
+export function warnIfBusNameMayClash(scope: Construct): void {
   const stack = Stack.of(scope.node.scopes.find((one) => Stack.isStack(one)) ?? scope);
   const [, ...path] = stack.node.scopes;
   // CDK joins the ids of stages and the stack. With any other construct between them, it ends the name in a hash.

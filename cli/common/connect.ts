@@ -25,7 +25,7 @@ const callLambda = createServiceCaller("Lambda", (options) => new LambdaClient(o
 /**
  * Copies the refresh function's environment into this process, so that commands use the stack's own tables and secrets.
  */
-export async function connect(flags: Invocation["flags"]): Promise<Environment> {
+export async function connectToStackOrLocal(flags: Invocation["flags"]): Promise<Environment> {
   if (Boolean(flags.stack) === Boolean(flags.local))
     throw new CliError("Give either --stack NAME or --local.", EXIT.usage);
   const env = flags.local

@@ -1,5 +1,5 @@
-import { scanItems, tokensTable } from "../../shared/aws/shop-items";
-import { iso } from "../../shared/base/time";
+import { scanItems, tokensTableName } from "../../shared/aws/shop-items";
+import { toIso } from "../../shared/base/time";
 import { isOverdue } from "../../shared/life-cycle/deletion-decision";
 import { DELETION_PREFIX, type PendingDeletion, readPendingDeletions } from "../../shared/life-cycle/pending-deletion";
 import type { Shop } from "../../shared/shopify/shop";
@@ -18,7 +18,7 @@ export interface DeletionSummary {
 export async function listPendingDeletions(): Promise<Map<string, DeletionSummary[]>> {
   const byShop = new Map<string, DeletionSummary[]>();
   const deletions = scanItems<PendingDeletion>({
-    TableName: tokensTable(),
+    TableName: tokensTableName(),
     FilterExpression: "begins_with(id, :prefix)",
     ExpressionAttributeValues: { ":prefix": DELETION_PREFIX },
   });
@@ -33,7 +33,7 @@ export async function listPendingDeletionsOf(shop: Shop): Promise<DeletionSummar
 
 export function summarizeDeletion(deletion: PendingDeletion): DeletionSummary {
   const { topic, headers, receivedAt, reason = null } = deletion;
-  return { topic, id: headers.id, since: iso(receivedAt), overdue: isOverdue(deletion, Date.now()), reason };
+  return { topic, id: headers.id, since: toIso(receivedAt), overdue: isOverdue(deletion, Date.now()), reason };
 }
 
 export function describeDeletion({ topic, since, reason }: DeletionSummary): string {

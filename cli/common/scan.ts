@@ -1,4 +1,4 @@
-import { itemsWithPrefix, scanItems, tokensTable } from "../../shared/aws/shop-items";
+import { itemsWithPrefix, scanItems, tokensTableName } from "../../shared/aws/shop-items";
 import { forEachLimited } from "../../shared/base/concurrency";
 import { ShopifyAuthError } from "../../shared/base/errors";
 import type { Shop } from "../../shared/shopify/shop";
@@ -19,7 +19,7 @@ export function scanTable<T = Record<string, unknown>>(TableName: string): Async
 
 /** Every shop's item, in whatever format it has. Read it again with `readRecord` before changing it. */
 export async function* allShops(): AsyncGenerator<ShopRecord> {
-  for await (const item of scanTable<ShopRecord>(tokensTable())) {
+  for await (const item of scanTable<ShopRecord>(tokensTableName())) {
     if (item.id === SHOP_ITEM) yield item;
   }
 }

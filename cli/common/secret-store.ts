@@ -1,5 +1,5 @@
 import { PutSecretValueCommand } from "@aws-sdk/client-secrets-manager";
-import { cacheMs, callSecretsManager } from "../../shared/aws/secrets";
+import { callSecretsManager, secretCacheMs } from "../../shared/aws/secrets";
 import { randomHex } from "../../shared/base/crypto";
 import { sleep } from "../../shared/base/deadline";
 import { requiredEnv } from "../../shared/base/env";
@@ -18,12 +18,12 @@ export async function writeSecret(variable: string, value: object, version = ran
 
 /** When every instance will have read a secret that is written now. */
 export function cachesExpireAt(): number {
-  return Date.now() + cacheMs() + SECOND;
+  return Date.now() + secretCacheMs() + SECOND;
 }
 
 /** Waits until `time`, and then for the requests that were running at that time. */
 export async function waitForInstances(time: number, out: Output): Promise<void> {
-  const end = time + Math.min(cacheMs(), 30 * SECOND);
+  const end = time + Math.min(secretCacheMs(), 30 * SECOND);
   while (Date.now() < end) {
     out.note(`Waiting ${Math.ceil((end - Date.now()) / SECOND)} s for running instances to read the change…`);
     await sleep(Math.min(end - Date.now() + 1, 30 * SECOND));

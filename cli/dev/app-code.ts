@@ -19,26 +19,26 @@ const EVENT_SECONDS = 900;
 export async function runSetup(file: ReloadingFile): Promise<void> {
   const began = performance.now();
   try {
-    const { thread } = await file.current();
+    const { thread } = await file.loadIfChanged();
     await thread.run({ call: true }, EVENT_SECONDS);
   } catch (error) {
     const { message } = error as Error;
-    if (!(error instanceof LoadError)) file.logs.problem(message);
+    if (!(error instanceof LoadError)) file.logs.printProblem(message);
     const advice = message.includes("ResourceInUseException")
       ? " It runs at every start, so let it ignore a table that exists already."
       : "";
     throw new CliError(`--setup ${file.name} failed, so the app was not started.${advice}`);
   }
-  file.logs.line({ what: `Ran ${file.name}`, began });
+  file.logs.printLine({ what: `Ran ${file.name}`, began });
 }
 
 export async function invokeHome(home: ReloadingFile, event: unknown): Promise<unknown> {
   try {
-    const { thread } = await home.current();
+    const { thread } = await home.loadIfChanged();
     return await thread.run({ handle: event, name: "home" }, timeoutSeconds("home"));
   } catch (error) {
     if (error instanceof LoadError) return loadErrorPage(error);
-    home.logs.problem((error as Error).message);
+    home.logs.printProblem((error as Error).message);
     const body = JSON.stringify({ message: "Internal Server Error" });
     return { statusCode: 500, headers: { "content-type": "application/json" }, body };
   }
@@ -52,7 +52,7 @@ function loadErrorPage({ message }: LoadError): HttpResult {
 }
 
 /** The name under which `redrive` finds an event handler again, also after a restart. */
-export function functionName({ name }: ReloadingFile): string {
+export function handlerFunctionName({ name }: ReloadingFile): string {
   return `${name.replace(/[^\w-]+/g, "-").slice(-50)}-${digest(resolve(name)).slice(0, 6)}`;
 }
 
@@ -60,15 +60,19 @@ export function functionName({ name }: ReloadingFile): string {
 export async function handleEvent(file: ReloadingFile, event: BusEvent, stack: LocalStack): Promise<void> {
   const line = { what: `${file.name} on ${event["detail-type"]}`, shop: event.detail?.shop, began: performance.now() };
   try {
-    const { thread } = await file.current();
+    const { thread } = await file.loadIfChanged();
     await thread.run({ handle: event, name: file.name }, EVENT_SECONDS);
-    file.logs.line({ ...line, outcome: "ok" });
+    file.logs.printLine({ ...line, outcome: "ok" });
   } catch (error) {
-    if (!(error instanceof LoadError)) file.logs.problem((error as Error).message);
+    if (!(error instanceof LoadError)) file.logs.printProblem((error as Error).message);
     // With real Shopify there is no Invoke API, so nothing could read the queue.
-    if (!stack.env[ENV.endpointUrl]) return file.logs.line({ ...line, outcome: "failed" });
+    if (!stack.env[ENV.endpointUrl]) return file.logs.printLine({ ...line, outcome: "failed" });
     stack.addDeadLetter(invocationRecord(file, event));
-    file.logs.line({ ...line, outcome: "failed", reason: 'To send it again, run "shopify-auth redrive --local".' });
+    file.logs.printLine({
+      ...line,
+      outcome: "failed",
+      reason: 'To send it again, run "shopify-auth redrive --local".',
+    });
   }
 }
 
@@ -79,7 +83,7 @@ function invocationRecord(file: ReloadingFile, event: BusEvent): string {
     timestamp: new Date().toISOString(),
     requestContext: {
       requestId: randomUUID(),
-      functionArn: `arn:aws:lambda:${LOCAL_REGION}:${LOCAL_ACCOUNT}:function:${functionName(file)}:$LATEST`,
+      functionArn: `arn:aws:lambda:${LOCAL_REGION}:${LOCAL_ACCOUNT}:function:${handlerFunctionName(file)}:$LATEST`,
       condition: "RetriesExhausted",
       approximateInvokeCount: 1,
     },
@@ -90,10 +94,12 @@ function invocationRecord(file: ReloadingFile, event: BusEvent): string {
 
 /** Replaces the simulator's stubs with those of the file. While the file cannot be loaded, its old stubs fail. */
 export async function syncStubs(file: ReloadingFile, stubs: Map<string | RegExp, GraphqlStub>): Promise<void> {
-  const loaded = await file.current().catch(() => undefined);
+  const loaded = await file.loadIfChanged().catch(() => undefined);
   if (!loaded) return;
   stubs.clear();
   for (const key of loaded.keys) {
-    stubs.set(key, async (argument) => (await file.current()).thread.run({ key, argument }, timeoutSeconds("home")));
+    stubs.set(key, async (argument) =>
+      (await file.loadIfChanged()).thread.run({ key, argument }, timeoutSeconds("home")),
+    );
   }
 }

@@ -32,7 +32,7 @@ export async function startCommand(words: string[], port: number, env: Environme
   await once(child, "spawn").catch((error: unknown) => {
     throw new CliError(`${command} cannot be run (${errorKind(error)}).`);
   });
-  logs.relay(child, "process");
+  logs.relayOutput(child, "process");
   const pid = child.pid as number;
   // The watchdog stops the command even if this process gets SIGKILL: its input then ends, and it kills the group.
   const watchdog = WINDOWS

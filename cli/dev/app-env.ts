@@ -5,7 +5,7 @@ import { readEnvFile } from "../../shared/config/env-file";
 import type { Output } from "../common/command";
 
 /** What the app's code runs with: the local world's variables, then the environment's, then those of `.env`. */
-export function appEnv({ env: world, aws }: LocalStack, out: Output): Environment {
+export function buildAppEnv({ env: world, aws }: LocalStack, out: Output): Environment {
   const simulated = world[ENV.endpointUrl] !== undefined;
   const { values, withheld } = readProjectEnv(simulated);
   const missed = withheld.filter((name) => process.env[name] === undefined);

@@ -19,7 +19,7 @@ export function fileStamp(path: string): string {
 }
 
 /** Compiles `entry` and the project's files that it imports to `{name}.mjs` or `{name}.cjs`. Packages stay where they are. */
-export async function bundle(entry: string, name: string, sources: Sources): Promise<string> {
+export async function bundleEntry(entry: string, name: string, sources: Sources): Promise<string> {
   for (const path of [entry, "package.json", "tsconfig.json"]) sources.set(path, fileStamp(path));
   const asModule = isModule(entry);
   const outfile = `${name}.${asModule ? "mjs" : "cjs"}`;
@@ -38,7 +38,7 @@ export async function bundle(entry: string, name: string, sources: Sources): Pro
       conditions: [],
       sourcemap: "inline",
       logLevel: "silent",
-      plugins: [externalPackages(asModule), readSources(sources)],
+      plugins: [externalPackagesPlugin(asModule), readSourcesPlugin(sources)],
     });
     return outfile;
   } catch (error) {
@@ -58,7 +58,7 @@ function isModule(entry: string): boolean {
 }
 
 /** The bundle is written outside the project, so it imports each package by its full path. */
-function externalPackages(asModule: boolean): Plugin {
+function externalPackagesPlugin(asModule: boolean): Plugin {
   return {
     name: "leave-packages",
     setup(plugin) {
@@ -75,7 +75,7 @@ function externalPackages(asModule: boolean): Plugin {
   };
 }
 
-function readSources(sources: Sources): Plugin {
+function readSourcesPlugin(sources: Sources): Plugin {
   return {
     name: "read-sources",
     setup(plugin) {

@@ -39,25 +39,26 @@ export class Logs {
   constructor(readonly out: Output) {}
 
   /** Takes over the logs of the functions that run in this process. */
-  listen(): void {
+  subscribeToLibrary(): void {
     if (this.out.json) return;
     assignEnv({ POWERTOOLS_LOG_LEVEL: "SILENT", POWERTOOLS_METRICS_DISABLED: "true" });
-    subscribe(LOG_CHANNEL, (record) => this.record(record as LogRecord));
+    subscribe(LOG_CHANNEL, (record) => this.handleRecord(record as LogRecord));
   }
 
   /** A function's summary goes into its request's line. The rest get lines of their own. */
-  record(record: LogRecord): void {
+  handleRecord(record: LogRecord): void {
     const { level, message, due } = record;
     const request = this.#request.getStore();
     const isSummary = /^\w+$/.test(message);
-    if (message === "refresh") this.line({ ...record, what: "Refresh" });
+    if (message === "refresh") this.printLine({ ...record, what: "Refresh" });
     else if (request && isSummary) Object.assign(request, record);
-    else if (message === "sweep" && due) this.line({ ...record, what: `Sweep of ${due} due` });
-    else if (level.toLowerCase() !== "info") this.line({ ...record, what: isSummary ? `Failed ${message}` : message });
+    else if (message === "sweep" && due) this.printLine({ ...record, what: `Sweep of ${due} due` });
+    else if (level.toLowerCase() !== "info")
+      this.printLine({ ...record, what: isSummary ? `Failed ${message}` : message });
   }
 
   /** Logs each request that `respond` answers. The query is left out: it holds codes and session tokens. */
-  requests(respond: Responder, skipSubresources: boolean): Responder {
+  withRequestLog(respond: Responder, skipSubresources: boolean): Responder {
     return async (request) => {
       const began = performance.now();
       const noted: Partial<LogRecord> = {};
@@ -68,7 +69,7 @@ export class Logs {
       const what = `${request.method} ${request.path} ${status}`;
       // The wrapper says "ok" of any answer that the app's handler returned.
       if (status >= 500 && noted.outcome === "ok") Object.assign(noted, { outcome: "failed" });
-      this.line({ ...noted, what, shop: noted.shop ?? unverifiedShop(request), began });
+      this.printLine({ ...noted, what, shop: noted.shop ?? unverifiedShop(request), began });
       return response;
     };
   }
@@ -79,12 +80,12 @@ export class Logs {
   }
 
   /** Payloads hold customers' data, so they are not printed. */
-  event({ "detail-type": type, detail: { id, shop, superseded } }: BusEvent): void {
+  printEvent({ "detail-type": type, detail: { id, shop, superseded } }: BusEvent): void {
     if (this.out.json) this.out.result({ event: type, id, shop, superseded }, "");
-    else this.line({ what: `Event ${type} for ${shop}${superseded ? " (superseded)" : ""}, id ${id}` });
+    else this.printLine({ what: `Event ${type} for ${shop}${superseded ? " (superseded)" : ""}, id ${id}` });
   }
 
-  line({ what, topic, shop, outcome, began, reason, ms = began && performance.now() - began }: Line): void {
+  printLine({ what, topic, shop, outcome, began, reason, ms = began && performance.now() - began }: Line): void {
     if (this.out.json) return;
     const time = new Date().toTimeString().slice(0, 8);
     const parts = [what, topic, shop, outcome, ms !== undefined && `${Math.round(ms)} ms`, `(${time})`, reason];
@@ -96,17 +97,17 @@ export class Logs {
     );
   }
 
-  problem(text: string): void {
+  printProblem(text: string): void {
     this.out.note(text);
   }
 
   /** Prints the app's output, without metrics and the library's JSON logs. A thread sends those logs in its replies. */
-  relay({ stdout, stderr }: { stdout: Readable; stderr: Readable }, from: "thread" | "process"): void {
+  relayOutput({ stdout, stderr }: { stdout: Readable; stderr: Readable }, from: "thread" | "process"): void {
     const keep = (text: string): boolean => {
       const value = this.out.json ? undefined : parseObject(text);
       const ours =
         value?.service === "shopify-auth" && typeof value.message === "string" && typeof value.level === "string";
-      if (ours && from === "process") this.record(value as JsonObject & LogRecord);
+      if (ours && from === "process") this.handleRecord(value as JsonObject & LogRecord);
       return !ours && !value?._aws;
     };
     // With --json, standard output is for programs, and a dev server's banner is not.

@@ -3,7 +3,7 @@ import { tmpdir } from "node:os";
 import { join, resolve } from "node:path";
 import type { Environment } from "../../shared/base/env";
 import { CliError } from "../common/command";
-import { bundle, fileStamp, type Sources } from "./bundle";
+import { bundleEntry, fileStamp, type Sources } from "./bundle";
 import type { Logs } from "./logs";
 import { type Exports, Thread } from "./thread";
 
@@ -43,13 +43,13 @@ export class ReloadingFile {
    * not.
    */
   async start(): Promise<void> {
-    await this.current().catch((error: LoadError) => {
+    await this.loadIfChanged().catch((error: LoadError) => {
       if (error.cause instanceof CliError) throw new CliError(`Is ${this.name} the right file?`);
     });
-    setInterval(() => this.#changed() && this.current().catch(() => {}), POLL_MS).unref();
+    setInterval(() => this.#changed() && this.loadIfChanged().catch(() => {}), POLL_MS).unref();
   }
 
-  current(): Promise<Loaded> {
+  loadIfChanged(): Promise<Loaded> {
     const old = this.#version;
     // A failed load is always tried again, since a file or a package that was missing may exist by now.
     if (old && !old.failed && !old.thread.ended && !this.#changed()) return old.loaded;
@@ -81,17 +81,17 @@ export class ReloadingFile {
     const began = performance.now();
     const folder = mkdtempSync(join(tmpdir(), "shopify-auth-dev-"));
     try {
-      const exports = await thread.load(await bundle(resolve(this.name), join(folder, "app"), sources));
+      const exports = await thread.load(await bundleEntry(resolve(this.name), join(folder, "app"), sources));
       if (this.needs === "handler" && !exports.hasHandler)
         throw new CliError("It does not export a function named handler.");
       if (this.needs === "table" && exports.keys.length === 0) throw new CliError("Its default export holds no stubs.");
       if (this.needs === "function" && !exports.isFunction) throw new CliError("Its default export is not a function.");
       this.#lastError = undefined;
-      if (again) this.logs.line({ what: `Reloaded ${this.name}`, began });
+      if (again) this.logs.printLine({ what: `Reloaded ${this.name}`, began });
       return { ...exports, thread };
     } catch (error) {
       const message = `${this.name} cannot be loaded.\n${(error as Error).message}`;
-      if (message !== this.#lastError) this.logs.problem(message);
+      if (message !== this.#lastError) this.logs.printProblem(message);
       this.#lastError = message;
       throw new LoadError(message, { cause: error });
     } finally {

@@ -2,30 +2,30 @@ import type { BusEvent } from "../../dev/aws-stand-in";
 import { type LocalStack, startLocalStack } from "../../dev/local-stack";
 import { type RunnerOptions, readRunnerOptions } from "../../dev/runner-options";
 import { freePort } from "../../dev/server";
-import { cacheMs } from "../../shared/aws/secrets";
+import { secretCacheMs } from "../../shared/aws/secrets";
 import type { Environment } from "../../shared/base/env";
 import { errorKind } from "../../shared/base/errors";
 import { MINUTE } from "../../shared/base/time";
 import { CliError, EXIT, type Output } from "../common/command";
-import { functionName, handleEvent, invokeHome, runSetup, syncStubs } from "./app-code";
+import { handleEvent, handlerFunctionName, invokeHome, runSetup, syncStubs } from "./app-code";
 import { type AppCommand, startCommand } from "./app-command";
-import { appEnv, envForCommand } from "./app-env";
+import { buildAppEnv, envForCommand } from "./app-env";
 import type { DevFlags } from "./flags";
 import { Logs } from "./logs";
 import { ReloadingFile } from "./reloading-file";
 import { acceptSampleWebhooks } from "./sample-webhooks";
-import { findSchema } from "./schema";
+import { chooseSchemaOrWarn } from "./schema";
 import { startupMessage, startupWarnings } from "./startup-messages";
 import { openStore } from "./store";
 
 /** As the stack schedules it. */
-const SWEEP_EVERY = 5 * MINUTE;
+const SWEEP_EVERY_MS = 5 * MINUTE;
 
 /** Runs the local world until `stopped`, or until the app's command ends. */
 export async function runLocalWorld(givenFlags: DevFlags, out: Output, stopped: Promise<void>): Promise<never> {
   const given = readRunnerOptions(givenFlags.config);
-  const flags = given.shopify ? withoutSimulatorFlags(givenFlags, out) : givenFlags;
-  const options = { ...given, schema: given.shopify ? undefined : (flags.schema ?? findSchema(out)) };
+  const flags = given.shopify ? warnAndDropSimulatorFlags(givenFlags, out) : givenFlags;
+  const options = { ...given, schema: given.shopify ? undefined : (flags.schema ?? chooseSchemaOrWarn(out)) };
   checkFlags(flags, options);
   const logs = new Logs(out);
   // Filled once the stack has set its variables, and before any of the app's code loads.
@@ -40,7 +40,7 @@ export async function runLocalWorld(givenFlags: DevFlags, out: Output, stopped: 
   const appPort = flags.command.length > 0 ? await freePort() : undefined;
   const store = flags.keep ? await openStore(options) : undefined;
 
-  const deliverTo = (file: ReloadingFile) => (event: BusEvent) =>
+  const createDeliverer = (file: ReloadingFile) => (event: BusEvent) =>
     void setUp.then(
       () => handleEvent(file, event, stack),
       () => {},
@@ -53,17 +53,17 @@ export async function runLocalWorld(givenFlags: DevFlags, out: Output, stopped: 
     appKey: flags.appKey,
     homeHandlesWebhooks: flags.homeHandlesWebhooks,
     handlers: home && { home: (event) => setUp.then(() => invokeHome(home, event)) },
-    eventHandlers: new Map([...handlers.values()].map((file) => [functionName(file), deliverTo(file)])),
+    eventHandlers: new Map([...handlers.values()].map((file) => [handlerFunctionName(file), createDeliverer(file)])),
     around: (respond) =>
-      logs.requests(
+      logs.withRequestLog(
         acceptSampleWebhooks(respond, () => logs.overrideOutcome("a sample from Shopify CLI, ignored")),
         appPort !== undefined,
       ),
     onEvent(event) {
-      logs.event(event);
+      logs.printEvent(event);
       for (const [name, file] of handlers) {
         const wanted = flags.on.some((on) => on.file === name && ["*", event["detail-type"]].includes(on.topic));
-        if (wanted) deliverTo(file)(event);
+        if (wanted) createDeliverer(file)(event);
       }
     },
   }).catch((error: unknown) => {
@@ -72,14 +72,14 @@ export async function runLocalWorld(givenFlags: DevFlags, out: Output, stopped: 
       : error;
   });
   stack.faults.recording = false;
-  Object.assign(env, appEnv(stack, out));
-  logs.listen();
+  Object.assign(env, buildAppEnv(stack, out));
+  logs.subscribeToLibrary();
 
   let command: AppCommand | undefined;
   let exitCode: number = EXIT.ok;
   try {
     // The functions would meet a bad value only on their second read of a secret.
-    cacheMs();
+    secretCacheMs();
     if (setup) setUp = runSetup(setup);
     await Promise.race([stopped, setUp.then(() => Promise.all(files.map((file) => file?.start())))]);
     const { simulated } = stack;
@@ -102,7 +102,7 @@ export async function runLocalWorld(givenFlags: DevFlags, out: Output, stopped: 
 
     // The sweep logs its own failure. With --keep it runs at once, since work may have become due between runs.
     const sweep = (): unknown => stack.invoke("refresh", {}).catch(() => {});
-    setInterval(sweep, SWEEP_EVERY).unref();
+    setInterval(sweep, SWEEP_EVERY_MS).unref();
     if (store) sweep();
 
     const code = await Promise.race([stopped, ...(command ? [command.exited] : [])]);
@@ -119,7 +119,7 @@ export async function runLocalWorld(givenFlags: DevFlags, out: Output, stopped: 
 }
 
 /** They are ignored and not refused, so that one script can serve both `npm run dev` and `shopify app dev`. */
-function withoutSimulatorFlags(flags: DevFlags, out: Output): DevFlags {
+function warnAndDropSimulatorFlags(flags: DevFlags, out: Output): DevFlags {
   for (const unused of [flags.schema, flags.stubs, flags.appKey && "--app-key"]) {
     if (unused) out.note(`${unused} is not used: SHOPIFY_API_KEY is set, so there is no simulator.`);
   }

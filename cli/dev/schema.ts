@@ -8,7 +8,7 @@ const SKIPPED_FOLDER = /(^|\/)(\.[^/]*|build|dist|cdk\.out)$/;
 const MAX_DEPTH = 5;
 
 /** The schema that the project's codegen has saved, if there is exactly one. */
-export function findSchema(out: Output): string | undefined {
+export function chooseSchemaOrWarn(out: Output): string | undefined {
   const skips = (folder: string): boolean => SKIPPED_FOLDER.test(folder) || folder.split("/").length > MAX_DEPTH;
   const found = listFiles(".", skips).filter((path) => CODEGEN_FILE.test(path));
   if (found.length > 1)

@@ -73,7 +73,7 @@ export class Thread {
     readonly logs: Logs,
   ) {
     this.#worker = new Worker(PROGRAM, { eval: true, env, execArgv: [], stdout: true, stderr: true });
-    logs.relay(this.#worker, "thread");
+    logs.relayOutput(this.#worker, "thread");
     // "error" can overtake an answer that was sent before it. "exit" comes after every answer.
     let uncaught: string | undefined;
     this.#worker
@@ -106,7 +106,7 @@ export class Thread {
     });
     clearTimeout(timer);
     if (this.#endsWhenIdle) this.endWhenIdle();
-    for (const record of records) this.logs.record(record);
+    for (const record of records) this.logs.handleRecord(record);
     if (failure !== undefined) throw new Error(withoutOurFrames(failure));
     return json && JSON.parse(json);
   }
@@ -118,7 +118,7 @@ export class Thread {
   }
 
   #crash(failure: string): void {
-    if (!this.#ended && this.#pendingCalls.size === 0) this.logs.problem(withoutOurFrames(failure));
+    if (!this.#ended && this.#pendingCalls.size === 0) this.logs.printProblem(withoutOurFrames(failure));
     this.#end(failure);
   }
 

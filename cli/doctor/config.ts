@@ -11,7 +11,7 @@ export interface Check {
   readonly problem: string | undefined;
 }
 
-export function check(name: string, passed: boolean, problem: string): Check {
+export function makeCheck(name: string, passed: boolean, problem: string): Check {
   return { name, problem: passed ? undefined : problem };
 }
 
@@ -38,7 +38,7 @@ function checkHost(name: string, uri = ""): Check {
   const ours = new URL(appUrl()).origin;
   const theirs = uri.startsWith("/") ? ours : /^https?:/i.test(uri) && URL.canParse(uri) && new URL(uri).origin;
   const problem = theirs ? `it points at ${theirs}, and the app is at ${ours}` : "it has no valid URL or path";
-  return check(name, theirs === ours, problem);
+  return makeCheck(name, theirs === ours, problem);
 }
 
 function checkSubscription(name: string, uri = ""): Check {
@@ -59,7 +59,7 @@ export function checkConfig(config: AppConfig): Check[] {
     const elsewhere = config.subscriptions.find((one) => topicsOf(one).some((topic) => missing.includes(topic)));
     const cause = elsewhere && !goesToCloudService(elsewhere.uri) && checkSubscription(name, elsewhere.uri).problem;
     const remedy = `add ${key} = ${JSON.stringify(missing)} with uri = "${webhookUrl}"`;
-    return check(name, missing.length === 0, cause ? `${remedy}. There is a subscription, but ${cause}` : remedy);
+    return makeCheck(name, missing.length === 0, cause ? `${remedy}. There is a subscription, but ${cause}` : remedy);
   }
   // `checkTopicsAreSubscribed` already reports a required topic that never reaches the app.
   const isReported = (topic: string): boolean =>
@@ -67,15 +67,19 @@ export function checkConfig(config: AppConfig): Check[] {
   const version = setting("apiVersion");
 
   return [
-    check("application_url", config.applicationUrl?.replace(/\/$/, "") === home, `set application_url = "${home}/"`),
-    check("auth.redirect_urls", config.redirectUrls.includes(redirectUrl), `add "${redirectUrl}"`),
+    makeCheck(
+      "application_url",
+      config.applicationUrl?.replace(/\/$/, "") === home,
+      `set application_url = "${home}/"`,
+    ),
+    makeCheck("auth.redirect_urls", config.redirectUrls.includes(redirectUrl), `add "${redirectUrl}"`),
     ...(Object.entries(TOML_KEYS) as [keyof typeof TOML_KEYS, string][]).map(([key, name]) => {
       const stated = config.settings[key] ?? (key === "clientId" ? "" : parseSetting(key, undefined, ENV[key]));
       const [inFile, deployed] = [stated, setting(key)].map((value) => String([value].flat().sort()));
-      return check(name, inFile === deployed, `the file has "${inFile}", and the stack has "${deployed}"`);
+      return makeCheck(name, inFile === deployed, `the file has "${inFile}", and the stack has "${deployed}"`);
     }),
     // Shopify supports each version for twelve months.
-    check(
+    makeCheck(
       "the API version is supported",
       !(Date.now() - Date.parse(version) > 365 * DAY),
       `${version} is over a year old`,
@@ -87,7 +91,7 @@ export function checkConfig(config: AppConfig): Check[] {
       ours.flatMap((one) => one.complianceTopics),
     ),
     setting("legacyInstallFlow")
-      ? check(
+      ? makeCheck(
           "life-cycle webhooks",
           config.subscriptions.every(({ topics }) => topics.length === 0),
           "the legacy install flow allows no topics in the file. Use the webhookTopics prop",
@@ -104,7 +108,7 @@ export function checkConfig(config: AppConfig): Check[] {
     ...(config.appProxyUrl ? [checkHost("app_proxy.url", config.appProxyUrl)] : []),
     ...(config.preferencesUrl ? [checkHost("app_preferences.url", config.preferencesUrl)] : []),
     ...config.eventSubscriptions.map(({ handle, topic, uri }) =>
-      check(
+      makeCheck(
         `the Events subscription ${handle ?? topic}`,
         resolveUrlInApp(uri) !== undefined || goesToCloudService(uri),
         `its deliveries do not reach this app. Set uri = "${webhookUrl}"`,

@@ -7,7 +7,7 @@ import { describeDeletion, listPendingDeletions } from "../common/pending-deleti
 import { allShops } from "../common/scan";
 import { isNonExpiring, migrationAdvice } from "../migrate";
 import { checkAppKey } from "./app-key";
-import { check, checkConfig, type Warning } from "./config";
+import { checkConfig, makeCheck, type Warning } from "./config";
 import { checkLiveApp } from "./live";
 import { networkAccessWarnings } from "./network-access";
 import { runSourceCheck } from "./source";
@@ -89,7 +89,7 @@ whose path is computed.`,
       ...(await checkLiveApp(config)),
       ...table.checks,
       ...appKey.checks,
-      check(
+      makeCheck(
         "no uninstall or redact has waited over an hour",
         overdue === 0,
         `${overdue} did. See "Deliveries waiting" in docs/operating.md`,

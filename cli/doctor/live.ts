@@ -7,7 +7,7 @@ import type { AppConfig } from "../../shared/config/app-config";
 import { PATHS } from "../../shared/config/routes";
 import { appUrl, setting } from "../../shared/config/settings";
 import { LIFE_CYCLE_TOPICS, PRIVACY_TOPICS } from "../../shared/shopify/webhook";
-import { type Check, check, resolveUrlInApp } from "./config";
+import { type Check, makeCheck, resolveUrlInApp } from "./config";
 
 const LIMITS = { timeoutMs: 10_000, maxBytes: 1024 * 1024 };
 
@@ -18,27 +18,27 @@ export async function checkLiveApp(config: AppConfig): Promise<Check[]> {
     [secret] = await clientSecrets();
   } catch (error) {
     if (!hasCode(error, "secret_unset")) throw error;
-    return [check("the client secret is set", false, error.message)];
+    return [makeCheck("the client secret is set", false, error.message)];
   }
   const shop = `shopify-auth-doctor-${randomHex(4)}.myshopify.com`;
   const expectRejected = async (call: HttpRequest): Promise<string | undefined> =>
-    expectStatus(await sendHttpRequest(call, LIMITS), 401);
+    statusProblem(await sendHttpRequest(call, LIMITS), 401);
   const expectAccepted = async (call: HttpRequest): Promise<string | undefined> =>
-    expectStatus(await sendHttpRequest(call, LIMITS), 200);
+    statusProblem(await sendHttpRequest(call, LIMITS), 200);
   const deliveries = deliveryUrls(config);
   const urls = new Map(deliveries);
   const ownRoutes = new Map(deliveries.map(([topic, url]) => [url, topic]));
   ownRoutes.delete(appUrl(PATHS.webhooks));
 
   return [
-    check("the client secret is set", true, ""),
-    check("the app uses TLS", appUrl().startsWith("https:"), `${appUrl()} is not https`),
+    makeCheck("the client secret is set", true, ""),
+    makeCheck("the app uses TLS", appUrl().startsWith("https:"), `${appUrl()} is not https`),
     await runCheck("a new shop goes straight to consent", () =>
       expectConsentRedirect(buildLaunchRequest("/", shop, secret), shop),
     ),
     await runCheck("a launch with a wrong signature gets 401", async () =>
       // Shopify's templates pass a launch on to /app, and check it there.
-      expectStatus((await followRedirects(buildLaunchRequest("/", shop, "wrong"))).answer, 401),
+      statusProblem((await followRedirects(buildLaunchRequest("/", shop, "wrong"))).answer, 401),
     ),
     await runCheck("a callback with a wrong signature gets 401", () =>
       expectRejected(buildLaunchRequest(PATHS.callback, shop, "wrong")),
@@ -79,7 +79,7 @@ async function runCheck(name: string, run: () => Promise<string | undefined>): P
   return { name, problem: await run().catch((error: unknown) => `no answer (${errorKind(error)})`) };
 }
 
-function expectStatus({ status }: HttpResponse, expected: number): string | undefined {
+function statusProblem({ status }: HttpResponse, expected: number): string | undefined {
   return status === expected ? undefined : `the answer was ${status}`;
 }
 

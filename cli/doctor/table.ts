@@ -10,16 +10,16 @@ import {
 } from "@aws-sdk/client-dynamodb";
 import { failedWith } from "../../shared/aws/failure";
 import { createServiceCaller } from "../../shared/aws/sdk-client";
-import { tokensTable } from "../../shared/aws/shop-items";
+import { tokensTableName } from "../../shared/aws/shop-items";
 import { DUE_INDEX, TOKENS_TABLE, TTL_ATTRIBUTE } from "../../shared/aws/tables";
 import { CliError } from "../common/command";
-import { type Check, check, type Warning } from "./config";
+import { type Check, makeCheck, type Warning } from "./config";
 
 const callDynamoDb = createServiceCaller("DynamoDB", (options) => new DynamoDBClient(options));
 
 /** The local table has no TTL, backups or deletion protection, so those are checked only if it is `deployed`. */
 export async function checkTable(deployed: boolean): Promise<{ checks: Check[]; warnings: Warning[] }> {
-  const TableName = tokensTable();
+  const TableName = tokensTableName();
   const warnings: Warning[] = [];
   /** An operator's IAM policy may not allow these calls yet, so a denied call is only a warning. */
   function describeIfAllowed<T>(what: string, call: (client: DynamoDBClient) => Promise<T>): Promise<T | undefined> {
@@ -50,7 +50,7 @@ export async function checkTable(deployed: boolean): Promise<{ checks: Check[]; 
       ? `it is on ${AttributeName}, and has to be turned off first`
       : "it is off, so expired online tokens stay";
     checks.push(
-      check(
+      makeCheck(
         `the tokens table has TTL on ${TTL_ATTRIBUTE}`,
         isOn && AttributeName === TTL_ATTRIBUTE,
         `${problem}. ${turnOn}`,
@@ -66,12 +66,14 @@ export async function checkTable(deployed: boolean): Promise<{ checks: Check[]; 
       "update-continuous-backups",
       "--point-in-time-recovery-specification PointInTimeRecoveryEnabled=true",
     );
-    checks.push(check("the tokens table has point-in-time backups", status === "ENABLED", `they are off. ${turnOn}`));
+    checks.push(
+      makeCheck("the tokens table has point-in-time backups", status === "ENABLED", `they are off. ${turnOn}`),
+    );
   }
   if (table) {
     const turnOn = fixCommand("update-table", "--deletion-protection-enabled");
     checks.push(
-      check(
+      makeCheck(
         "the tokens table has deletion protection",
         table.DeletionProtectionEnabled === true,
         `it is off. ${turnOn}`,
@@ -95,12 +97,12 @@ function checkKeys({ KeySchema, AttributeDefinitions = [], GlobalSecondaryIndexe
   const index = GlobalSecondaryIndexes.find(({ IndexName }) => IndexName === DUE_INDEX.name);
   const found = index ? `it is ${index.IndexStatus}, with the keys ${formatKeys(index.KeySchema)}` : "it is missing";
   return [
-    check(
+    makeCheck(
       `the tokens table has the keys ${tableKeys}`,
       formatKeys(KeySchema) === tableKeys,
       `it has ${formatKeys(KeySchema)}`,
     ),
-    check(
+    makeCheck(
       `the tokens table has the index ${DUE_INDEX.name} on ${indexKeys}`,
       formatKeys(index?.KeySchema) === indexKeys && /^(ACTIVE|UPDATING)$/.test(index?.IndexStatus ?? ""),
       `${found}. Without it the sweep refreshes no idle shop`,

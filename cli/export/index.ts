@@ -1,5 +1,5 @@
-import { tokensTable } from "../../shared/aws/shop-items";
-import { iso } from "../../shared/base/time";
+import { tokensTableName } from "../../shared/aws/shop-items";
+import { toIso } from "../../shared/base/time";
 import { DELETION_PREFIX, type PendingDeletion } from "../../shared/life-cycle/pending-deletion";
 import { SHOP_ITEM, type ShopRecord, type StoredToken } from "../../shared/tokens/record-format";
 import { isOnAppKey } from "../../shared/tokens/record-state";
@@ -71,7 +71,7 @@ It lists these on standard error, and then exits 3. The JSON has their counts, a
     }
 
     async function* sessionLines(): AsyncGenerator<string> {
-      for await (const item of scanTable<ShopRecord | PendingDeletion>(tokensTable())) {
+      for await (const item of scanTable<ShopRecord | PendingDeletion>(tokensTableName())) {
         if (item.id.startsWith(DELETION_PREFIX)) {
           reportShop(
             item.shop,
@@ -96,7 +96,7 @@ It lists these on standard error, and then exits 3. The JSON has their counts, a
 /** The fields of `Session` in `@shopify/shopify-api`. */
 async function toSession(record: ShopRecord, token: StoredToken): Promise<object> {
   const { accessToken, refreshToken } = await decryptTokens(record, token);
-  const time = (ms: number | undefined): string | undefined => (ms === undefined ? undefined : iso(ms));
+  const time = (ms: number | undefined): string | undefined => (ms === undefined ? undefined : toIso(ms));
   return {
     id: `offline_${record.shop}`,
     shop: record.shop,

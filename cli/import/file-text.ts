@@ -5,7 +5,7 @@ import { createGunzip } from "node:zlib";
 import { errorKind } from "../../shared/base/errors";
 import { detectEncoding, normalizeText } from "../../shared/config/text";
 import { CliError } from "../common/command";
-import { MAX_RECORD } from "./row";
+import { MAX_RECORD_CHARS } from "./row";
 
 export interface Line {
   readonly number: number;
@@ -14,7 +14,7 @@ export interface Line {
 }
 
 /** Returns a function that streams a file's text from the start, in any encoding, with "\n" line ends. */
-export function openText(path: string): () => AsyncGenerator<string> {
+export function createTextReader(path: string): () => AsyncGenerator<string> {
   // A pipe can be read only once, so its bytes are kept. They stay in memory and off the disk, since they hold tokens.
   const piped: Buffer[] = [];
   async function* readBytes(): AsyncGenerator<Buffer> {
@@ -27,7 +27,7 @@ export function openText(path: string): () => AsyncGenerator<string> {
   }
   return async function* () {
     try {
-      yield* decode(gunzipIfNeeded(readBytes()));
+      yield* decodeAndNormalize(gunzipIfNeeded(readBytes()));
     } catch (error) {
       throw new CliError(`${path} cannot be read (${errorKind(error)}).`);
     }
@@ -45,11 +45,11 @@ export async function peek<T>(
     if (next.done) break;
     head.push(next.value);
   }
-  async function* all(): AsyncGenerator<T> {
+  async function* headThenRest(): AsyncGenerator<T> {
     yield* head;
     yield* source;
   }
-  return { head, all: all() };
+  return { head, all: headThenRest() };
 }
 
 /** A line that is too long is yielded without its text as soon as that is known, and the rest of it is skipped. */
@@ -64,7 +64,7 @@ export async function* splitLines(chunks: AsyncIterable<string>): AsyncGenerator
       }
       if (text === undefined) continue;
       text += part;
-      if (text.length > MAX_RECORD) {
+      if (text.length > MAX_RECORD_CHARS) {
         text = undefined;
         yield { number, text };
       }
@@ -80,15 +80,15 @@ async function* gunzipIfNeeded(source: AsyncGenerator<Buffer>): AsyncGenerator<B
   yield* head[0]?.[0] === 0x1f && head[0][1] === 0x8b ? pipeline(all, createGunzip(), () => {}) : all;
 }
 
-async function* decode(source: AsyncIterable<Buffer>): AsyncGenerator<string> {
+async function* decodeAndNormalize(source: AsyncIterable<Buffer>): AsyncGenerator<string> {
   let read: ((chunk: Buffer) => string) | undefined;
-  let held = "";
+  let trailingCRs = "";
   for await (const chunk of source) {
     read ??= createDecoder(detectEncoding(chunk));
-    const text = held + read(chunk);
+    const text = trailingCRs + read(chunk);
     // A carriage return at the very end may be half of a line break.
-    held = text.slice(-2).match(/\r*$/)?.[0] ?? "";
-    yield normalizeText(text.slice(0, text.length - held.length).replaceAll("\r\r\n", "\n"));
+    trailingCRs = text.slice(-2).match(/\r*$/)?.[0] ?? "";
+    yield normalizeText(text.slice(0, text.length - trailingCRs.length).replaceAll("\r\r\n", "\n"));
   }
 }
 

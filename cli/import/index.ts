@@ -1,4 +1,4 @@
-import { keyRing } from "../../shared/aws/key-ring";
+import { loadKeyRing } from "../../shared/aws/key-ring";
 import { forEachLimited } from "../../shared/base/concurrency";
 import { randomHex } from "../../shared/base/crypto";
 import { hasCode, ShopifyAuthError } from "../../shared/base/errors";
@@ -48,7 +48,8 @@ export const importSessions: Command = {
       if (!session) return void counts.skipped++;
       counts[session.issued.refreshToken ? "expiring" : "nonExpiring"]++;
       const seen = await readRecord(session.shop);
-      const imported = shouldReplaceStoredToken(session, seen) && (dryRun || (await storeSession(session, seen)));
+      const imported =
+        shouldReplaceStoredToken(session, seen) && (dryRun || (await storeSessionIfNewer(session, seen)));
       counts[imported ? "imported" : "kept"]++;
       // What counts is the token that the shop ends up with, which may be the one that was already stored.
       const needsMigration = imported ? !session.issued.refreshToken : isNonExpiring(seen.grant);
@@ -104,8 +105,8 @@ function shouldReplaceStoredToken({ issued }: ImportedSession, { grant: storedTo
   );
 }
 
-async function storeSession(session: ImportedSession, seen: ShopRecord): Promise<boolean> {
-  const ring = await keyRing();
+async function storeSessionIfNewer(session: ImportedSession, seen: ShopRecord): Promise<boolean> {
+  const ring = await loadKeyRing();
   // If the stored token cannot be decrypted, this throws, so the row is reported and the item is left as it is.
   if (seen.grant) await decryptTokens(seen, seen.grant);
   const lease = await takeLeaseIf(seen, (record) => shouldReplaceStoredToken(session, record));
@@ -120,6 +121,6 @@ async function storeSession(session: ImportedSession, seen: ShopRecord): Promise
     ...encryptIssuedTokens(ring, seen, session.issued),
     imported: true,
   };
-  if (!(await lease.commit((record) => ({ ...record, grant: storedToken })))) throw busyError(seen.shop);
+  if (!(await lease.commitAndRelease((record) => ({ ...record, grant: storedToken })))) throw busyError(seen.shop);
   return true;
 }

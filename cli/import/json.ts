@@ -1,7 +1,7 @@
 import { CliError } from "../common/command";
 import type { Line } from "./file-text";
 import { isRedisIndex, recordToFields } from "./json-record";
-import { MAX_RECORD, type Row, TOO_LONG } from "./row";
+import { MAX_RECORD_CHARS, type Row, TOO_LONG } from "./row";
 
 /** How the records are laid out: one after another, in arrays, or in the one array of a wrapping object. */
 export type Layout = "sequence" | "array" | "wrapped";
@@ -75,7 +75,7 @@ class RecordSplitter {
       if (!record) this.#checkBetweenRecords(token);
       else if (record.text !== undefined) {
         record.text += token;
-        if (record.text.length > MAX_RECORD) {
+        if (record.text.length > MAX_RECORD_CHARS) {
           record.text = undefined;
           yield record;
         }
@@ -96,7 +96,7 @@ class RecordSplitter {
   }
 
   #checkBetweenRecords(token: string): void {
-    if (this.layout === "wrapped" && this.#wrapper.length < MAX_RECORD && this.#depth < this.#outer) {
+    if (this.layout === "wrapped" && this.#wrapper.length < MAX_RECORD_CHARS && this.#depth < this.#outer) {
       this.#wrapper += token;
     }
     if (this.layout === "wrapped" && this.#depth > 0) return;

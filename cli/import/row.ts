@@ -4,7 +4,7 @@ export type Row = { readonly where: string } & ({ readonly fields: Fields } | { 
 export type Fields = ReadonlyMap<string, unknown>;
 
 /** In characters. The limit is on a record and not on a line, since an array often stands on one line. */
-export const MAX_RECORD = 1024 * 1024;
+export const MAX_RECORD_CHARS = 1024 * 1024;
 export const TOO_LONG = "it is too long: a record may have 1 MB";
 
 /** `accessToken`, `accesstoken` and `access_token` are one column, as different databases export it. */

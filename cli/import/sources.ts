@@ -3,7 +3,7 @@ import { CliError } from "../common/command";
 import { scanTable } from "../common/scan";
 import { Columns } from "./columns";
 import { DELIMITERS, readCsvRows, splitCsv } from "./csv";
-import { type Line, openText, peek, splitLines } from "./file-text";
+import { createTextReader, type Line, peek, splitLines } from "./file-text";
 import { type Layout, readJsonLines, readJsonRows } from "./json";
 import { recordToFields } from "./json-record";
 import { type Fields, type Row, TOO_LONG } from "./row";
@@ -12,7 +12,7 @@ import { type Fields, type Row, TOO_LONG } from "./row";
 export type Source = () => AsyncGenerator<Row>;
 
 /** How many lines are searched for a header. */
-const LOOK_AHEAD = 20;
+const LOOK_AHEAD_LINES = 20;
 
 const LAYOUTS: [RegExp, Layout][] = [
   [/^\s*\[\s*(\{|\[\s*\[|\]\s*$)/, "array"],
@@ -44,7 +44,7 @@ export function tableSource(table: string): Source {
 
 /** Tells the formats apart by their content. */
 export function fileSource(path: string, columns = new Columns()): Source {
-  const open = openText(path);
+  const open = createTextReader(path);
   return async function* () {
     const { head, all } = await peek(open(), (chunks) => chunks.join("").length >= 4096);
     const start = head.join("");
@@ -59,7 +59,7 @@ export function fileSource(path: string, columns = new Columns()): Source {
 async function* readLineBasedRows(path: string, source: AsyncGenerator<Line>, columns: Columns): AsyncGenerator<Row> {
   const { head, all } = await peek(source, (lines) => {
     const filled = lines.filter(({ text }) => text?.trim() !== "");
-    return filled.length >= LOOK_AHEAD || lines.length >= 1000 || filled.some(({ text }) => text === undefined);
+    return filled.length >= LOOK_AHEAD_LINES || lines.length >= 1000 || filled.some(({ text }) => text === undefined);
   });
   /** The best candidate for the header so far: the first line with the most columns that we know. */
   let best: { header: string[]; delimiter: string; at: number; known: number } | undefined;

@@ -16,7 +16,7 @@ import { errorKind } from "../../shared/base/errors";
 import { SECOND } from "../../shared/base/time";
 
 export const HIDDEN_MINUTES = 15;
-const BATCH = 10;
+const BATCH_SIZE = 10;
 
 const FUNCTION_ARN = /^arn:[\w-]+:lambda:([\w-]+):\d+:function:[\w.-]+(?::[\w$.-]+)?$/;
 const QUEUE_ARN = /^arn:[\w-]+:sqs:([\w-]+):(\d+):([\w.-]+)$/;
@@ -40,7 +40,7 @@ export class Redriver {
   async receive(): Promise<Message[]> {
     const command = new ReceiveMessageCommand({
       QueueUrl: this.queueUrl,
-      MaxNumberOfMessages: BATCH,
+      MaxNumberOfMessages: BATCH_SIZE,
       MessageAttributeNames: ["All"],
       VisibilityTimeout: HIDDEN_MINUTES * 60,
       // A short poll asks only some of SQS's servers, and can find a queue empty that is not.
@@ -57,9 +57,9 @@ export class Redriver {
   /** Makes the messages visible again. Returns whether that worked for all of them. */
   async release(receipts: string[]): Promise<boolean> {
     let all = true;
-    for (let from = 0; from < receipts.length; from += BATCH) {
+    for (let from = 0; from < receipts.length; from += BATCH_SIZE) {
       const Entries = receipts
-        .slice(from, from + BATCH)
+        .slice(from, from + BATCH_SIZE)
         .map((ReceiptHandle, index) => ({ Id: String(index), ReceiptHandle, VisibilityTimeout: 0 }));
       const command = new ChangeMessageVisibilityBatchCommand({ QueueUrl: this.queueUrl, Entries });
       const result = await callAws("sqs:ChangeMessageVisibility", (limit) => this.#sqs.send(command, limit)).catch(

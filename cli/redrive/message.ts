@@ -24,7 +24,7 @@ export interface DeadLetter {
 }
 
 /** Parses a message. If it cannot be read, returns the reason as a string. */
-export function readMessage({ Body = "", MessageAttributes = {} }: Message): DeadLetter | string {
+export function parseDeadLetter({ Body = "", MessageAttributes = {} }: Message): DeadLetter | string {
   const body = parseObject(Body);
   if (!body) return "Its body is not a JSON object.";
   const record = isObject(body.requestContext) ? body.requestContext : undefined;

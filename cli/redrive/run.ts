@@ -7,7 +7,7 @@ import type { StoredToken } from "../../shared/tokens/record-format";
 import { readRecord } from "../../shared/tokens/shop-record";
 import { CliError, EXIT, type Invocation, pluralize } from "../common/command";
 import { canSendTo, HIDDEN_MINUTES, Redriver } from "./aws";
-import { type DeadLetter, readMessage } from "./message";
+import { type DeadLetter, parseDeadLetter } from "./message";
 
 const CUSTOMER_PRIVACY_TOPICS = ["customers/data_request", "customers/redact"];
 
@@ -109,7 +109,7 @@ function whyHeldBack(
 }
 
 async function handleMessage(message: Message, run: Run): Promise<Omit<Result, "messageId">> {
-  const letter = readMessage(message);
+  const letter = parseDeadLetter(message);
   if (typeof letter === "string") return { outcome: "unreadable", reason: letter };
   const { topic, shop, id, target, failure } = letter;
   const verdict = await redriveOne(message, letter, run).catch((error: unknown): Verdict => {

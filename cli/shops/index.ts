@@ -1,5 +1,5 @@
 import { FORMAT_VERSION } from "../../shared/aws/tables";
-import { isoOrNull } from "../../shared/base/time";
+import { toIsoOrNull } from "../../shared/base/time";
 import { parseTypedShop } from "../../shared/shopify/shop";
 import type { StoredToken } from "../../shared/tokens/record-format";
 import { type Command, EXIT, pluralize } from "../common/command";
@@ -20,8 +20,8 @@ export const shops: Command = {
     function printShop(shop: string, state: string, token?: StoredToken): void {
       const [scopes, waiting] = [token?.scopes ?? [], deletions.get(shop) ?? []];
       const times = {
-        installedAt: isoOrNull(token?.installedAt),
-        refreshExpiresAt: isoOrNull(token?.refreshExpiresAt),
+        installedAt: toIsoOrNull(token?.installedAt),
+        refreshExpiresAt: toIsoOrNull(token?.refreshExpiresAt),
       };
       const line = `${shop.padEnd(40)} ${state.padEnd(24)} ${scopes.join(",")}`;
       out.result({ shop, state, scopes, ...times, waiting }, [line, ...waiting.map(describeDeletion)].join("\n  "));

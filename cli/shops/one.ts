@@ -1,6 +1,6 @@
 // `shops SHOP`. It reads only that shop's items, and does not call Shopify.
 import { hasAppKey } from "../../shared/aws/app-key";
-import { iso, isoOrNull } from "../../shared/base/time";
+import { toIso, toIsoOrNull } from "../../shared/base/time";
 import type { Shop } from "../../shared/shopify/shop";
 import type { StoredToken } from "../../shared/tokens/record-format";
 import { CliError, EXIT, type Output } from "../common/command";
@@ -31,11 +31,11 @@ export async function showShop(shop: Shop, out: Output): Promise<number> {
     shop,
     state,
     scopes: token?.scopes ?? [],
-    installedAt: isoOrNull(token?.installedAt),
-    expiresAt: isoOrNull(expiresAt),
-    refreshExpiresAt: isoOrNull(token?.refreshExpiresAt),
+    installedAt: toIsoOrNull(token?.installedAt),
+    expiresAt: toIsoOrNull(expiresAt),
+    refreshExpiresAt: toIsoOrNull(token?.refreshExpiresAt),
     lastFailure: lastFailure ?? null,
-    seenInstalledAt: isoOrNull(token?.seenInstalledAt),
+    seenInstalledAt: toIsoOrNull(token?.seenInstalledAt),
     waiting,
     next: [describeNextStep(shop, state, token), ...adviceForPendingDeletions(waiting)].join(" "),
   };
@@ -65,7 +65,7 @@ function lastFailureOf(token: StoredToken | undefined, state: State): Failure | 
     const refusedAt = token.appKey?.refusedAt;
     return {
       code: "reauthorization_required",
-      message: refusedAt ? `${message} It refused the app key at ${iso(refusedAt)}.` : message,
+      message: refusedAt ? `${message} It refused the app key at ${toIso(refusedAt)}.` : message,
     };
   }
   if (token?.renewal?.failure) {
@@ -89,7 +89,7 @@ function describeFailure({ code, message, status, requestId, attempts }: Failure
 function describeExpiry(time: number | undefined): string {
   if (time === undefined) return "does not expire";
   if (time === 0) return "taken as expired: the import had no time for it";
-  return `${time > Date.now() ? "expires" : "expired"} ${iso(time)}`;
+  return `${time > Date.now() ? "expires" : "expired"} ${toIso(time)}`;
 }
 
 function describeNextStep(shop: Shop, state: State, token: StoredToken | undefined): string {

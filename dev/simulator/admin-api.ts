@@ -19,11 +19,16 @@ export async function answerAdminApi(
   path: string,
   request: LocalRequest,
 ): Promise<LocalResponse> {
-  const response = await answer(state, shop, path, request);
+  const response = await answerResource(state, shop, path, request);
   return { ...response, headers: { ...response.headers, "x-request-id": randomUUID() } };
 }
 
-async function answer(state: State, shop: SimulatedShop, path: string, request: LocalRequest): Promise<LocalResponse> {
+async function answerResource(
+  state: State,
+  shop: SimulatedShop,
+  path: string,
+  request: LocalRequest,
+): Promise<LocalResponse> {
   const token = state.accessTokens.get(request.headers["x-shopify-access-token"] ?? "");
   if (!state.isValidToken(token, shop)) return json(401, { errors: "[API] Invalid API key or access token" });
   const unavailable = STATUS_OF_STATE[shop.state];
@@ -45,10 +50,10 @@ async function answer(state: State, shop: SimulatedShop, path: string, request: 
   }
   if (resource === "shop") return json(200, { shop: { id: shop.id, name: shop.name, myshopify_domain: shop.domain } });
   const product = resource?.match(/^products(?:\/(\d+))?$/);
-  return product ? products(token, product[1], `https://${shop.domain}${path}`, request) : notFound();
+  return product ? answerProducts(token, product[1], `https://${shop.domain}${path}`, request) : notFound();
 }
 
-function products(token: Token, id: string | undefined, url: string, request: LocalRequest): LocalResponse {
+function answerProducts(token: Token, id: string | undefined, url: string, request: LocalRequest): LocalResponse {
   const scope = request.method === "GET" ? "read_products" : "write_products";
   if (!includesScope(scopesOf(token), scope)) {
     return json(403, { errors: `[API] This action requires merchant approval for ${scope} scope.` });
@@ -58,15 +63,15 @@ function products(token: Token, id: string | undefined, url: string, request: Lo
 
   const found = all.find((product) => product.id === id);
   if (request.method === "POST" ? id : !found) return notFound();
-  if (request.method === "GET") return withLongIds(200, { product: found });
+  if (request.method === "GET") return jsonWithLongIds(200, { product: found });
   if (found && request.method === "DELETE") {
     all.splice(all.indexOf(found), 1);
     return json(200, {});
   }
   const title = JSON.parse(request.body.toString() || "{}").product?.title;
   if (!title) return json(422, { errors: { title: ["can't be blank"] } });
-  if (found) return withLongIds(200, { product: Object.assign(found, { title }) });
-  return withLongIds(201, { product: addProduct(token.install.shop, title) });
+  if (found) return jsonWithLongIds(200, { product: Object.assign(found, { title }) });
+  return jsonWithLongIds(201, { product: addProduct(token.install.shop, title) });
 }
 
 function listProducts(all: SimulatedShop["products"], url: string, query: URLSearchParams): LocalResponse {
@@ -78,7 +83,7 @@ function listProducts(all: SimulatedShop["products"], url: string, query: URLSea
     from > 0 && link(from - limit, "previous"),
     from + limit < all.length && link(from + limit, "next"),
   ].filter(Boolean);
-  return withLongIds(
+  return jsonWithLongIds(
     200,
     { products: all.slice(from, from + limit) },
     {
@@ -89,7 +94,7 @@ function listProducts(all: SimulatedShop["products"], url: string, query: URLSea
 }
 
 /** REST writes ids as bare numbers, however long. */
-function withLongIds(status: number, value: object, headers: Record<string, string> = {}): LocalResponse {
+function jsonWithLongIds(status: number, value: object, headers: Record<string, string> = {}): LocalResponse {
   return { ...json(status, {}, headers), body: JSON.stringify(value).replace(/"id":"(\d+)"/g, '"id":$1') };
 }
 

@@ -1,5 +1,5 @@
 import type { LocalResponse } from "../server";
-import { escapeHtml, layout } from "./pages";
+import { escapeHtml, pageResponse } from "./pages";
 import { handleOf, type SimulatedShop, STAFF, type StaffName, type State } from "./state";
 
 interface View {
@@ -34,7 +34,7 @@ export function adminPage({ app }: State, shop: SimulatedShop, view: View): Loca
       ? `<h2>The app key</h2><form class="row" method="post" action="${store}/revoke"><button>Revoke the token</button></form>`
       : "";
   const topics = new Set([...(app.webhookPaths?.keys() ?? []), ...TOPICS]);
-  return layout(
+  return pageResponse(
     200,
     `${shop.name} admin`,
     `<div class="admin"><nav>${controlForms(store, shop, [...topics], view)}${revokeForm}</nav>

@@ -1,7 +1,7 @@
 // An app's charges, and the page on which a merchant approves one.
 import type { LocalRequest, LocalResponse } from "../server";
 import { adminUrl, redirect } from "./merchant";
-import { escapeHtml, layout, messagePage } from "./pages";
+import { escapeHtml, messagePage, pageResponse } from "./pages";
 import type { Charge, SimulatedShop, State } from "./state";
 
 export function pendingCharges({ install }: SimulatedShop): Charge[] {
@@ -32,7 +32,7 @@ export function answerCharge(state: State, shop: SimulatedShop, number: string, 
     const content = `<form class="card" method="post"><h1>Approve ${escapeHtml(charge.name)}?</h1>
 <p class="note">${escapeHtml(state.app.name)} asks for this charge. Nobody pays anything here.</p>
 <div class="row"><button name="decision" value="deny">Decline</button><button class="primary" name="decision" value="approve">Approve</button></div></form>`;
-    return layout(200, "Approve a charge", content, shop);
+    return pageResponse(200, "Approve a charge", content, shop);
   }
   const approved = new URLSearchParams(request.body.toString()).get("decision") === "approve";
   decideCharge(shop, charge, approved);

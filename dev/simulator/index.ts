@@ -3,7 +3,7 @@ import { type Listening, serve } from "../server";
 import { type CustomerTokenOptions, flowAction, signCustomerToken, signPost } from "./callers";
 import { decideCharge, pendingCharges } from "./charges";
 import { adminUrl, type LaunchOptions, launchUrl } from "./merchant";
-import { route } from "./router";
+import { routeRequest } from "./router";
 import { type Params, signingSecret, signProxyQuery, signQuery, signSessionToken } from "./signing";
 import {
   type Behaviour,
@@ -75,10 +75,10 @@ export async function startSimulator(
 ): Promise<Simulator> {
   const state = new State(app, webhookUrl);
   prepare?.(state);
-  const server = await serve((request) => route(state, faults, request), { port });
+  const server = await serve((request) => routeRequest(state, faults, request), { port });
   state.url = server.url;
 
-  function installed(name: string): Install {
+  function ensureInstalled(name: string): Install {
     const shop = state.shop(name);
     shop.install ??= { shop, scopes: app.scopes, subscriptions: [] };
     return shop.install;
@@ -116,8 +116,9 @@ export async function startSimulator(
     sendWebhook: (shop, topic, options) => deliver(state, makeDelivery(state, state.shop(shop), topic, options)),
     issueTokens(shop, kind) {
       const secret = kind === "fixed" ? undefined : signingSecret(state);
-      if (kind !== "expiring") return { accessToken: state.issueAccessToken(installed(shop), secret, undefined).value };
-      const { access, refresh } = issuePair(state, installed(shop), secret as string);
+      if (kind !== "expiring")
+        return { accessToken: state.issueAccessToken(ensureInstalled(shop), secret, undefined).value };
+      const { access, refresh } = issuePair(state, ensureInstalled(shop), secret as string);
       return { accessToken: access.value, refreshToken: refresh.value };
     },
     accepts: (shop, accessToken) => state.isValidToken(state.accessTokens.get(accessToken), state.shop(shop)),

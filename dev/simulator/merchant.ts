@@ -23,7 +23,7 @@ export interface LaunchOptions {
   readonly params?: Params;
 }
 
-const CODE_LIFETIME = 10 * 60_000;
+const CODE_LIFETIME_MS = 10 * 60_000;
 
 export function launchUrl(state: State, { domain }: SimulatedShop, options: LaunchOptions = {}): string {
   const { inFrame, staff = "owner", path = "/", params } = options;
@@ -84,7 +84,7 @@ export async function answerAuthorize(
   const install = await grantScopes(state, shop, [...asked, ...kept]);
   const code = randomToken("");
   const staff = query.get("grant_options[]") === "per-user" ? STAFF[signedInStaff(request)] : undefined;
-  state.codes.set(code, { install, staff, expiresAt: Date.now() + CODE_LIFETIME });
+  state.codes.set(code, { install, staff, expiresAt: Date.now() + CODE_LIFETIME_MS });
   return redirectToApp({ code });
 }
 

@@ -34,7 +34,7 @@ export function escapeHtml(value: string): string {
   return value.replace(/[&<>"']/g, (mark) => `&#${mark.charCodeAt(0)};`);
 }
 
-export function layout(status: number, title: string, content: string, shop?: SimulatedShop): LocalResponse {
+export function pageResponse(status: number, title: string, content: string, shop?: SimulatedShop): LocalResponse {
   const body = `<!doctype html>
 <html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">
 <link rel="icon" href="data:,"><title>${escapeHtml(title)}</title><style>${STYLE}</style></head>
@@ -43,7 +43,11 @@ export function layout(status: number, title: string, content: string, shop?: Si
 }
 
 export function messagePage(status: number, title: string, detail: string): LocalResponse {
-  return layout(status, title, `<div class="card"><h1>${escapeHtml(title)}</h1><p>${escapeHtml(detail)}</p></div>`);
+  return pageResponse(
+    status,
+    title,
+    `<div class="card"><h1>${escapeHtml(title)}</h1><p>${escapeHtml(detail)}</p></div>`,
+  );
 }
 
 export function oauthErrorPage(code: string, detail: string): LocalResponse {
@@ -52,7 +56,7 @@ export function oauthErrorPage(code: string, detail: string): LocalResponse {
 
 export function listingPage({ app }: State, domain: string): LocalResponse {
   const other = app.legacyInstallFlow ? "" : `<button name="flow" value="code">Use the code grant</button>`;
-  return layout(
+  return pageResponse(
     200,
     app.name,
     `<form class="card" action="/install"><h1>${escapeHtml(app.name)}</h1>
@@ -71,7 +75,7 @@ export function consentPage({ app }: State, shop: SimulatedShop, scopes: string[
     return `<li>${escapeHtml(words)} <code>${escapeHtml(scope)}</code></li>`;
   });
   const verb = shop.install ? "Update" : "Install";
-  return layout(
+  return pageResponse(
     200,
     `${verb} ${app.name}`,
     `<form class="card" method="post"><h1>${verb} ${escapeHtml(app.name)}</h1>

@@ -10,16 +10,20 @@ import { SHOP_DOMAIN, type State } from "./state";
 import { answerTokenRequest, operationName, readForm } from "./token-endpoint";
 
 /** Serves `https://HOST/PATH` as `/HOST/PATH`. */
-export async function route(state: State, faults: Faults, request: LocalRequest): Promise<LocalResponse | undefined> {
+export async function routeRequest(
+  state: State,
+  faults: Faults,
+  request: LocalRequest,
+): Promise<LocalResponse | undefined> {
   try {
-    return await answer(state, faults, request);
+    return await answerByPath(state, faults, request);
   } finally {
     // Before the answer leaves, so that the app never holds a token that a kept simulator has forgotten.
     state.save?.();
   }
 }
 
-async function answer(state: State, faults: Faults, request: LocalRequest): Promise<LocalResponse | undefined> {
+async function answerByPath(state: State, faults: Faults, request: LocalRequest): Promise<LocalResponse | undefined> {
   const [, host = "", path = ""] = request.path.match(/^\/([^/]*)(.*)$/) ?? [];
   if (["/", "/install", "/admin.shopify.com/"].includes(request.path)) return answerListing(state, request);
   if (request.path === "/cdn.shopify.com/shopifycloud/app-bridge.js") return answerAppBridge(state, request);

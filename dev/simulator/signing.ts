@@ -78,14 +78,14 @@ export function signSessionToken(
 }
 
 /** The user id in a valid session token for this app and shop. */
-export function readSessionToken({ app }: State, domain: string, token: string): string | undefined {
+export function verifiedUserId({ app }: State, domain: string, token: string): string | undefined {
   const jwt = splitJwt(token);
   if (!jwt || !app.secrets.some((secret) => hmacSha256(secret, jwt.signed).equals(jwt.signature))) return undefined;
   const { aud, dest, exp, sub } = jwt.claims;
   return aud === app.clientId && dest === `https://${domain}` && exp > nowInSeconds() ? sub : undefined;
 }
 
-export function acceptAssertion(state: State, domain: string, token: string): boolean {
+export function verifyAndConsumeAssertion(state: State, domain: string, token: string): boolean {
   const jwt = splitJwt(token);
   const key = state.app.publicKeys.get(jwt?.header.kid);
   if (!jwt || !key || jwt.header.alg !== (key.asymmetricKeyType === "ec" ? "ES256" : "RS256")) return false;

@@ -1,6 +1,6 @@
 import { json, type LocalRequest, type LocalResponse } from "../server";
 import { oauthErrorPage } from "./pages";
-import { acceptAssertion, readSessionToken } from "./signing";
+import { verifiedUserId, verifyAndConsumeAssertion } from "./signing";
 import {
   type Install,
   type Pair,
@@ -78,7 +78,7 @@ function answerRefresh(state: State, shop: SimulatedShop, form: Form, secret: st
 }
 
 function answerTokenExchange(state: State, shop: SimulatedShop, form: Form, secret: string): LocalResponse {
-  const userId = readSessionToken(state, shop.domain, form.subject_token ?? "");
+  const userId = verifiedUserId(state, shop.domain, form.subject_token ?? "");
   const staff = Object.values<Staff>(STAFF).find(({ id }) => id === userId);
   if (!staff || form.subject_token_type !== "urn:ietf:params:oauth:token-type:id_token") {
     return oauthError(400, "invalid_subject_token", "The subject token is not valid.");
@@ -126,7 +126,7 @@ function answerClientAssertion(state: State, shop: SimulatedShop, form: Form): L
     form.grant_type === "client_credentials" &&
     form.client_id === state.app.clientId &&
     form.client_assertion_type === "urn:ietf:params:oauth:client-assertion-type:jwt-bearer";
-  if (!shop.install || !wellFormed || !acceptAssertion(state, shop.domain, form.client_assertion as string)) {
+  if (!shop.install || !wellFormed || !verifyAndConsumeAssertion(state, shop.domain, form.client_assertion as string)) {
     return oauthError(401, "invalid_client", "The client assertion is not valid.");
   }
   return json(200, accessFields(state.issueAccessToken(shop.install, undefined, 3600)));

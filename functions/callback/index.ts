@@ -1,7 +1,7 @@
 import { exchangeCode, redirectIntoApp, verifyCallback } from "../../shared/install/callback";
 import { consumeNonce, redirectToConsent, restartConsent, withoutConsentCookie } from "../../shared/install/consent";
 import { createInstallHandler } from "../../shared/install/install-handler";
-import { consentAfterExchange, consentInsteadOfExchange } from "../../shared/install/next-consent";
+import { chooseConsentInsteadOfExchange, consentAfterExchange } from "../../shared/install/next-consent";
 
 export const handler = createInstallHandler("callback", async (request) => {
   // 1. Verify Shopify's signature.
@@ -13,7 +13,7 @@ export const handler = createInstallHandler("callback", async (request) => {
   if (!consent) return restartConsent(request, shop, state);
 
   // 3. If exchanging the code would replace a working token or drop scopes, request another consent instead.
-  const otherConsent = await consentInsteadOfExchange(shop, consent);
+  const otherConsent = await chooseConsentInsteadOfExchange(shop, consent);
   if (otherConsent) return withoutConsentCookie(state, await redirectToConsent(request, shop, otherConsent));
 
   // 4. Exchange the code, and store the token.

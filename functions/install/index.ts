@@ -10,7 +10,7 @@ import { getSingleParameter } from "../../shared/shopify/query";
 import { missingScopes, parseList } from "../../shared/shopify/scopes";
 import { parseTypedShop } from "../../shared/shopify/shop";
 import { optionalScopesUrl } from "../../shared/shopify/urls";
-import { exitIframe, frameAncestorsHeader, hasUntrustedReloadTarget } from "../../shared/web/frame";
+import { exitIframeReply, frameAncestorsHeader, hasUntrustedReloadTarget } from "../../shared/web/frame";
 import { redirect, withHeaders } from "../../shared/web/replies";
 
 export const handler = createInstallHandler("install", async (request) => {
@@ -32,7 +32,7 @@ export const handler = createInstallHandler("install", async (request) => {
 
   addLogFields({ outcome: "sent_to_consent" });
   if (setting("embedded") && query.get("embedded") === "1" && !hasUntrustedReloadTarget(request)) {
-    return withHeaders(exitIframe(installUrl(shop, optionalScopes, returnPath), shop), frameAncestorsHeader(shop));
+    return withHeaders(exitIframeReply(installUrl(shop, optionalScopes, returnPath), shop), frameAncestorsHeader(shop));
   }
   // Shopify's page for optional scopes needs no code exchange. But it always ends at the app's home page, so it is used
   // only when there is no return path.

@@ -2,13 +2,13 @@ import { clientSecrets } from "../../shared/aws/client-secret";
 import { type HttpEvent, readBody } from "../../shared/aws/http-api";
 import { addLogFields, type InvocationContext, runInvocation } from "../../shared/aws/telemetry";
 import { ShopifyAuthError } from "../../shared/base/errors";
-import { handleDelivery, receiveWebhook } from "../../shared/life-cycle/receive";
+import { receiveWebhook, runWithinWebhookDeadline } from "../../shared/life-cycle/receive";
 import { MAX_BODY_BYTES, verifyWebhook } from "../../shared/shopify/webhook";
 import { errorReply, jsonReply, type Reply } from "../../shared/web/replies";
 
 export function handler(event: HttpEvent, context?: InvocationContext): Promise<Reply> {
   return runInvocation("webhook", context, () =>
-    handleDelivery(() => verifyAndPublish(event)).catch((error: unknown) => errorReply(error)),
+    runWithinWebhookDeadline(() => verifyAndPublish(event)).catch((error: unknown) => errorReply(error)),
   );
 }
 

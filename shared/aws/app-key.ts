@@ -21,7 +21,7 @@ export function parseKeyArn(arn: string): AppKey | undefined {
   return region && id ? { arn, region, id } : undefined;
 }
 
-export function appKey(): AppKey {
+export function requireAppKey(): AppKey {
   const key = parseKeyArn(requiredEnv(ENV.appKey));
   if (key) return key;
   throw invalidSetting(ENV.appKey, "must be the ARN of a KMS key, such as arn:aws:kms:REGION:ACCOUNT:key/ID");

@@ -2,7 +2,7 @@ import { digest } from "../base/crypto";
 import { ENV } from "../base/env";
 import { ShopifyAuthError } from "../base/errors";
 import { parseObject } from "../base/json";
-import { cachedSecret } from "./secrets";
+import { createCachedSecret } from "./secrets";
 
 /** The secret in Secrets Manager holds either this as JSON, or the client secret as plain text. */
 export interface StoredClientSecret {
@@ -24,15 +24,15 @@ export function parseClientSecret(text = ""): StoredClientSecret {
   return { current, previous, currentFrom: Number(stored?.currentFrom) || undefined };
 }
 
-export const storedClientSecret = cachedSecret(ENV.clientSecret, parseClientSecret);
+export const loadStoredClientSecret = createCachedSecret(ENV.clientSecret, parseClientSecret);
 
 /** The client secrets: two during a rotation. Sign with the first, and accept a signature made with any. */
 export async function clientSecrets(): Promise<[string, ...string[]]> {
-  const { current, previous, currentFrom = 0 } = await storedClientSecret();
+  const { current, previous, currentFrom = 0 } = await loadStoredClientSecret();
   if (!previous) return [current];
   return Date.now() < currentFrom ? [previous, current] : [current, previous];
 }
 
-export function fingerprint(secret: string): string {
+export function fingerprintOf(secret: string): string {
   return digest("client secret", secret).slice(0, 16);
 }

@@ -1,6 +1,6 @@
 import { DeleteCommand, GetCommand, PutCommand } from "@aws-sdk/lib-dynamodb";
 import { randomHex } from "../base/crypto";
-import { sleepBeforeRetry, timeLeft, withTimeLimit } from "../base/deadline";
+import { sleepBeforeRetry, timeLeftMs, withTimeLimit } from "../base/deadline";
 import { ENV, requiredEnv } from "../base/env";
 import { ShopifyAuthError } from "../base/errors";
 import { DAY, epochSeconds } from "../base/time";
@@ -50,7 +50,7 @@ export async function publishOncePerDelivery(
   for (let round = 0; ; round++) {
     const claim = new PutCommand({
       TableName,
-      Item: { ...item, claimedUntil: Math.ceil(Date.now() + timeLeft() - LAST_WRITE_MS) },
+      Item: { ...item, claimedUntil: Math.ceil(Date.now() + timeLeftMs() - LAST_WRITE_MS) },
       ConditionExpression:
         "attribute_not_exists(published) AND (attribute_not_exists(id) OR attempt = :attempt OR claimedUntil < :now)",
       ExpressionAttributeValues: { ...own, ":now": Date.now() },
@@ -62,7 +62,7 @@ export async function publishOncePerDelivery(
   }
 
   try {
-    await withTimeLimit(timeLeft() - LAST_WRITE_MS, work);
+    await withTimeLimit(timeLeftMs() - LAST_WRITE_MS, work);
   } catch (error) {
     const release = new DeleteCommand({
       TableName,

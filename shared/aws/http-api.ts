@@ -25,7 +25,7 @@ export const MAX_RESULT_BYTES = 6 * MB;
  * Requires payload format 2.0. A REST API, a load balancer and format 1.0 all lose the raw query, which we need to
  * verify signatures.
  */
-function checkEvent(event: HttpEvent): void {
+function requirePayloadFormat2(event: HttpEvent): void {
   if (typeof event?.rawPath === "string" && event.requestContext?.http) return;
   throw new ShopifyAuthError(
     "invalid_setting",
@@ -34,7 +34,7 @@ function checkEvent(event: HttpEvent): void {
 }
 
 export function readEvent(event: HttpEvent): IncomingRequest {
-  checkEvent(event);
+  requirePayloadFormat2(event);
   const { stage, http } = event.requestContext;
   const staged = `${event.rawPath}/`.startsWith(`/${stage}/`);
   return {
@@ -64,11 +64,13 @@ export function enforceResponseSizeLimit(result: HttpResult): HttpResult {
   // A character takes at most six bytes as JSON, so most results need no measuring.
   if ((result.body?.length ?? 0) < MAX_RESULT_BYTES / 8) return result;
   const bytes = Buffer.byteLength(JSON.stringify(result));
-  return bytes <= MAX_RESULT_BYTES ? result : tooLargeResult(`is ${bytes} bytes as Lambda counts it`, result.headers);
+  return bytes <= MAX_RESULT_BYTES
+    ? result
+    : refuseTooLargeResponse(`is ${bytes} bytes as Lambda counts it`, result.headers);
 }
 
 /** `size` continues the sentence "The response …". Only the CORS headers in `headers` are kept. */
-export function tooLargeResult(size: string, headers: HttpResult["headers"] = {}): HttpResult {
+export function refuseTooLargeResponse(size: string, headers: HttpResult["headers"] = {}): HttpResult {
   const message = `The response ${size}, which is over Lambda's limit of 6 MB. Send it in pages, or redirect to a copy in S3.`;
   const error = new ShopifyAuthError("payload_too_large", message);
   addErrorToLog(error);

@@ -2,7 +2,7 @@ import { createCipheriv, createDecipheriv, createHmac, randomBytes } from "node:
 import { ENV, invalidSetting } from "../base/env";
 import { ShopifyAuthError } from "../base/errors";
 import { parseObject } from "../base/json";
-import { cachedSecret } from "./secrets";
+import { createCachedSecret } from "./secrets";
 import type { ItemKey } from "./shop-items";
 
 export interface KeyRing {
@@ -28,7 +28,7 @@ export function parseKeyRing(text = ""): KeyRing {
   throw invalidSetting(ENV.keyRing, "names a secret that does not hold a key ring with its current key");
 }
 
-export const keyRing = cachedSecret(ENV.keyRing, parseKeyRing);
+export const loadKeyRing = createCachedSecret(ENV.keyRing, parseKeyRing);
 
 /**
  * Encrypts with AES-256-GCM. The item's key is authenticated too, so a ciphertext copied to another item cannot be
@@ -47,12 +47,12 @@ export function keyIdOf(ciphertext: string): string {
 
 export async function decryptForItem<T>(item: ItemKey, ciphertext: string): Promise<T> {
   const id = keyIdOf(ciphertext);
-  const ring = await keyRing();
+  const ring = await loadKeyRing();
   const name = `${item.shop}|${item.id}|${ciphertext}`;
   const known = ring.decrypted.get(name);
   if (known) return JSON.parse(known);
   // Another instance may already encrypt with a key that was added after we read the key ring.
-  const key = ring.keys.get(id) ?? (await keyRing(true)).keys.get(id);
+  const key = ring.keys.get(id) ?? (await loadKeyRing(true)).keys.get(id);
   if (!key) throw decryptionError(item, "its key is not in the key ring");
   try {
     const parts = ciphertext.split(".").map((part) => Buffer.from(part, "base64url"));

@@ -39,7 +39,7 @@ export function createServiceCaller<C extends Client>(
     [`AWS_ENDPOINT_URL_${variable}`, "AWS_REGION", "AWS_PROFILE", "AWS_ACCESS_KEY_ID", ENV.clientSecret],
     () => {
       const built = build(clientOptions(`AWS_ENDPOINT_URL_${variable}`));
-      built.middlewareStack.add(explainAccessDenied(service, prefix), { step: "initialize" });
+      built.middlewareStack.add(createAccessDeniedMiddleware(service, prefix), { step: "initialize" });
       return built;
     },
   );
@@ -61,7 +61,10 @@ export function createServiceCaller<C extends Client>(
  * Adds the missing IAM action to an AccessDenied error. In a minified bundle, only a middleware knows the operation's
  * name.
  */
-function explainAccessDenied(service: Service, prefix: string): (next: Step, context: { commandName: string }) => Step {
+function createAccessDeniedMiddleware(
+  service: Service,
+  prefix: string,
+): (next: Step, context: { commandName: string }) => Step {
   return (next, { commandName }) =>
     (args) =>
       next(args).catch((cause: unknown) => {

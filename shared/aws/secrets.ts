@@ -21,7 +21,7 @@ export const callSecretsManager = createServiceCaller(
 );
 
 /** How long an instance uses a secret before it reads it again. */
-export function cacheMs(): number {
+export function secretCacheMs(): number {
   const seconds = Number(process.env[ENV.cacheSeconds] || 300);
   if (!(seconds >= 0 && seconds <= 300)) throw invalidSetting(ENV.cacheSeconds, "must be between 0 and 300");
   return seconds * SECOND;
@@ -54,7 +54,7 @@ export interface CachedSecret<T> {
 const msSince = (time = 0): number => Math.abs(Date.now() - time);
 
 /** Reads and caches the secret that `variable` names. */
-export function cachedSecret<T>(variable: string, parse: (text: string | undefined) => T): CachedSecret<T> {
+export function createCachedSecret<T>(variable: string, parse: (text: string | undefined) => T): CachedSecret<T> {
   const getCache = cachePerEnvironment([variable], (): Cache<T> => ({}));
 
   async function read(cache: Cache<T>): Promise<T> {
@@ -73,7 +73,7 @@ export function cachedSecret<T>(variable: string, parse: (text: string | undefin
   async function readOrUseLastValue(cache: Cache<T>): Promise<T> {
     const { known } = cache;
     if (!known || msSince(known.readAt) >= STALE_SECRET_MS) return read(cache);
-    if (msSince(known.failedAt) < Math.min(REREAD_PAUSE_MS, cacheMs())) return known.value;
+    if (msSince(known.failedAt) < Math.min(REREAD_PAUSE_MS, secretCacheMs())) return known.value;
     return withTimeLimit(REREAD_MS, () => read(cache)).catch((error: unknown) => {
       if (!isOutage(error)) throw error;
       known.failedAt = Date.now();
@@ -86,7 +86,7 @@ export function cachedSecret<T>(variable: string, parse: (text: string | undefin
     const cache = getCache();
     if (reload) return read(cache);
     if (cache.early) await rejectAtDeadline(cache.early).catch(() => {});
-    if (cache.known && msSince(cache.known.readAt) < cacheMs()) return cache.known.value;
+    if (cache.known && msSince(cache.known.readAt) < secretCacheMs()) return cache.known.value;
     cache.reading ??= readOrUseLastValue(cache).finally(() => {
       cache.reading = undefined;
     });

@@ -20,12 +20,12 @@ type Page = { Items?: unknown[]; LastEvaluatedKey?: Cursor };
 
 const PAGE_SIZE = 50;
 
-export function tokensTable(): string {
+export function tokensTableName(): string {
   return requiredEnv(ENV.tokensTable);
 }
 
 export async function getItem<T extends Item>({ shop, id }: ItemKey): Promise<T | undefined> {
-  const command = new GetCommand({ TableName: tokensTable(), Key: { shop, id }, ConsistentRead: true });
+  const command = new GetCommand({ TableName: tokensTableName(), Key: { shop, id }, ConsistentRead: true });
   const { Item } = await db.send(command);
   if (Item && Item.v !== FORMAT_VERSION) {
     const message = `The stored item for ${shop} has format ${Item.v}, and this version reads ${FORMAT_VERSION}. Upgrade shopify-auth-cdk.`;
@@ -43,7 +43,7 @@ export async function putItemIfUnchanged<T extends Item>(
   next: T & { rev: string },
 ): Promise<boolean> {
   const command = new PutCommand({
-    TableName: tokensTable(),
+    TableName: tokensTableName(),
     Item: next,
     ConditionExpression: `${seen ? "rev = :seen" : "attribute_not_exists(shop)"} OR rev = :next`,
     ExpressionAttributeValues: { ":next": next.rev, ...(seen && { ":seen": seen }) },
@@ -58,7 +58,7 @@ export async function deleteItemIfUnchanged({
   rev = "",
 }: Pick<Item, "shop" | "id" | "rev">): Promise<boolean> {
   const command = new DeleteCommand({
-    TableName: tokensTable(),
+    TableName: tokensTableName(),
     Key: { shop, id },
     ConditionExpression: "rev = :seen OR attribute_not_exists(shop)",
     ExpressionAttributeValues: { ":seen": rev },
@@ -105,7 +105,7 @@ export async function* scanItems<T>(scan: ScanCommand["input"]): AsyncGenerator<
 
 function queryPages<T>(query: Omit<QueryCommand["input"], "TableName">): AsyncGenerator<T[]> {
   return readPages((ExclusiveStartKey) =>
-    db.send(new QueryCommand({ Limit: PAGE_SIZE, ...query, TableName: tokensTable(), ExclusiveStartKey })),
+    db.send(new QueryCommand({ Limit: PAGE_SIZE, ...query, TableName: tokensTableName(), ExclusiveStartKey })),
   );
 }
 

@@ -20,7 +20,7 @@ export function currentDeadline(): Deadline {
 }
 
 /** Milliseconds until the nearest enclosing deadline. */
-export function timeLeft(): number {
+export function timeLeftMs(): number {
   return currentDeadline()() - monotonicNow();
 }
 
@@ -61,7 +61,7 @@ export function sleep(ms: number): Promise<void> {
 /** Sleeps before a retry, for longer in each round. Returns false if the deadline leaves no time to retry. */
 export async function sleepBeforeRetry(round: number): Promise<boolean> {
   const ms = Math.min(100 * 2 ** round, 800) * (0.75 + Math.random() / 2);
-  if (ms + 100 > timeLeft()) return false;
+  if (ms + 100 > timeLeftMs()) return false;
   await sleep(ms);
   return true;
 }

@@ -3,13 +3,13 @@ export const MINUTE = 60 * SECOND;
 export const HOUR = 60 * MINUTE;
 export const DAY = 24 * HOUR;
 
-export function iso(ms: number): string {
+export function toIso(ms: number): string {
   return new Date(ms).toISOString();
 }
 
 /** Null for a time that is absent, or stored as 0 because it is unknown. */
-export function isoOrNull(ms: number | undefined): string | null {
-  return ms ? iso(ms) : null;
+export function toIsoOrNull(ms: number | undefined): string | null {
+  return ms ? toIso(ms) : null;
 }
 
 /** DynamoDB's TTL is in epoch seconds. Every other stored time is in milliseconds. */
@@ -18,6 +18,6 @@ export function epochSeconds(ms: number): number {
 }
 
 /** One second after the first failure, doubling up to `cap`. */
-export function backOff(failures: number, cap: number): number {
-  return Math.min(SECOND * 2 ** (failures - 1), cap);
+export function backOffMs(failures: number, capMs: number): number {
+  return Math.min(SECOND * 2 ** (failures - 1), capMs);
 }

@@ -10,11 +10,11 @@ import { loadSecretsAndPrefetchRecord } from "../callers/preload";
 import { createRequestContext, type RequestContext } from "../callers/request-context";
 import { replyToStaffError } from "../callers/staff-errors";
 import {
+  createTokenCheckIfDue,
   getOfflineAndOnlineTokens,
   getOfflineToken,
   getOnlineToken,
   type TokenLookup,
-  tokenCheckIfDue,
 } from "../callers/staff-tokens";
 import { appUrl, setting } from "../config/settings";
 import { type SessionToken, unverifiedShop, verifySessionToken } from "../shopify/session-token";
@@ -50,7 +50,7 @@ export async function authenticateAdmin(
   const respond = (reply: Reply): Promise<Response> =>
     toThrowableResponse(apps, options, context.request, withFrameAndCorsHeaders(context, reply));
   try {
-    checkReloadTarget(query);
+    rejectForeignReloadTarget(query);
     if (context.authMethod === "launch" && query.has("hmac")) throw await respond(await redirectLaunchToAdmin(context));
     if (jwt && request.method !== "OPTIONS")
       return await authenticateWithSessionToken(apps, options, request, context, jwt);
@@ -109,7 +109,7 @@ const shareTokenCheck = createWorkSharer<WorkingToken>();
  */
 async function getCheckedOfflineToken(token: SessionToken, lookup: TokenLookup): Promise<WorkingToken> {
   const offline = await getOfflineToken(token, lookup);
-  const check = tokenCheckIfDue(token, offline, lookup);
+  const check = createTokenCheckIfDue(token, offline, lookup);
   return check ? shareTokenCheck(token.jwt, check) : offline;
 }
 
@@ -137,7 +137,7 @@ async function prepareOnlineSession(token: SessionToken, offline: WorkingToken):
  * Rejects a `shopify-reload` parameter that points outside the app. App Bridge sends a session token to that URL, and
  * Shopify's library does not check it.
  */
-function checkReloadTarget(query: URLSearchParams): void {
+function rejectForeignReloadTarget(query: URLSearchParams): void {
   const { origin } = new URL(appUrl());
   if (query.getAll(RELOAD_PARAMETER).every((target) => target.startsWith(`${origin}/`))) return;
   throw new ShopifyAuthError("invalid_request", `The ${RELOAD_PARAMETER} parameter points outside the app.`);

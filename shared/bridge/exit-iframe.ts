@@ -5,7 +5,7 @@ import { appUrl } from "../config/settings";
 import { asShop } from "../shopify/shop";
 import { endpointOverride } from "../shopify/urls";
 
-export function checkExitIframe(request: Request): void {
+export function rejectForeignExitIframe(request: Request): void {
   const { pathname, searchParams } = new URL(request.url);
   if (!pathname.endsWith("/exit-iframe")) return;
   const targets = searchParams.getAll("exitIframe");

@@ -9,14 +9,14 @@ import { type HttpResponse, sendHttpRequest } from "../base/http";
 import { MINUTE } from "../base/time";
 import { toResponse } from "../callers/request-wrapper";
 import { isTokenRejection } from "../shopify/admin-errors";
-import { checkPath } from "../shopify/admin-request";
+import { rejectPathTraversal } from "../shopify/admin-request";
 import { asShop } from "../shopify/shop";
 import { applyEndpointOverride } from "../shopify/urls";
 import { jsonReply } from "../web/replies";
 import { findTokenProvider, type TokenProvider } from "./sessions";
 
-const ADMIN_TOKEN = "x-shopify-access-token";
-const STOREFRONT_TOKEN = "shopify-storefront-private-token";
+const ADMIN_TOKEN_HEADER = "x-shopify-access-token";
+const STOREFRONT_TOKEN_HEADER = "shopify-storefront-private-token";
 
 /** The library sets no timeout, so this is the default of Node's `fetch`. */
 const LIMITS = { timeoutMs: 5 * MINUTE, maxBytes: 32 * 1024 * 1024 };
@@ -50,11 +50,11 @@ async function fetchHook(input: string | URL | Request, init: RequestInit = {}):
 
   // Our HTTP client does not decompress.
   headers.delete("accept-encoding");
-  const name = headers.has(ADMIN_TOKEN) ? ADMIN_TOKEN : STOREFRONT_TOKEN;
-  const provider = findTokenProvider(headers.get(name) ?? "");
+  const tokenHeader = headers.has(ADMIN_TOKEN_HEADER) ? ADMIN_TOKEN_HEADER : STOREFRONT_TOKEN_HEADER;
+  const provider = findTokenProvider(headers.get(tokenHeader) ?? "");
   const shop = asShop(url.host);
   if (shop) {
-    checkPath(shop, given.split("?")[0] ?? "");
+    rejectPathTraversal(shop, given.split("?")[0] ?? "");
     // The library's REST client takes its scheme from the app's URL, which is http in local development.
     url.protocol = "https:";
   }
@@ -62,8 +62,8 @@ async function fetchHook(input: string | URL | Request, init: RequestInit = {}):
   if (shop !== provider.shop) {
     throw new ShopifyAuthError("invalid_request", `The URL is outside ${provider.shop}, so the token was not sent.`);
   }
-  return sendWithCurrentToken(provider, name === ADMIN_TOKEN, (accessToken) => {
-    headers.set(name, accessToken);
+  return sendWithCurrentToken(provider, tokenHeader === ADMIN_TOKEN_HEADER, (accessToken) => {
+    headers.set(tokenHeader, accessToken);
     const { method = "GET", body, signal } = init;
     const call = {
       method,
@@ -87,20 +87,20 @@ function isForAnotherApp(body: RequestInit["body"]): boolean {
  * once more. That is safe, since Shopify ran nothing the first time.
  */
 async function sendWithCurrentToken(
-  { tokens }: TokenProvider,
+  { getToken }: TokenProvider,
   isAdminApi: boolean,
   attempt: (accessToken: string) => Promise<HttpResponse>,
 ): Promise<Response> {
   try {
-    const { accessToken } = await tokens();
+    const { accessToken } = await getToken();
     const first = await attempt(accessToken);
     const refused = isAdminApi && isTokenRejection(first);
-    const { status, headers, body } = refused ? await attempt((await tokens(accessToken)).accessToken) : first;
-    const present = Object.entries(headers).map(([name, value]): [string, string] => [name, String(value)]);
+    const { status, headers, body } = refused ? await attempt((await getToken(accessToken)).accessToken) : first;
+    const headerPairs = Object.entries(headers).map(([name, value]): [string, string] => [name, String(value)]);
     return new Response(body.length > 0 ? body.toString() : null, {
       status,
       statusText: STATUS_CODES[status],
-      headers: present,
+      headers: headerPairs,
     });
   } catch (error) {
     // These errors are turned into the responses that Shopify would give, which the library knows how to handle.

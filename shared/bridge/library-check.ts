@@ -6,7 +6,7 @@ import { invalidSetting } from "../base/env";
 import { ShopifyAuthError } from "../base/errors";
 import { valueAtPath } from "../base/json";
 import { epochSeconds } from "../base/time";
-import { checkLibraryVersions, type LibraryVersions, type VersionSupport } from "../config/library-versions";
+import { getVersionSupport, type LibraryVersions, type VersionSupport } from "../config/library-versions";
 import { appUrl, setting } from "../config/settings";
 import { PROBE_HOST } from "./fetch-hook";
 import type { LibraryApp } from "./library-types";
@@ -40,11 +40,11 @@ export async function checkLibrary(
   const missing = REQUIRED_FUNCTIONS.filter((path) => typeof valueAtPath(app, path) !== "function");
   if (missing.length > 0) throw unusableLibraryError(`has no ${missing.join(", ")}`);
   const versions = parseVersions(await captureUserAgent(app));
-  const support = checkVersionSupport(versions, options);
+  const support = supportForStatedVersions(versions, options);
   if (support.status === "tested") return versions;
   if (support.status !== "untested") throw new ShopifyAuthError("invalid_setting", support.message);
   // Only an untested version needs this slower check. Our tests cover it for the others.
-  if (!(await acceptsStoredSession(createProbeApp())))
+  if (!(await probeAcceptsStoredSession(createProbeApp())))
     throw unusableLibraryError("does not use the stored session in authenticate.admin");
   warn(support.message);
   return versions;
@@ -86,17 +86,17 @@ function parseVersions(userAgent: string): LibraryVersions | undefined {
   return { library, libraryVersion, apiVersion };
 }
 
-function checkVersionSupport(
+function supportForStatedVersions(
   versions: LibraryVersions | undefined,
   { allowUntestedVersion }: BridgeOptions,
 ): VersionSupport {
-  if (versions) return checkLibraryVersions(versions, { allowUntestedVersion });
+  if (versions) return getVersionSupport(versions, { allowUntestedVersion });
   const message = "Shopify's library does not state its version, so withShopifyAuth needs allowUntestedVersion: true.";
   return { status: allowUntestedVersion ? "untested" : "needs-option", message };
 }
 
 /** Whether the library accepts a stored session that has no expiry, and so does not request a token of its own. */
-async function acceptsStoredSession({ app, secret }: ReturnType<CreateProbeApp>): Promise<boolean> {
+async function probeAcceptsStoredSession({ app, secret }: ReturnType<CreateProbeApp>): Promise<boolean> {
   const now = epochSeconds(Date.now());
   const dest = `https://${PROBE_SHOP}`;
   const claims = { iss: `${dest}/admin`, dest, aud: setting("clientId"), sub: "1", nbf: now, iat: now, exp: now + 60 };

@@ -3,7 +3,7 @@
 import type { Session } from "@shopify/shopify-api";
 import { warn } from "../aws/telemetry";
 import { createWorkSharer } from "../base/concurrency";
-import { rejectAtDeadline, timeLeft, withTimeLimit } from "../base/deadline";
+import { rejectAtDeadline, timeLeftMs, withTimeLimit } from "../base/deadline";
 import { SECOND } from "../base/time";
 import type { MirrorStorage } from "./options";
 import { createSessionWithoutToken, findTokenProvider } from "./sessions";
@@ -27,7 +27,7 @@ export function createMirroredStorage(mirror: MirrorStorage): typeof sessionStor
 
   function ensureRow({ shop, scope }: Session): Promise<void> {
     return shareWrite(shop, () =>
-      withTimeLimit(Math.min(MIRROR_TIMEOUT_MS, timeLeft() / 2), () => rejectAtDeadline(writeRow(shop, scope))).catch(
+      withTimeLimit(Math.min(MIRROR_TIMEOUT_MS, timeLeftMs() / 2), () => rejectAtDeadline(writeRow(shop, scope))).catch(
         (error) => {
           lastTryFailed = true;
           warn("The session was not written to mirrorSessionsTo. A later request will.", error, shop);

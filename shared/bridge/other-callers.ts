@@ -63,12 +63,12 @@ export function authenticateProxy(apps: LibraryApps, request: Request): Promise<
       () => loadOfflineSessionWithTimeLimit(shop),
       () => app.authenticate.public.appProxy(resignedRequest),
     );
-    return { ...context, liquid: (...given: unknown[]) => withNoStoreByDefault(context.liquid(...given)) };
+    return { ...context, liquid: (...given: unknown[]) => setNoStoreByDefault(context.liquid(...given)) };
   });
 }
 
 /** A response through the app proxy may be meant for one customer, so it is not cached unless the app says so. */
-function withNoStoreByDefault(response: Response): Response {
+function setNoStoreByDefault(response: Response): Response {
   if (!response.headers.has("cache-control")) response.headers.set("cache-control", "no-store");
   return response;
 }

@@ -1,7 +1,7 @@
 // Presents our tokens as sessions of Shopify's library. These sessions have no expiry and no refresh token, so the
 // library never tries to refresh one.
 import { Session } from "@shopify/shopify-api";
-import { type AccessToken, cacheToken, type TokenSource } from "../shopify/admin-transport";
+import { type AccessToken, createCachedTokenSource, type TokenSource } from "../shopify/admin-transport";
 import type { Shop } from "../shopify/shop";
 import { getBackgroundToken } from "../tokens/offline";
 import type { OnlineToken } from "../tokens/online-token";
@@ -11,7 +11,7 @@ import { notInstalledError, type WorkingToken } from "../tokens/working-token";
 /** Supplies the current token in place of the one that a session was created with, which may have expired since. */
 export interface TokenProvider {
   readonly shop: Shop;
-  readonly tokens: TokenSource;
+  readonly getToken: TokenSource;
   /**
    * Set by the latest request that had a session token. This source can also replace a revoked token, by token
    * exchange.
@@ -83,10 +83,10 @@ export function createSessionWithoutToken(shop: string, scope = ""): Session {
 export function createUninstalledSession(shop: Shop): Session {
   const accessToken = `uninstalled ${shop}`;
   const session = Object.assign(createSessionWithoutToken(shop), { accessToken });
-  const tokens = (): Promise<never> => Promise.reject(notInstalledError(shop));
+  const getToken = (): Promise<never> => Promise.reject(notInstalledError(shop));
   providersBySession.set(
     session,
-    findTokenProvider(accessToken) ?? registerTokenProvider(accessToken, { shop, tokens, uninstalled: true }),
+    findTokenProvider(accessToken) ?? registerTokenProvider(accessToken, { shop, getToken, uninstalled: true }),
   );
   return session;
 }
@@ -117,7 +117,10 @@ function attachTokenProvider(
     const unexpired = (first.expiresAt ?? Number.POSITIVE_INFINITY) > Date.now() ? first : undefined;
     const created: TokenProvider = {
       shop,
-      tokens: cacheToken((rejected) => (created.sessionTokenSource ?? backgroundSource)(rejected), unexpired),
+      getToken: createCachedTokenSource(
+        (rejected) => (created.sessionTokenSource ?? backgroundSource)(rejected),
+        unexpired,
+      ),
     };
     provider = registerTokenProvider(first.accessToken, created);
   }

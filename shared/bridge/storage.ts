@@ -1,7 +1,7 @@
 import { AsyncLocalStorage } from "node:async_hooks";
 import type { Session } from "@shopify/shopify-api";
 import { warn } from "../aws/telemetry";
-import { timeLeft, withTimeLimit } from "../base/deadline";
+import { timeLeftMs, withTimeLimit } from "../base/deadline";
 import { hasCode, ShopifyAuthError } from "../base/errors";
 import { SECOND } from "../base/time";
 import { asShop, type Shop } from "../shopify/shop";
@@ -43,7 +43,7 @@ async function loadOfflineSession(shop: Shop): Promise<Session | undefined> {
  */
 export async function loadOfflineSessionWithTimeLimit(shop: Shop): Promise<Session | undefined> {
   try {
-    return await withTimeLimit(Math.min(REFRESH_TIMEOUT_MS, timeLeft() - SECOND / 2), () => loadOfflineSession(shop));
+    return await withTimeLimit(Math.min(REFRESH_TIMEOUT_MS, timeLeftMs() - SECOND / 2), () => loadOfflineSession(shop));
   } catch (error) {
     if (!(error instanceof ShopifyAuthError) || hasCode(error, "invalid_setting")) throw error;
     const record = await readRecordAndKeys(shop);

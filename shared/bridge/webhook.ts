@@ -2,7 +2,7 @@
 import { clientSecrets } from "../aws/client-secret";
 import { addLogFields } from "../aws/telemetry";
 import { toResponse } from "../callers/request-wrapper";
-import { handleDelivery, receiveWebhook } from "../life-cycle/receive";
+import { receiveWebhook, runWithinWebhookDeadline } from "../life-cycle/receive";
 import {
   BRIDGE_TOPICS,
   MAX_BODY_BYTES,
@@ -31,7 +31,7 @@ export async function authenticateWebhook(
   const keepsSession = (topic: string): boolean =>
     bridgeOptions.mirrorSessionsTo !== undefined && topic === "app/uninstalled";
   const { app, shop, topic, verdict, session } = await throwErrorsAsResponses(() =>
-    handleDelivery(async () => {
+    runWithinWebhookDeadline(async () => {
       const body = await incoming.body(MAX_BODY_BYTES);
       const { verified, secret } = await verifyAndFindSecret(await clientSecrets(), (some) =>
         verifyWebhook(body, incoming.headers, some),
@@ -39,7 +39,7 @@ export async function authenticateWebhook(
       const { shop, topic, id } = verified;
       addLogFields({ shop, topic, webhookId: id });
       const app = await apps.forSecret(secret);
-      const { verdict } = isLifeCycleWebhook(verified) ? await receiveWebhook(verified) : { verdict: "confirmed" };
+      const { verdict } = checkForLifeCycleTopic(verified) ? await receiveWebhook(verified) : { verdict: "confirmed" };
       const needsToken = verdict === "confirmed" && !keepsSession(topic);
       return {
         app,
@@ -75,7 +75,7 @@ export async function authenticateWebhook(
  * Throws for another spelling of such a topic. The topic header is not signed, and the library would pass
  * "App/Uninstalled" or "APP_UNINSTALLED" to the app as an uninstall that we had not confirmed.
  */
-function isLifeCycleWebhook({ topic }: Webhook): boolean {
+function checkForLifeCycleTopic({ topic }: Webhook): boolean {
   const lifeCycleTopic = BRIDGE_TOPICS.find((name) => toGraphqlTopic(name) === toGraphqlTopic(topic));
   if (lifeCycleTopic && lifeCycleTopic !== topic) throw malformedWebhookError("topic is not spelled as Shopify does");
   return lifeCycleTopic !== undefined;

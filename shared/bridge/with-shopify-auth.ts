@@ -1,7 +1,7 @@
 import { readSecretsEarly } from "../callers/preload";
 import { verifyCheckoutToken, verifyCustomerToken, verifySessionToken } from "../shopify/session-token";
 import { authenticateAdmin } from "./admin";
-import { checkExitIframe } from "./exit-iframe";
+import { rejectForeignExitIframe } from "./exit-iframe";
 import { installFetchHook } from "./fetch-hook";
 import { createLibraryApps } from "./library-apps";
 import type { Authenticate, CreateApp, LibraryApp, LibraryOptions } from "./library-types";
@@ -55,7 +55,7 @@ export function withShopifyAuth(shopifyApp: unknown, given: unknown): unknown {
   const bridged: LibraryApp = {
     authenticate: {
       async admin(request) {
-        await throwErrorsAsResponses(async () => checkExitIframe(request));
+        await throwErrorsAsResponses(async () => rejectForeignExitIframe(request));
         await throwErrorsAsResponses(() => throwIfRefusalPage(request, options));
         return authenticateAdmin(apps, options, request);
       },

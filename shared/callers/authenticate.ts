@@ -2,7 +2,7 @@ import type { IncomingRequest } from "../aws/http-api";
 import { ShopifyAuthError } from "../base/errors";
 import { setting } from "../config/settings";
 import { corsHeaders, isFromOtherOrigin, isPreflight, preflightReply } from "../web/cors";
-import { frameAncestorsHeader, isAppBridgeReload, navigateWithToken, pageReferrerPolicy } from "../web/frame";
+import { frameAncestorsHeader, isAppBridgeReload, navigateWithTokenReply, pageReferrerPolicy } from "../web/frame";
 import { type Reply, SAFE_HEADERS, withHeaders } from "../web/replies";
 import type { AuthOutcome } from "./authenticator";
 import { authenticateBySessionToken } from "./embedded-session";
@@ -38,7 +38,7 @@ export async function authenticateStaff<Result>(
     return {
       result,
       headers: { ...SAFE_HEADERS, ...pageReferrerPolicy(), ...frameAndCorsHeaders(context) },
-      unlessHtml: becomesPage ? withContextHeaders(navigateWithToken(request, session.shop)) : undefined,
+      unlessHtml: becomesPage ? withContextHeaders(navigateWithTokenReply(request, session.shop)) : undefined,
     };
   } catch (error) {
     if (!(error instanceof ShopifyAuthError)) throw error;

@@ -11,18 +11,18 @@ import {
 } from "../shopify/session-token";
 import type { WorkingToken } from "../tokens/working-token";
 import { readFormFields } from "../web/form";
-import { hasUntrustedReloadTarget, reloadWithToken } from "../web/frame";
+import { hasUntrustedReloadTarget, reloadWithTokenReply } from "../web/frame";
 import type { Reply } from "../web/replies";
 import { loadSecretsAndPrefetchRecord } from "./preload";
 import type { RequestContext } from "./request-context";
 import { type AuthenticatedStaff, createStaffSession, type StaffAccess } from "./session";
-import { getOfflineAndOnlineTokens, getOfflineToken, type TokenLookup, tokenCheckIfDue } from "./staff-tokens";
+import { createTokenCheckIfDue, getOfflineAndOnlineTokens, getOfflineToken, type TokenLookup } from "./staff-tokens";
 
 /** Authenticates a request from inside the admin. `hmac` is ignored there, since a reloaded page has an old one. */
 export async function authenticateBySessionToken(context: RequestContext): Promise<AuthenticatedStaff | Reply> {
   const { request, kind } = context;
   if (kind !== "fetch" && hasUntrustedReloadTarget(request)) {
-    if (kind === "page") return reloadWithToken(request);
+    if (kind === "page") return reloadWithTokenReply(request);
     throw new ShopifyAuthError("invalid_request", "The form's URL has a shopify-reload that is not this app's.");
   }
   const jwts = await readSessionTokens(context);
@@ -64,7 +64,7 @@ async function createEmbeddedSession(token: SessionToken, lookup: TokenLookup): 
   const first = await getAccess(token, lookup);
   return {
     session: createStaffSession(token.shop, first, getNextToken),
-    check: tokenCheckIfDue(token, first.offline, lookup),
+    check: createTokenCheckIfDue(token, first.offline, lookup),
   };
 }
 

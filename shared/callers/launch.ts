@@ -5,11 +5,11 @@ import { SECOND } from "../base/time";
 import { setting } from "../config/settings";
 import { verifyQuery } from "../shopify/hmac";
 import { adminAppUrl } from "../shopify/urls";
-import { checkRequiredScopes } from "../tokens/required-scopes";
+import { checkAndStoreScopes } from "../tokens/required-scopes";
 import { readRecordAndKeys } from "../tokens/shop-record";
-import { storedTokenWorks } from "../tokens/stored-admin";
+import { askIfStoredTokenWorks } from "../tokens/stored-admin";
 import { type Reply, redirect } from "../web/replies";
-import { type RequestContext, readClaimedShop, returnPathFor } from "./request-context";
+import { parseAndSetClaimedShop, type RequestContext, returnPathFor } from "./request-context";
 import { signInRequiredError } from "./standalone-session";
 
 /**
@@ -19,7 +19,7 @@ import { signInRequiredError } from "./standalone-session";
  */
 export async function redirectLaunchToAdmin(context: RequestContext): Promise<Reply> {
   const { query } = context.request;
-  const shop = readClaimedShop(context);
+  const shop = parseAndSetClaimedShop(context);
   if (!shop || !query.has("hmac")) throw signInRequiredError(shop);
   verifyQuery(query, await clientSecrets());
   addLogFields({ shop });
@@ -28,9 +28,9 @@ export async function redirectLaunchToAdmin(context: RequestContext): Promise<Re
   if (!record.grant) throw signInRequiredError(shop);
   // If we missed an uninstall, the admin has no page for the app, so the token is checked first. Without a clear
   // answer, the merchant still goes to the admin.
-  if (!(await withTimeLimit(3 * SECOND, () => storedTokenWorks(record)).catch(() => true)))
+  if (!(await withTimeLimit(3 * SECOND, () => askIfStoredTokenWorks(record)).catch(() => true)))
     throw signInRequiredError(shop);
-  const scopes = await checkRequiredScopes(record, true).catch(() => undefined);
+  const scopes = await checkAndStoreScopes(record, true).catch(() => undefined);
   if (scopes?.toApprove.length) throw signInRequiredError(shop, record.grant);
   addLogFields({ outcome: "sent_to_admin" });
   return redirect(adminAppUrl(shop, setting("clientId"), query.get("host"), returnPathFor(context)));

@@ -1,5 +1,5 @@
 import type { AdminClient } from "../shopify/admin-client";
-import { cacheToken, isNearExpiry } from "../shopify/admin-transport";
+import { createCachedTokenSource, isNearExpiry } from "../shopify/admin-transport";
 import type { Shop } from "../shopify/shop";
 import { getBackgroundToken } from "../tokens/offline";
 import { isConnected } from "../tokens/record-state";
@@ -19,6 +19,6 @@ export async function lazyAdminFor(shop: Shop): Promise<AdminClient> {
   const kept = isNearExpiry(first) || stored?.migrating ? undefined : first;
   return createAdminClient(
     shop,
-    cacheToken((rejected) => getBackgroundToken(shop, rejected), kept),
+    createCachedTokenSource((rejected) => getBackgroundToken(shop, rejected), kept),
   );
 }

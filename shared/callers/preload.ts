@@ -1,6 +1,6 @@
 // Loads what a request needs from AWS before the app's code runs. On a cold start, the reads run in parallel.
-import { clientSecrets, storedClientSecret } from "../aws/client-secret";
-import { keyRing } from "../aws/key-ring";
+import { clientSecrets, loadStoredClientSecret } from "../aws/client-secret";
+import { loadKeyRing } from "../aws/key-ring";
 import type { Shop } from "../shopify/shop";
 import type { ShopRecord } from "../tokens/record-format";
 import { readRecord, readRecordAndKeys } from "../tokens/shop-record";
@@ -10,13 +10,13 @@ import { readRecord, readRecordAndKeys } from "../tokens/shop-record";
  */
 export function readSecretsEarly(): void {
   if (!process.env.AWS_LAMBDA_FUNCTION_NAME) return;
-  storedClientSecret.readEarly();
-  keyRing.readEarly();
+  loadStoredClientSecret.readEarly();
+  loadKeyRing.readEarly();
 }
 
 /** Returns the client secrets. It loads the key ring in parallel, since that is needed next. */
 export async function loadSecrets(): Promise<string[]> {
-  return (await Promise.all([clientSecrets(), keyRing()]))[0];
+  return (await Promise.all([clientSecrets(), loadKeyRing()]))[0];
 }
 
 /**

@@ -1,7 +1,7 @@
 import { ShopifyAuthError } from "../base/errors";
 import type { Shop } from "../shopify/shop";
 import { adminLinkUrl } from "../shopify/urls";
-import { exitIframe, REAUTHORIZE_HEADER } from "../web/frame";
+import { exitIframeReply, REAUTHORIZE_HEADER } from "../web/frame";
 import { jsonReply, type Reply, redirect, withHeaders } from "../web/replies";
 import { isFromScript, type RequestContext } from "./request-context";
 
@@ -14,7 +14,7 @@ export function redirectTop({ request, kind, authMethod }: RequestContext, shop:
   if (isFetch)
     return withoutContentSecurityPolicy(withHeaders(jsonReply(401, { location: url }), { [REAUTHORIZE_HEADER]: url }));
   return withoutContentSecurityPolicy(
-    authMethod === "token" ? exitIframe(url, shop, "Taking you there") : redirect(url),
+    authMethod === "token" ? exitIframeReply(url, shop, "Taking you there") : redirect(url),
   );
 }
 

@@ -51,7 +51,7 @@ function chooseAuthMethod(request: IncomingRequest, kind: RequestContext["kind"]
 }
 
 /** Parses the `shop` parameter, in any form that people type it, and records it in the context. */
-export function readClaimedShop(context: RequestContext): Shop | undefined {
+export function parseAndSetClaimedShop(context: RequestContext): Shop | undefined {
   const text = getSingleParameter(context.request.query, "shop");
   context.shop = text === undefined ? undefined : parseTypedShop(text);
   return context.shop;

@@ -2,13 +2,13 @@ import { invalidSetting } from "../base/env";
 import { ShopifyAuthError } from "../base/errors";
 import { setting } from "../config/settings";
 import type { AdminClient } from "../shopify/admin-client";
-import { type AccessToken, cacheToken, type TokenSource } from "../shopify/admin-transport";
+import { type AccessToken, createCachedTokenSource, type TokenSource } from "../shopify/admin-transport";
 import { missingScopes } from "../shopify/scopes";
 import type { Shop } from "../shopify/shop";
 import type { User } from "../shopify/token-endpoint";
 import { recordUnclearCheck, type StaffRequest } from "../tokens/install-check";
 import type { ShopRecord, StoredToken } from "../tokens/record-format";
-import { checkRequiredScopes } from "../tokens/required-scopes";
+import { checkAndStoreScopes } from "../tokens/required-scopes";
 import { createAdminClient } from "../tokens/stored-admin";
 import { requireUsableToken } from "../tokens/working-token";
 import { appBridgeTags } from "../web/frame";
@@ -57,7 +57,7 @@ export function createStaffSession(
   { storedToken, token, user }: StaffAccess,
   getNextToken: TokenSource,
 ): StaffSession {
-  const admin = createAdminClient(shop, cacheToken(getNextToken, token));
+  const admin = createAdminClient(shop, createCachedTokenSource(getNextToken, token));
 
   async function grantedScopes(): Promise<string[]> {
     const { data } = await admin.graphql("{ currentAppInstallation { accessScopes { handle } } }");
@@ -88,8 +88,8 @@ function consentRequiredError(shop: Shop, missing: readonly string[], granted: r
 /**
  * Returns the record with up-to-date scopes. Throws `consent_required` if the merchant has to approve a required one.
  */
-export async function ensureRequiredScopes(seen: ShopRecord, request: StaffRequest): Promise<ShopRecord> {
-  const { record, toApprove, unanswered } = await checkRequiredScopes(seen, request.isLaunch);
+export async function requireApprovedScopes(seen: ShopRecord, request: StaffRequest): Promise<ShopRecord> {
+  const { record, toApprove, unanswered } = await checkAndStoreScopes(seen, request.isLaunch);
   if (toApprove.length === 0) return record;
   // The scope query was this launch's only check of the token, and Shopify did not answer it.
   if (unanswered && request.isLaunch) await recordUnclearCheck(record, request);

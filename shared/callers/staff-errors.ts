@@ -4,11 +4,11 @@ import { appUrl, setting } from "../config/settings";
 import { installUrl, restartInstallLink } from "../install/install-handler";
 import { adminAppUrl } from "../shopify/urls";
 import {
-  exitIframe,
+  exitIframeReply,
   isInFrame,
   REAUTHORIZE_HEADER,
   RETRY_HEADER,
-  reloadWithToken,
+  reloadWithTokenReply,
   wasJustReloaded,
 } from "../web/frame";
 import { type ErrorPageLink, errorReply, type Reply, redirect, withHeaders } from "../web/replies";
@@ -32,11 +32,11 @@ export function replyToStaffError(context: RequestContext, error: ShopifyAuthErr
   }
   // Only a page is reloaded with a new session token. A form is not resubmitted, since another site may have filled it
   // in.
-  if (badToken && kind === "page" && !wasJustReloaded(request)) return reloadWithToken(request);
+  if (badToken && kind === "page" && !wasJustReloaded(request)) return reloadWithTokenReply(request);
   // A form is not redirected to a sign-in. That needs no click, so the merchant would not notice that the form was not
   // saved.
   if (install && !(kind === "form" && error.code === "unauthenticated")) {
-    return authMethod === "token" ? exitIframe(install, context.shop) : redirect(install);
+    return authMethod === "token" ? exitIframeReply(install, context.shop) : redirect(install);
   }
   const page = errorReply(error, chooseErrorPageLink(context));
   // App Bridge's reload is a fetch, so it can also be retried with a new session token.

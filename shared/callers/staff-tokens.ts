@@ -3,17 +3,17 @@ import { warn } from "../aws/telemetry";
 import { withTimeLimit } from "../base/deadline";
 import { hasCode } from "../base/errors";
 import type { SessionToken } from "../shopify/session-token";
-import { exchangeGrant } from "../shopify/token-endpoint";
+import { tokenExchangeRequest } from "../shopify/token-endpoint";
 import {
-  checkInstall,
+  checkTokenForStaffRequest,
   isCheckDue,
   needsNewToken,
-  recordInstallSeenThen,
   recordUnclearCheck,
+  runWithInstallSeen,
   type StaffRequest,
 } from "../tokens/install-check";
 import { LEASE_WAIT_MS } from "../tokens/lease";
-import { exchangeSessionToken } from "../tokens/new-token";
+import { exchangeSessionTokenIfNeeded } from "../tokens/new-token";
 import { type OnlineToken, readOnlineToken, requestAndStoreOnlineToken } from "../tokens/online-token";
 import type { ShopRecord } from "../tokens/record-format";
 import { readRecord, readRecordAndKeys } from "../tokens/shop-record";
@@ -25,7 +25,7 @@ import {
   requireUsableToken,
   type WorkingToken,
 } from "../tokens/working-token";
-import { ensureRequiredScopes } from "./session";
+import { requireApprovedScopes } from "./session";
 
 export interface TokenLookup {
   /** An access token that Shopify has just rejected. */
@@ -53,7 +53,7 @@ export async function getOfflineAndOnlineTokens(
     return { offline, online: await getOnlineToken(token, offline, rejected) };
   } catch (error) {
     // The app's handler will not run, but the check of the offline token is still due.
-    await tokenCheckIfDue(token, offline, lookup)?.();
+    await createTokenCheckIfDue(token, offline, lookup)?.();
     throw error;
   }
 }
@@ -69,7 +69,7 @@ export async function getOnlineToken(
   return (
     stored ??
     runTokenExchange(() =>
-      requestAndStoreOnlineToken(offline.record, exchangeGrant(jwt, "online"), { userId, rejected }),
+      requestAndStoreOnlineToken(offline.record, tokenExchangeRequest(jwt, "online"), { userId, rejected }),
     )
   );
 }
@@ -78,7 +78,7 @@ export async function getOnlineToken(
  * Returns a function that checks `offline` with Shopify, or undefined if no check is due. That function resolves to the
  * token to use. After a reinstall that is a new token. Otherwise it is `offline`, even if Shopify gives no clear answer.
  */
-export function tokenCheckIfDue(
+export function createTokenCheckIfDue(
   token: SessionToken,
   offline: WorkingToken,
   { seen, isLaunch = false }: TokenLookup,
@@ -87,7 +87,7 @@ export function tokenCheckIfDue(
   const isJustIssued = offline.stored.issuedAt !== seen?.grant?.issuedAt;
   if (isJustIssued || !isCheckDue(offline.stored, request)) return undefined;
   return () =>
-    checkInstall(offline.record, request)
+    checkTokenForStaffRequest(offline.record, request)
       .then(
         () => offline,
         (error: unknown) => replaceTokenByExchange(token, request, offline.record, error),
@@ -107,7 +107,7 @@ async function getStoredTokenOrExchange(
   const request = { isLaunch, signedAt: token.issuedAt };
   const seen = given ?? (await readRecordAndKeys(token.shop));
   try {
-    return await ensureTokenHasScopes(await fromStored(seen), request);
+    return await requireTokenWithScopes(await fromStored(seen), request);
   } catch (error) {
     if (needsNewToken(error)) return replaceTokenByExchange(token, request, seen, error);
     if (isLaunch && !hasCode(error, "consent_required")) await recordUnclearCheck(seen, request);
@@ -129,12 +129,12 @@ async function replaceTokenByExchange(
   // Another request may have replaced the token already.
   const isRepaired = (): boolean => isUsable(record) && record.grant?.issuedAt !== failed.grant?.issuedAt;
   if (!isRepaired()) {
-    record = await recordInstallSeenThen(record, request, "invalid_session_token", (seen) =>
-      runTokenExchange(() => exchangeSessionToken(seen, token)),
+    record = await runWithInstallSeen(record, request, { undoOn: "invalid_session_token" }, (seen) =>
+      runTokenExchange(() => exchangeSessionTokenIfNeeded(seen, token)),
     );
   }
   if (!isRepaired()) throw error;
-  return ensureTokenHasScopes(await decryptAccessToken(record, requireUsableToken(record)), request);
+  return requireTokenWithScopes(await decryptAccessToken(record, requireUsableToken(record)), request);
 }
 
 /**
@@ -145,7 +145,7 @@ function runTokenExchange<T>(exchange: () => Promise<T>): Promise<T> {
   return withTimeLimit(LEASE_WAIT_MS, () => retryWhileThrottled(exchange));
 }
 
-async function ensureTokenHasScopes(offline: WorkingToken, request: StaffRequest): Promise<WorkingToken> {
-  const record = await ensureRequiredScopes(offline.record, request);
+async function requireTokenWithScopes(offline: WorkingToken, request: StaffRequest): Promise<WorkingToken> {
+  const record = await requireApprovedScopes(offline.record, request);
   return record === offline.record ? offline : decryptAccessToken(record, requireUsableToken(record));
 }

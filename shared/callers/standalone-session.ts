@@ -3,10 +3,10 @@ import { hasCode, ShopifyAuthError } from "../base/errors";
 import { SECOND } from "../base/time";
 import { setting } from "../config/settings";
 import {
-  checkOrigin,
   hasSignedInBefore,
   type Login,
   readLoginCookie,
+  rejectOtherOrigin,
   unverifiedLoginShop,
 } from "../install/login-cookie";
 import { consentCanDropOptionalScopes, optionalScopesToKeep } from "../install/next-consent";
@@ -14,7 +14,7 @@ import { verifyQuery } from "../shopify/hmac";
 import type { Shop } from "../shopify/shop";
 import { isUnknownRefusal } from "../shopify/token-errors";
 import {
-  checkInstall,
+  checkTokenForStaffRequest,
   isCheckDue,
   needsNewToken,
   recordUnclearCheck,
@@ -25,13 +25,13 @@ import type { ShopRecord, StoredToken } from "../tokens/record-format";
 import { readRecord } from "../tokens/shop-record";
 import { getWorkingToken, requireUsableToken } from "../tokens/working-token";
 import { loadSecretsAndPrefetchRecord } from "./preload";
-import { type RequestContext, readClaimedShop } from "./request-context";
-import { type AuthenticatedStaff, createStaffSession, ensureRequiredScopes } from "./session";
+import { parseAndSetClaimedShop, type RequestContext } from "./request-context";
+import { type AuthenticatedStaff, createStaffSession, requireApprovedScopes } from "./session";
 
 /** A standalone app identifies its user by the login cookie. A signed query is verified, but it is not a login. */
 export async function authenticateByCookie(context: RequestContext): Promise<AuthenticatedStaff> {
   const { request } = context;
-  const claimed = readClaimedShop(context);
+  const claimed = parseAndSetClaimedShop(context);
   const { secrets, getRecord } = await loadSecretsAndPrefetchRecord(unverifiedLoginShop(request));
   const cookie = readLoginCookie(request, secrets);
   // Another tab may have signed in to another shop since this page was opened.
@@ -43,11 +43,11 @@ export async function authenticateByCookie(context: RequestContext): Promise<Aut
     const keepsScopes = claimed && consentCanDropOptionalScopes() && hasSignedInBefore(request, claimed, secrets);
     const record = claimed && (signedAt !== undefined || keepsScopes) ? await getRecord(claimed) : undefined;
     if (record && staffRequest.isLaunch && isCheckDue(record.grant, staffRequest)) {
-      await requireSignInIfRefused(record, () => checkInstall(record, staffRequest));
+      await requireSignInIfRefused(record, () => checkTokenForStaffRequest(record, staffRequest));
     }
     throw signInRequiredError(claimed, record?.grant);
   }
-  checkOrigin(request);
+  rejectOtherOrigin(request);
   context.shop = login.shop;
   addLogFields({ shop: login.shop });
   const seen = await getRecord(login.shop);
@@ -82,11 +82,11 @@ async function createStandaloneSession(
   const { shop, installId, userId } = login;
   const { installId: storedId, issuedAt } = requireUsableToken(seen);
   if (storedId !== installId) throw signInRequiredError(shop);
-  const record = await requireSignInIfRefused(seen, () => ensureRequiredScopes(seen, request));
+  const record = await requireSignInIfRefused(seen, () => requireApprovedScopes(seen, request));
   const storedToken = requireUsableToken(record);
-  const checkIfDue = (now: ShopRecord): AuthenticatedStaff["check"] =>
+  const createCheckIfDue = (now: ShopRecord): AuthenticatedStaff["check"] =>
     now.grant?.issuedAt === issuedAt && isCheckDue(now.grant, request)
-      ? () => requireSignInIfRefused(now, () => checkInstall(now, request))
+      ? () => requireSignInIfRefused(now, () => checkTokenForStaffRequest(now, request))
       : undefined;
 
   if (setting("accessMode") === "offline") {
@@ -94,7 +94,7 @@ async function createStandaloneSession(
     const session = createStaffSession(shop, { storedToken, token, user: undefined }, (rejected) =>
       requireSignInIfRefused(record, async () => getWorkingToken(await readRecord(shop), rejected)),
     );
-    return { session, check: checkIfDue(token.record) };
+    return { session, check: createCheckIfDue(token.record) };
   }
   const token = userId && (await readOnlineToken(shop, storedToken, userId));
   if (!token) throw signInRequiredError(shop, storedToken);
@@ -103,7 +103,7 @@ async function createStandaloneSession(
     if (rejected || (token.expiresAt as number) <= Date.now()) throw signInRequiredError(shop);
     return token;
   });
-  return { session, check: checkIfDue(record) };
+  return { session, check: createCheckIfDue(record) };
 }
 
 /**

@@ -1,7 +1,7 @@
 // Looks at the installed packages for problems that would make the bridge fail on its first request.
 import { realpathSync } from "node:fs";
 import { dirname, join, relative, resolve } from "node:path";
-import { API_PACKAGE, checkLibraryVersions, LIBRARY_PACKAGES, type LibraryPackage } from "./library-versions";
+import { API_PACKAGE, getVersionSupport, LIBRARY_PACKAGES, type LibraryPackage } from "./library-versions";
 import { findFolderContaining, isSourceFile, listAppFiles, readPackageJson, readTextIfPossible } from "./project-files";
 import { findImports, setsOption, withoutComments } from "./source-text";
 
@@ -42,7 +42,7 @@ export function findLibraryProblems(
   const problems: LibraryProblem[] = [];
 
   const versions = { library, libraryVersion: installed.version, apiVersion: theirs.version };
-  const support = checkLibraryVersions(versions, options);
+  const support = getVersionSupport(versions, options);
   if (support.status === "unsupported" || support.status === "needs-option") {
     problems.push(toVersionProblem(support.message));
   }
@@ -65,7 +65,7 @@ export function findLibraryProblems(
   return problems;
 }
 
-/** Splits a message from `checkLibraryVersions` into its first sentence, the problem, and the rest, the remedy. */
+/** Splits a message from `getVersionSupport` into its first sentence, the problem, and the rest, the remedy. */
 export function toVersionProblem(message: string): LibraryProblem {
   const [fault = "", ...remedy] = message.split(/(?<=\.) (?=[A-Z])/);
   return { kind: "library-version", message: fault, remedy: remedy.join(" ") };

@@ -35,7 +35,7 @@ export type VersionSupport =
  * A newer React Router or Remix library is allowed with a warning, since Shopify ships security fixes only in its
  * newest major version. An untested `@shopify/shopify-api` needs `allowUntestedVersion`.
  */
-export function checkLibraryVersions(
+export function getVersionSupport(
   { library, libraryVersion, apiVersion }: LibraryVersions,
   { allowUntestedVersion = false }: { readonly allowUntestedVersion?: boolean } = {},
 ): VersionSupport {

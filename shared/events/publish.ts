@@ -3,7 +3,7 @@ import { putPayload } from "../aws/payload-bucket";
 import { countMetric } from "../aws/telemetry";
 import { digest } from "../base/crypto";
 import { quoteLongIntegers } from "../base/json";
-import { iso } from "../base/time";
+import { toIso } from "../base/time";
 import { setting } from "../config/settings";
 import type { Shop } from "../shopify/shop";
 import type { Webhook } from "../shopify/webhook";
@@ -16,7 +16,7 @@ export interface OwnEvent {
 }
 
 export async function publishOwnEvent(shop: Shop, { id, type, at }: OwnEvent): Promise<void> {
-  await putEvent(type, JSON.stringify({ id, shop, clientId: setting("clientId"), triggeredAt: iso(at) }));
+  await putEvent(type, JSON.stringify({ id, shop, clientId: setting("clientId"), triggeredAt: toIso(at) }));
   countMetric(type === "app/installed" ? "Installed" : "ReauthorizationRequired");
 }
 

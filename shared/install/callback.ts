@@ -1,7 +1,7 @@
 // The steps of the OAuth callback: verify it, exchange its code, and redirect into the app. The nonce is in consent.ts.
 import { clientSecrets } from "../aws/client-secret";
 import type { IncomingRequest } from "../aws/http-api";
-import { keyRing } from "../aws/key-ring";
+import { loadKeyRing } from "../aws/key-ring";
 import { addLogFields } from "../aws/telemetry";
 import { ShopifyAuthError } from "../base/errors";
 import { setting } from "../config/settings";
@@ -9,12 +9,12 @@ import { verifyQuery } from "../shopify/hmac";
 import { getSingleParameter } from "../shopify/query";
 import { missingScopes } from "../shopify/scopes";
 import { parseShop, type Shop } from "../shopify/shop";
-import { codeGrant } from "../shopify/token-endpoint";
+import { codeGrantRequest } from "../shopify/token-endpoint";
 import { adminAppUrl, optionalScopesUrl } from "../shopify/urls";
 import { exchangeAuthorizationCode } from "../tokens/new-token";
 import { requestAndStoreOnlineToken } from "../tokens/online-token";
 import type { ShopRecord, StoredToken } from "../tokens/record-format";
-import { checkRequiredScopes } from "../tokens/required-scopes";
+import { checkAndStoreScopes } from "../tokens/required-scopes";
 import { readRecord } from "../tokens/shop-record";
 import { loadTokenClient } from "../tokens/token-client";
 import { requireUsableToken } from "../tokens/working-token";
@@ -43,7 +43,7 @@ export async function verifyCallback({ query }: IncomingRequest): Promise<Verifi
   const shop = parseShop(getSingleParameter(query, "shop"));
   const [state = "", code, host] = ["state", "code", "host"].map((name) => getSingleParameter(query, name));
   addLogFields({ shop });
-  const [secrets] = await Promise.all([clientSecrets(), keyRing()]);
+  const [secrets] = await Promise.all([clientSecrets(), loadKeyRing()]);
   verifyQuery(query, secrets);
   if (query.has("error")) throw new ShopifyAuthError("consent_refused", "The app's access was not approved.");
   if (!code) throw new ShopifyAuthError("invalid_request", "The code parameter is missing.");
@@ -55,7 +55,7 @@ export async function verifyCallback({ query }: IncomingRequest): Promise<Verifi
  */
 export async function exchangeCode({ shop, code }: VerifiedCallback, { mode }: Consent): Promise<CodeResult> {
   const stored = mode === "offline" ? await exchangeAuthorizationCode(shop, code) : await readRecord(shop);
-  const { record, toApprove } = await checkRequiredScopes(stored, true);
+  const { record, toApprove } = await checkAndStoreScopes(stored, true);
   if (toApprove.length > 0) {
     throw new ShopifyAuthError("missing_scope", `The app needs scopes that were not granted: ${toApprove.join(", ")}.`);
   }
@@ -65,7 +65,7 @@ export async function exchangeCode({ shop, code }: VerifiedCallback, { mode }: C
 }
 
 async function exchangeUserCode(record: ShopRecord, code: string): Promise<string | undefined> {
-  const request = codeGrant(code, "online");
+  const request = codeGrantRequest(code, "online");
   if (setting("accessMode") === "online") return (await requestAndStoreOnlineToken(record, request)).user.id;
   // In offline mode this code only proves that Shopify knows the user. Their token is not needed, so it is not stored.
   const { shop } = record;

@@ -8,7 +8,7 @@ import { PATHS } from "../config/routes";
 import { appUrl, setting } from "../config/settings";
 import type { Shop } from "../shopify/shop";
 import { consentUrl } from "../shopify/urls";
-import { cookieName, setCookie } from "../web/cookies";
+import { cookieName, setCookieHeader } from "../web/cookies";
 import { type Reply, redirect } from "../web/replies";
 import { parseReturnPath, type ReturnPath } from "./return-path";
 
@@ -51,8 +51,8 @@ export async function redirectToConsent(request: IncomingRequest, shop: Shop, co
     expiresAt: Date.now() + NONCE_LIFETIME_MS,
   });
   return redirect(location, [
-    setCookie(nonceCookieName(state), browserSecret, NONCE_LIFETIME_MS),
-    ...expireOldNonceCookies(request),
+    setCookieHeader(nonceCookieName(state), browserSecret, NONCE_LIFETIME_MS),
+    ...headersToExpireOldNonces(request),
   ]);
 }
 
@@ -91,18 +91,18 @@ export function isRestart(state: string): boolean {
 }
 
 export function withoutConsentCookie(state: string, reply: Reply): Reply {
-  return { ...reply, cookies: [...(reply.cookies ?? []), setCookie(nonceCookieName(state), "", 0)] };
+  return { ...reply, cookies: [...(reply.cookies ?? []), setCookieHeader(nonceCookieName(state), "", 0)] };
 }
 
 function nonceCookieName(state: string): string {
   return cookieName(`nonce-${state.slice(0, 16)}`);
 }
 
-function expireOldNonceCookies({ cookies }: IncomingRequest): string[] {
+function headersToExpireOldNonces({ cookies }: IncomingRequest): string[] {
   const prefix = nonceCookieName("");
   return [...cookies]
     .filter(([name]) => name.startsWith(prefix) && /^[0-9a-f]{16}$/.test(name.slice(prefix.length)))
     .sort(([, a], [, b]) => Number.parseInt(a, 10) - Number.parseInt(b, 10))
     .slice(0, 1 - MAX_COOKIES)
-    .map(([name]) => setCookie(name, "", 0));
+    .map(([name]) => setCookieHeader(name, "", 0));
 }

@@ -4,7 +4,7 @@ import { ShopifyAuthError } from "../base/errors";
 import { parseObject } from "../base/json";
 import { DAY, HOUR } from "../base/time";
 import { asShop, type Shop } from "../shopify/shop";
-import { cookieName, setCookie } from "../web/cookies";
+import { cookieName, setCookieHeader } from "../web/cookies";
 import { isFromOtherOrigin } from "../web/cors";
 
 /** Who is signed in to a standalone app. Only a callback whose nonce matches the browser creates a login. */
@@ -45,7 +45,7 @@ export function hasSignedInBefore(request: IncomingRequest, shop: Shop, secrets:
  * Protects against cross-site request forgery. The browser sends the cookie whichever site caused the request, so
  * another site may only link to the app.
  */
-export function checkOrigin(request: IncomingRequest): void {
+export function rejectOtherOrigin(request: IncomingRequest): void {
   const { origin, "sec-fetch-site": site, "sec-fetch-dest": destination } = request.headers;
   const reads = ["GET", "HEAD", "OPTIONS"].includes(request.method);
   // A script or image tag on a sibling host sends the cookie, but no Origin header.
@@ -57,7 +57,7 @@ export function checkOrigin(request: IncomingRequest): void {
 
 function createSignedCookie(name: string, claims: object, secret: string, lifetimeMs: number): string {
   const text = Buffer.from(JSON.stringify(claims)).toString("base64url");
-  return setCookie(cookieName(name), appendSignature(text, secret), lifetimeMs);
+  return setCookieHeader(cookieName(name), appendSignature(text, secret), lifetimeMs);
 }
 
 /** Returns an empty object if the cookie is missing or its signature is wrong. */

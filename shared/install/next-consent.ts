@@ -10,9 +10,9 @@ import { isUnknownRefusal } from "../shopify/token-errors";
 import { recordUnclearCheck } from "../tokens/install-check";
 import type { ShopRecord, StoredToken } from "../tokens/record-format";
 import { hasPendingDeletion } from "../tokens/record-state";
-import { checkRequiredScopes } from "../tokens/required-scopes";
+import { checkAndStoreScopes } from "../tokens/required-scopes";
 import { readRecord } from "../tokens/shop-record";
-import { storedTokenWorks } from "../tokens/stored-admin";
+import { askIfStoredTokenWorks } from "../tokens/stored-admin";
 import { lastRefreshFailure } from "../tokens/working-token";
 import type { Consent, VerifiedConsent } from "./consent";
 
@@ -21,7 +21,10 @@ import type { Consent, VerifiedConsent } from "./consent";
  * the stored refresh token before the new one is safely stored. So when the stored token still works, a sign-in
  * identifies the user with a per-user code instead. A consent that would drop optional scopes is repeated with them.
  */
-export async function consentInsteadOfExchange(shop: Shop, consent: VerifiedConsent): Promise<Consent | undefined> {
+export async function chooseConsentInsteadOfExchange(
+  shop: Shop,
+  consent: VerifiedConsent,
+): Promise<Consent | undefined> {
   const standalone = !setting("embedded");
   if (consent.mode === "online" || !(standalone || consentCanDropOptionalScopes())) return undefined;
   const record = await readRecord(shop);
@@ -33,8 +36,8 @@ export async function consentInsteadOfExchange(shop: Shop, consent: VerifiedCons
   const canKeepToken =
     standalone &&
     !hasPendingDeletion(storedToken) &&
-    (await hasAllObtainableScopes(record, missingScopes(asked, storedToken.scopes)));
-  if ((!canKeepToken && dropped.length === 0) || !(await storedTokenMayWork(record))) return undefined;
+    (await askIfHasObtainableScopes(record, missingScopes(asked, storedToken.scopes)));
+  if ((!canKeepToken && dropped.length === 0) || !(await askIfStoredTokenMayWork(record))) return undefined;
 
   addLogFields({ outcome: canKeepToken ? "sent_to_sign_in" : "sent_to_consent" });
   return {
@@ -67,16 +70,16 @@ export function optionalScopesToKeep({ scopes, lostScopes }: StoredToken, since 
 }
 
 /** A scope that the app's released version does not declare cannot be obtained: a new token would lack it too. */
-async function hasAllObtainableScopes(record: ShopRecord, missing: string[]): Promise<boolean> {
+async function askIfHasObtainableScopes(record: ShopRecord, missing: string[]): Promise<boolean> {
   if (missing.length === 0 || setting("legacyInstallFlow")) return missing.length === 0;
-  const scopes = await checkRequiredScopes(record, true).catch(() => undefined);
+  const scopes = await checkAndStoreScopes(record, true).catch(() => undefined);
   return missing.every((scope) => scopes?.undeclared.includes(scope));
 }
 
 /** False only if the stored token is revoked, or if it does not work and Shopify refuses to refresh it. */
-async function storedTokenMayWork(record: ShopRecord): Promise<boolean> {
+async function askIfStoredTokenMayWork(record: ShopRecord): Promise<boolean> {
   try {
-    return await withTimeLimit(4 * SECOND, () => storedTokenWorks(record));
+    return await withTimeLimit(4 * SECOND, () => askIfStoredTokenWorks(record));
   } catch (error) {
     if (hasCode(error, "unreadable_item", "aws_unavailable")) throw error;
     // The request that sent the merchant here may have had more time, and recorded a refusal that we timed out on.

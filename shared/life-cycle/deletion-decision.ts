@@ -55,7 +55,7 @@ export function decideDeletion({ deletion, token, answer, hasAppKey, now }: Situ
   if (Date.parse(deletion.triggeredAt) < token.installedAt) return "supersede";
   // A merchant can install and uninstall within seconds, so a newer token does not always mean a reinstall. If we
   // requested it before the webhook arrived, we check it with Shopify like any other.
-  const newer = isNewerToken(deletion, token);
+  const newer = isTokenNewerThanWebhook(deletion, token);
   if (newer && token.issuedAt >= deletion.receivedAt) return "supersede";
   const opened = wasOpenedSince(deletion, token);
   const waitADay = now - deletion.receivedAt >= DAY ? "supersede" : "wait";
@@ -75,7 +75,7 @@ export function decideDeletion({ deletion, token, answer, hasAppKey, now }: Situ
  * Whether a new token has been stored since the webhook arrived. An imported one does not show that the app is
  * installed.
  */
-export function isNewerToken({ grantId }: PendingDeletion, token: StoredToken): boolean {
+export function isTokenNewerThanWebhook({ grantId }: PendingDeletion, token: StoredToken): boolean {
   return token.id !== grantId && !token.imported;
 }
 

@@ -2,7 +2,7 @@
 // functions may run release 0.1.0. That release drops a shop's item from the index, or deletes it, if it sees no work
 // there.
 import { failedWith } from "../aws/failure";
-import { decryptForItem, encryptForItem, keyRing } from "../aws/key-ring";
+import { decryptForItem, encryptForItem, loadKeyRing } from "../aws/key-ring";
 import { deletePayloads, getPayload, type PayloadLocation, putPayload } from "../aws/payload-bucket";
 import { deleteItemIfUnchanged, getItem, type Item, itemsWithPrefix, putItemIfUnchanged } from "../aws/shop-items";
 import { DUE_INDEX, FORMAT_VERSION, WAITING_FOLDER } from "../aws/tables";
@@ -16,7 +16,7 @@ import { readRecord } from "../tokens/shop-record";
 
 export const DELETION_PREFIX = "departure#";
 /** How many of a shop's webhooks are handled at once. A shop has two at most, unless someone replays a body. */
-export const BATCH = 10;
+export const BATCH_SIZE = 10;
 /**
  * Escaped, encrypted and encoded, a body of this size stays well under an item's 400 KB. Shopify's own are about 2 KB.
  */
@@ -63,14 +63,14 @@ export async function storeDeletionWebhook(webhook: Webhook, topic: DeletionTopi
   const { shop, triggeredAt, namesShop, json, payload: _payload, topic: _topic, ...headers } = webhook;
   const receivedAt = Date.now();
   const key = { shop, id: DELETION_PREFIX + deliveryKey(webhook) };
-  const [stored, { grant: token }, ring] = await Promise.all([getItem(key), readRecord(shop), keyRing()]);
+  const [stored, { grant: token }, ring] = await Promise.all([getItem(key), readRecord(shop), loadKeyRing()]);
   if (stored) return;
 
   const text = encryptForItem(ring, key, { json });
   const sealed =
     Buffer.byteLength(json) <= MAX_INLINE_BYTES ? text : await putPayload(payloadFolderOf(key), "body", text);
   const delivery = { topic, triggeredAt, namesShop, headers, sealed, receivedAt };
-  await savePendingDeletion({
+  await saveDeletionIfUnchanged({
     ...key,
     v: FORMAT_VERSION,
     ...delivery,
@@ -83,7 +83,7 @@ export async function storeDeletionWebhook(webhook: Webhook, topic: DeletionTopi
  * Writes the item unless it has changed or gone since it was read. It is due for the next sweep, not for one that is
  * running.
  */
-export async function savePendingDeletion(deletion: PendingDeletion): Promise<void> {
+export async function saveDeletionIfUnchanged(deletion: PendingDeletion): Promise<void> {
   const due = { dueShard: DUE_INDEX.departureShard, dueAt: Date.now() };
   await putItemIfUnchanged(deletion.rev, { ...deletion, ...due, rev: randomHex() });
 }
@@ -96,14 +96,15 @@ export async function readPendingDeletions(shop: Shop): Promise<PendingDeletion[
 }
 
 /**
- * Reads up to `BATCH` of the shop's pending deletions, in the order in which they were triggered. The one with the key
+ * Reads up to `BATCH_SIZE` of the shop's pending deletions, in the order in which they were triggered. The one with the key
  * `wanted` is included if it is stored. This takes two reads at most, however many there are.
  */
-export async function readBatch(shop: Shop, wanted?: string): Promise<PendingDeletion[]> {
-  const batch: PendingDeletion[] = (await itemsWithPrefix<PendingDeletion>(shop, DELETION_PREFIX, BATCH).next()).value;
-  if (wanted && batch.length === BATCH && !batch.some((one) => deliveryKeyOf(one) === wanted)) {
+export async function readDeletionBatch(shop: Shop, wanted?: string): Promise<PendingDeletion[]> {
+  const batch: PendingDeletion[] = (await itemsWithPrefix<PendingDeletion>(shop, DELETION_PREFIX, BATCH_SIZE).next())
+    .value;
+  if (wanted && batch.length === BATCH_SIZE && !batch.some((one) => deliveryKeyOf(one) === wanted)) {
     const own = await getItem<PendingDeletion>({ shop, id: DELETION_PREFIX + wanted });
-    if (own) batch[BATCH - 1] = own;
+    if (own) batch[BATCH_SIZE - 1] = own;
   }
   return batch.sort((a, b) => Date.parse(a.triggeredAt) - Date.parse(b.triggeredAt) || a.receivedAt - b.receivedAt);
 }

@@ -8,7 +8,7 @@ import { malformedWebhookError, type Webhook } from "../shopify/webhook";
 import { readRecord } from "../tokens/shop-record";
 import { type DeletionTopic, deliveryKey, isDeletionTopic, storeDeletionWebhook } from "./pending-deletion";
 import { resolvePendingDeletions } from "./resolve-deletions";
-import { updateScopes } from "./scopes-update";
+import { storeScopesIfNewer } from "./scopes-update";
 
 /** Shopify waits five seconds, and a cold start and the network come out of those. */
 export const WEBHOOK_DEADLINE_MS = 3700;
@@ -29,7 +29,7 @@ export interface Receipt {
  * Runs `work` within the time that Shopify allows for a reply. Counts a failure as WebhookFailed, unless the sender
  * caused it.
  */
-export function handleDelivery<T>(work: () => Promise<T>): Promise<T> {
+export function runWithinWebhookDeadline<T>(work: () => Promise<T>): Promise<T> {
   return withTimeLimit(WEBHOOK_DEADLINE_MS, work).catch((error: unknown) => {
     if (!hasCode(error, "invalid_request", "invalid_shop", "invalid_signature", "payload_too_large")) {
       countMetric("WebhookFailed");
@@ -47,7 +47,7 @@ export function receiveWebhook(webhook: Webhook): Promise<Receipt> {
     if (isDeletionTopic(topic)) return receiveDeletionWebhook(webhook, topic);
 
     const { repeat } = await publishOncePerDelivery(deliveryKey(webhook), false, async () => {
-      if (topic === "app/scopes_update") await updateScopes(webhook);
+      if (topic === "app/scopes_update") await storeScopesIfNewer(webhook);
       await publishWebhook(webhook, false);
     });
     return { verdict: "confirmed", repeat };

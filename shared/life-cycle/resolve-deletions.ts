@@ -3,32 +3,32 @@ import { type Published, publishOncePerDelivery, readPublished } from "../aws/de
 import { deletePayloads } from "../aws/payload-bucket";
 import { warn } from "../aws/telemetry";
 import { randomHex } from "../base/crypto";
-import { sleepBeforeRetry, timeLeft, withTimeLimit } from "../base/deadline";
+import { sleepBeforeRetry, timeLeftMs, withTimeLimit } from "../base/deadline";
 import { SECOND } from "../base/time";
 import { publishWebhook } from "../events/publish";
 import type { Shop } from "../shopify/shop";
-import { assertLeaseHeld, type Lease, tryLease } from "../tokens/lease";
+import { assertLeaseHeld, type Lease, tryTakeLease } from "../tokens/lease";
 import { deleteOnlineTokens } from "../tokens/online-token";
 import { publishPendingEvents } from "../tokens/pending-work";
 import type { ShopRecord } from "../tokens/record-format";
 import { isOnAppKey, isRevoked, newPendingEvent, pendingInstallEvents, withTokenFields } from "../tokens/record-state";
 import { readRecord, updateRecord } from "../tokens/shop-record";
-import { decideDeletion, isNewerToken } from "./deletion-decision";
+import { decideDeletion, isTokenNewerThanWebhook } from "./deletion-decision";
 import {
-  BATCH,
+  BATCH_SIZE,
   decryptWebhook,
   deliveryKeyOf,
   type PendingDeletion,
-  readBatch,
+  readDeletionBatch,
   removePendingDeletion,
-  savePendingDeletion,
+  saveDeletionIfUnchanged,
 } from "./pending-deletion";
-import { checkToken, isCheckCurrent, type TokenCheck } from "./token-check";
+import { checkTokenWithShopify, isCheckCurrent, type TokenCheck } from "./token-check";
 
 /** Time that is reserved for acting on the decision, after checking the token or waiting for the lease. */
-const ACT_MS = 1400;
+const ACTION_RESERVE_MS = 1400;
 /** Long enough for one request to the token endpoint to time out. */
-const ASK_MS = 8 * SECOND;
+const TOKEN_CHECK_MS = 8 * SECOND;
 
 /** What one call has published, by each delivery's key. */
 export type Resolved = Map<string, Published>;
@@ -38,48 +38,54 @@ export type Resolved = Map<string, Published>;
  * deleted last, so a crash leaves the work to be done again. The webhooks function passes the key of its `own`
  * delivery, and leaves any other batch to the sweep.
  */
-export async function resolvePendingDeletions(shop: Shop, own?: string): Promise<Resolved> {
+export async function resolvePendingDeletions(shop: Shop, ownDeliveryKey?: string): Promise<Resolved> {
   const resolved: Resolved = new Map();
   let tokenCheck: TokenCheck | undefined;
   for (let round = 0; ; ) {
     const record = await readRecord(shop);
-    const batch = await readBatch(shop, own);
-    if (own && batch.length === BATCH && !batch.some((one) => deliveryKeyOf(one) === own)) return resolved;
-    const pending = await dropPublished(batch, resolved);
+    const batch = await readDeletionBatch(shop, ownDeliveryKey);
+    if (ownDeliveryKey && batch.length === BATCH_SIZE && !batch.some((one) => deliveryKeyOf(one) === ownDeliveryKey))
+      return resolved;
+    const pending = await deletePublishedAndReturnRest(batch, resolved);
     const { grant: token } = record;
-    const known = tokenCheck && isCheckCurrent(tokenCheck, token) ? tokenCheck : undefined;
+    const currentCheck = tokenCheck && isCheckCurrent(tokenCheck, token) ? tokenCheck : undefined;
     const decisions = pending.map((deletion) =>
-      decideDeletion({ deletion, token, answer: known?.answer, hasAppKey: hasAppKey(), now: Date.now() }),
+      decideDeletion({ deletion, token, answer: currentCheck?.answer, hasAppKey: hasAppKey(), now: Date.now() }),
     );
     const superseded = pending.filter((_, index) => decisions[index] === "supersede");
 
     if (superseded.length > 0) {
-      if (known?.usedAppKey && known.answer === "works") await publishUnopenedInstall(record, superseded);
-      await supersedeDeletions(record, superseded, resolved);
+      if (currentCheck?.usedAppKey && currentCheck.answer === "works")
+        await recordUnopenedReinstall(record, superseded);
+      await unmarkAndPublishSuperseded(record, superseded, resolved);
     } else if (decisions.includes("confirm")) {
       // One write takes the lease and deletes the token. It fails if the item has changed since we decided.
-      const lease = await tryLease(record, (now) => ({ ...now, grant: undefined, events: pendingInstallEvents(now) }));
+      const lease = await tryTakeLease(record, (current) => ({
+        ...current,
+        grant: undefined,
+        events: pendingInstallEvents(current),
+      }));
       // With the token deleted, the shop's other pending webhooks are confirmed too.
-      if (lease) await confirmDeletions(lease, pending, resolved);
-      if (lease || (await withTimeLimit(timeLeft() - ACT_MS, () => sleepBeforeRetry(round++)))) continue;
-      await keepPending(record, pending, { answer: "not_checked", reason: "busy" });
+      if (lease) await eraseAndPublishConfirmed(lease, pending, resolved);
+      if (lease || (await withTimeLimit(timeLeftMs() - ACTION_RESERVE_MS, () => sleepBeforeRetry(round++)))) continue;
+      await recordWhyPending(record, pending, { answer: "not_checked", reason: "busy" });
       return resolved;
     } else if (decisions.includes("ask")) {
-      tokenCheck = await checkToken(record, Math.min(ASK_MS, timeLeft() - ACT_MS));
+      tokenCheck = await checkTokenWithShopify(record, Math.min(TOKEN_CHECK_MS, timeLeftMs() - ACTION_RESERVE_MS));
     } else {
       // If no answer of Shopify's explains the wait, the reason is that staff have opened the app since.
       const why =
-        known && token && (known.usedAppKey ? known.answer !== "key_refused" : !isRevoked(token))
-          ? known
+        currentCheck && token && (currentCheck.usedAppKey ? currentCheck.answer !== "key_refused" : !isRevoked(token))
+          ? currentCheck
           : ({ answer: "not_checked", reason: "opened_since" } as const);
-      if (pending.length > 0) await keepPending(record, pending, why);
+      if (pending.length > 0) await recordWhyPending(record, pending, why);
       return resolved;
     }
   }
 }
 
 /** Gives those that are still unpublished, and deletes the items of the others. */
-async function dropPublished(stored: PendingDeletion[], resolved: Resolved): Promise<PendingDeletion[]> {
+async function deletePublishedAndReturnRest(stored: PendingDeletion[], resolved: Resolved): Promise<PendingDeletion[]> {
   const done = await Promise.all(
     stored.map((one) => resolved.get(deliveryKeyOf(one)) ?? readPublished(deliveryKeyOf(one))),
   );
@@ -88,22 +94,26 @@ async function dropPublished(stored: PendingDeletion[], resolved: Resolved): Pro
 }
 
 /** The lease is held until the events are published, so that a reinstall's app/installed comes after them. */
-async function confirmDeletions(lease: Lease, deletions: PendingDeletion[], resolved: Resolved): Promise<void> {
+async function eraseAndPublishConfirmed(lease: Lease, deletions: PendingDeletion[], resolved: Resolved): Promise<void> {
   const { shop } = lease.record;
-  await lease.attempt(async () => {
+  await lease.runAndReleaseOnError(async () => {
     await deleteOnlineTokens(lease);
     if (deletions.some(({ topic }) => topic === "shop/redact")) await deletePayloads(shop);
     await publishPendingEvents(lease.record);
     for (const deletion of deletions) await publishDeletion(deletion, false, resolved, lease);
   });
-  if (!(await lease.commit())) await publishAsNewInstall(await readRecord(shop), () => true);
+  if (!(await lease.commitAndRelease())) await startNewInstallIf(await readRecord(shop), () => true);
 }
 
-async function supersedeDeletions(seen: ShopRecord, deletions: PendingDeletion[], resolved: Resolved): Promise<void> {
+async function unmarkAndPublishSuperseded(
+  seen: ShopRecord,
+  deletions: PendingDeletion[],
+  resolved: Resolved,
+): Promise<void> {
   // Release 0.1.0 knows nothing of pending uninstalls. It stores a reinstall's token as part of the old install, and
   // publishes no app/installed.
-  await publishAsNewInstall(seen, ({ grant: token }) =>
-    deletions.some((one) => token && isNewerToken(one, token) && token.installId === one.installId),
+  await startNewInstallIf(seen, ({ grant: token }) =>
+    deletions.some((one) => token && isTokenNewerThanWebhook(one, token) && token.installId === one.installId),
   );
   const ids = deletions.map(shortKeyOf);
   await updateRecord(await readRecord(seen.shop), (record) => {
@@ -117,7 +127,7 @@ async function supersedeDeletions(seen: ShopRecord, deletions: PendingDeletion[]
 }
 
 /** If the token works and `needed` agrees, gives it a new install id and publishes app/installed. */
-async function publishAsNewInstall(seen: ShopRecord, needed: (record: ShopRecord) => boolean): Promise<void> {
+async function startNewInstallIf(seen: ShopRecord, needed: (record: ShopRecord) => boolean): Promise<void> {
   const updated = await updateRecord(seen, (record) => {
     const { grant: token, events } = record;
     if (!token || token.dead || !needed(record)) return undefined;
@@ -131,7 +141,7 @@ async function publishAsNewInstall(seen: ShopRecord, needed: (record: ShopRecord
  * The token is revoked and yet the app key works, so the shop has installed the app again and not opened it. When it
  * did is not known, only that it was after these webhooks were triggered.
  */
-async function publishUnopenedInstall(seen: ShopRecord, deletions: PendingDeletion[]): Promise<void> {
+async function recordUnopenedReinstall(seen: ShopRecord, deletions: PendingDeletion[]): Promise<void> {
   const times = deletions.map(({ triggeredAt, receivedAt }) => Math.min(Date.parse(triggeredAt), receivedAt));
   const updated = await updateRecord(seen, (record) => {
     const { grant: token, events } = record;
@@ -164,16 +174,16 @@ async function publishDeletion(
 }
 
 /** Records why the webhooks are still pending. They are already stored and due, so a failure here loses nothing. */
-async function keepPending(
+async function recordWhyPending(
   seen: ShopRecord,
   deletions: PendingDeletion[],
   tokenCheck: Pick<TokenCheck, "answer" | "reason">,
 ): Promise<void> {
   const isClear = tokenCheck.answer === "works" || tokenCheck.answer === "non_expiring";
   const fields = { reason: tokenCheck.reason, ...(isClear && { workedAt: Date.now() }) };
-  const mark = updateRecord(seen, (record) => {
+  const markWrite = updateRecord(seen, (record) => {
     const before = record.grant?.departures ?? [];
-    const marks = [...new Set([...before, ...deletions.map(shortKeyOf)])].slice(0, BATCH);
+    const marks = [...new Set([...before, ...deletions.map(shortKeyOf)])].slice(0, BATCH_SIZE);
     const changed = record.grant && record.grant.id === seen.grant?.id && marks.length > before.length;
     // An item that cannot be decrypted is left as it is.
     return changed && tokenCheck.reason !== "unreadable_item"
@@ -181,8 +191,8 @@ async function keepPending(
       : undefined;
   });
   for (const result of await Promise.allSettled([
-    mark,
-    ...deletions.map((one) => savePendingDeletion({ ...one, ...fields })),
+    markWrite,
+    ...deletions.map((one) => saveDeletionIfUnchanged({ ...one, ...fields })),
   ])) {
     if (result.status === "rejected")
       warn("The reason for a pending webhook was not stored.", result.reason, seen.shop);

@@ -4,7 +4,7 @@ import { withScopes } from "../tokens/record-state";
 import { readRecord, updateRecord } from "../tokens/shop-record";
 
 /** Stores the scopes of an `app/scopes_update`, unless the stored ones are newer. */
-export async function updateScopes({ shop, payload, triggeredAt }: Webhook): Promise<void> {
+export async function storeScopesIfNewer({ shop, payload, triggeredAt }: Webhook): Promise<void> {
   const scopes = payload.current;
   if (!Array.isArray(scopes) || scopes.length > 500 || !scopes.every(isScope)) {
     throw malformedWebhookError("body has no list of current scopes");

@@ -2,7 +2,7 @@ import { dueItems } from "../aws/shop-items";
 import { DUE_INDEX } from "../aws/tables";
 import { warn } from "../aws/telemetry";
 import { forEachLimited } from "../base/concurrency";
-import { timeLeft, withTimeLimit } from "../base/deadline";
+import { timeLeftMs, withTimeLimit } from "../base/deadline";
 import { hasCode } from "../base/errors";
 import { SECOND } from "../base/time";
 import { parseShop, type Shop } from "../shopify/shop";
@@ -44,7 +44,7 @@ export interface Backlog {
 export async function sweep(): Promise<SweepResult & Backlog> {
   const counts = { due: 0, renewed: 0, unavailable: 0, disconnected: 0, failed: 0 };
   const result = { ...counts, behind: false, waiting: 0, overdue: 0 };
-  const failed = (shop: string) => (error: unknown) => {
+  const createFailureCounter = (shop: string) => (error: unknown) => {
     result.failed++;
     warn("The sweep could not finish a shop.", error, shop);
   };
@@ -52,18 +52,18 @@ export async function sweep(): Promise<SweepResult & Backlog> {
   // Uninstalls and redacts go first, so that we do not refresh a shop that has left, or ask it to reauthorize. They get
   // at most half of the time.
   const withDeletions = new Set<string>();
-  const halfway = timeLeft() / 2;
+  const halfway = timeLeftMs() / 2;
   await forEachLimited(shopsWithPendingDeletions(withDeletions), CONCURRENCY, async (name) => {
     const shop = parseShop(name);
-    if (timeLeft() >= halfway) await resolveDeletionsOf(shop, result).catch(failed(shop));
+    if (timeLeftMs() >= halfway) await resolveDeletionsOf(shop, result).catch(createFailureCounter(shop));
     else result.behind = true;
-    await countBacklog(shop, result).catch(failed(shop));
+    await addToBacklog(shop, result).catch(createFailureCounter(shop));
   });
   result.due = withDeletions.size;
 
-  await forEachLimited(dueShops(result), CONCURRENCY, async (shop) => {
+  await forEachLimited(dueShopsWhileTimeRemains(result), CONCURRENCY, async (shop) => {
     if (!withDeletions.has(shop)) result.due++;
-    await sweepShop(shop, result).catch(failed(shop));
+    await sweepShop(shop, result).catch(createFailureCounter(shop));
   });
   return result;
 }
@@ -84,14 +84,14 @@ async function resolveDeletionsOf(shop: Shop, result: SweepResult): Promise<void
   if ([...resolved.values()].some(({ superseded, repeat }) => !superseded && !repeat)) result.disconnected++;
 }
 
-async function countBacklog(shop: Shop, backlog: Backlog): Promise<void> {
+async function addToBacklog(shop: Shop, backlog: Backlog): Promise<void> {
   const left = await readPendingDeletions(shop);
   backlog.waiting += left.length;
   backlog.overdue += left.filter((one) => isOverdue(one, Date.now())).length;
 }
 
 /** Takes a page from each shard in turn, so that a backlog delays every shard alike. */
-async function* dueShops(result: SweepResult): AsyncGenerator<string> {
+async function* dueShopsWhileTimeRemains(result: SweepResult): AsyncGenerator<string> {
   const start = Date.now();
   const shards = Array.from({ length: DUE_INDEX.shards }, (_, shard) => dueItems(shard, start));
   for (let shard = shards.shift(); shard; shard = shards.shift()) {
@@ -99,7 +99,7 @@ async function* dueShops(result: SweepResult): AsyncGenerator<string> {
     if (page.done) continue;
     shards.push(shard);
     for (const { shop } of page.value) {
-      if (timeLeft() < LAST_START_MS) {
+      if (timeLeftMs() < LAST_START_MS) {
         result.behind = true;
         return;
       }

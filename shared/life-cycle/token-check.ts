@@ -6,9 +6,9 @@ import { tryToken } from "../shopify/try-token";
 import { getOwnOrAppOnlyToken } from "../tokens/app-key-fallback";
 import type { ShopRecord, StoredToken } from "../tokens/record-format";
 import { isOnAppKey, isRevoked } from "../tokens/record-state";
-import { confirmRejection } from "../tokens/rejected-token";
+import { confirmAndStoreRejection } from "../tokens/rejected-token";
 import { decryptTokens, readRecord } from "../tokens/shop-record";
-import { storedTokenWorks } from "../tokens/stored-admin";
+import { askIfStoredTokenWorks } from "../tokens/stored-admin";
 import { forceRefresh } from "../tokens/working-token";
 import type { TokenAnswer } from "./deletion-decision";
 
@@ -27,7 +27,7 @@ const REASONS = { works: "grant_works", non_expiring: "non_expiring_token", not_
  * Asks Shopify whether the record's token works. If it is revoked, that is stored in the shop's record and the answer
  * is `not_checked`. The caller reads the record again, so that it only ever acts on what is stored.
  */
-export async function checkToken(record: ShopRecord, budgetMs: number): Promise<TokenCheck> {
+export async function checkTokenWithShopify(record: ShopRecord, budgetMs: number): Promise<TokenCheck> {
   const tokenId = record.grant?.id;
   if (needsAppKey(record.grant))
     return { tokenId, usedAppKey: true, ...(await withTimeLimit(budgetMs, () => checkWithAppKey(record))) };
@@ -72,7 +72,7 @@ async function checkWithAppKey(record: ShopRecord): Promise<Pick<TokenCheck, "an
 }
 
 async function checkUsableToken(record: ShopRecord): Promise<keyof typeof REASONS> {
-  if (await storedTokenWorks(record).catch((error) => checkByRefresh(record, error))) return "works";
+  if (await askIfStoredTokenWorks(record).catch((error) => checkByRefresh(record, error))) return "works";
   if (record.grant?.expiresAt !== undefined) return "not_checked";
   return (await readRecord(record.shop)).grant?.deadReason === "non_expiring" ? "non_expiring" : "not_checked";
 }
@@ -83,7 +83,7 @@ async function recheckRejectedToken(record: ShopRecord, token: StoredToken): Pro
   const answer = await tryToken(record.shop, setting("apiVersion"), accessToken);
   if (answer === "non_expiring" && hasAppKey() && (await checkWithAppKey(record)).answer === "works") return "works";
   if (answer !== "revoked") return answer;
-  await confirmRejection(record, accessToken);
+  await confirmAndStoreRejection(record, accessToken);
   return "not_checked";
 }
 

@@ -6,8 +6,8 @@ import { SECOND } from "../base/time";
 import { type AdminResponse, redactAndShorten } from "./admin-errors";
 import { type AdminRequest, graphqlRequest, isSupportedVersion, restRequest } from "./admin-request";
 import { callAdminApi, type TokenSource } from "./admin-transport";
-import { type GraphqlResult, readGraphql, readPage } from "./graphql";
-import { type RestResult, readList, readRest, requestForSeeOther } from "./rest";
+import { type GraphqlResult, parseGraphqlResult, readConnectionPage } from "./graphql";
+import { parseRestResult, type RestResult, readRestPage, requestForSeeOther } from "./rest";
 import type { Shop } from "./shop";
 import { LATEST_API_VERSION } from "./urls";
 
@@ -62,14 +62,14 @@ const MAX_REDIRECTS = 5;
 
 const warned = new Set<string>();
 
-export function buildAdminClient(shop: Shop, tokens: TokenSource, defaults: ClientOptions): AdminClient {
+export function buildAdminClient(shop: Shop, getToken: TokenSource, defaults: ClientOptions): AdminClient {
   function warnOnce(message: string): void {
     if (warned.has(message) || warned.size >= 1000) return;
     warned.add(message);
     defaults.warn(message);
   }
 
-  function versionFor(options: CallOptions): string {
+  function chooseAndCheckVersion(options: CallOptions): string {
     const version = (options.apiVersion ?? defaults.apiVersion ?? LATEST_API_VERSION).trim();
     if (!isSupportedVersion(version)) warnOnce(`API version ${version} is not supported.`);
     return version;
@@ -80,7 +80,7 @@ export function buildAdminClient(shop: Shop, tokens: TokenSource, defaults: Clie
   }
 
   function send<T>(request: AdminRequest, read: (answer: AdminResponse) => T): Promise<T> {
-    return callAdminApi(shop, tokens, request, (answer) => {
+    return callAdminApi(shop, getToken, request, (answer) => {
       const deprecated = answer.headers["x-shopify-api-deprecated-reason"];
       if (deprecated) warnOnce(`Shopify reports a deprecated call: ${redactAndShorten(deprecated)}`);
       return read(answer);
@@ -88,15 +88,15 @@ export function buildAdminClient(shop: Shop, tokens: TokenSource, defaults: Clie
   }
 
   async function graphql(operation: string, options: GraphqlOptions = {}): Promise<GraphqlResult<Untyped>> {
-    const request = graphqlRequest(shop, versionFor(options), operation, options.variables);
-    return withCallTimeout(options, () => send(request, (answer) => readGraphql(answer, request.readOnly)));
+    const request = graphqlRequest(shop, chooseAndCheckVersion(options), operation, options.variables);
+    return withCallTimeout(options, () => send(request, (answer) => parseGraphqlResult(answer, request.readOnly)));
   }
 
   async function* paginate(query: string, options: GraphqlOptions = {}): AsyncGenerator<Untyped, void> {
     let after = options.variables?.after;
     do {
       const { data } = await graphql(query, { ...options, variables: { ...options.variables, after } });
-      const { nodes, cursor } = readPage(data);
+      const { nodes, cursor } = readConnectionPage(data);
       if (cursor && cursor === after) throw pagingStuckError("Pass `after: $after` to the connection.");
       yield* nodes;
       after = cursor;
@@ -113,10 +113,10 @@ export function buildAdminClient(shop: Shop, tokens: TokenSource, defaults: Clie
   }
 
   async function* paginateRest(path: string, options: RestOptions = {}): AsyncGenerator<Untyped, void> {
-    const first = restRequest(shop, versionFor(options), "GET", path, options);
+    const first = restRequest(shop, chooseAndCheckVersion(options), "GET", path, options);
     for (let url: string | undefined = first.url; url; ) {
       const request: AdminRequest = { ...first, url };
-      const { items, next } = await withCallTimeout(options, () => sendRest(request, readList));
+      const { items, next } = await withCallTimeout(options, () => sendRest(request, readRestPage));
       if (next === url) throw pagingStuckError("The Link header names the same page.");
       yield* items;
       url = next;
@@ -126,7 +126,9 @@ export function buildAdminClient(shop: Shop, tokens: TokenSource, defaults: Clie
   const restMethod =
     (method: string): RestCall =>
     async (path, options = {}): Promise<RestResult<Untyped>> =>
-      withCallTimeout(options, () => sendRest(restRequest(shop, versionFor(options), method, path, options), readRest));
+      withCallTimeout(options, () =>
+        sendRest(restRequest(shop, chooseAndCheckVersion(options), method, path, options), parseRestResult),
+      );
 
   return {
     shop,

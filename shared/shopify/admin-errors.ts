@@ -2,7 +2,7 @@ import { type ErrorCode, type ErrorDetails, ShopifyAuthError } from "../base/err
 import type { HttpResponse } from "../base/http";
 import { isObject, parseExactJson } from "../base/json";
 import { SECOND } from "../base/time";
-import { requestIdOf, shopState } from "./call";
+import { requestIdOf, shopStateForStatus } from "./call";
 import type { Shop } from "./shop";
 
 /** A response from the Admin API. It includes the token that was sent, so that errors can redact it. */
@@ -80,7 +80,7 @@ export function throwOnErrorStatus(answer: AdminResponse): void {
   if (status === 402 || status === 423 || status >= 500) throw unavailableError(answer);
 }
 
-export function unavailableError(answer: AdminResponse, state = shopState(answer.status)): ShopifyAuthError {
+export function unavailableError(answer: AdminResponse, state = shopStateForStatus(answer.status)): ShopifyAuthError {
   if (!state) return adminError("shopify_unavailable", answer, "Shopify gave no usable answer");
   const advice = "It stays connected: try again once it is back.";
   return adminError("shop_unavailable", answer, `${answer.shop} is ${state}`, { advice });

@@ -33,7 +33,7 @@ export function restRequest(
   if (/^(\w+:|\/\/)|#/.test(given)) {
     throw new ShopifyAuthError("invalid_request", 'Give a path such as "products", not a URL.', { shop });
   }
-  checkPath(shop, `${version}/${given}`);
+  rejectPathTraversal(shop, `${version}/${given}`);
   const path = given.replace(/^\//, "").replace(/(\.json)?$/, ".json");
   const pairs = Object.entries(searchParams ?? {}).flatMap(([key, value]) => toQueryPairs(key, value));
   const query = [String(new URLSearchParams(pairs)), ownQuery.join("?")].filter(Boolean).join("&");
@@ -50,7 +50,7 @@ export function restRequest(
  * `products/../../../api_permissions/current` would reach the app's own installation. `path` is the text before a URL
  * parser has resolved it, without the query.
  */
-export function checkPath(shop: Shop, path: string): void {
+export function rejectPathTraversal(shop: Shop, path: string): void {
   // The path is decoded twice, in case a server on the way to Shopify decodes it too.
   const decoded = percentDecode(percentDecode(path));
   if (!path.includes("#") && !/(^|\/)\.\.?(\/|$)|[\\\p{Cc}]/u.test(decoded)) return;

@@ -1,11 +1,11 @@
-import { sleep, sleepBeforeRetry, timeLeft } from "../base/deadline";
+import { sleep, sleepBeforeRetry, timeLeftMs } from "../base/deadline";
 import { hasCode, ShopifyAuthError } from "../base/errors";
 import { MINUTE, SECOND } from "../base/time";
 import { type AdminResponse, throwOnErrorStatus } from "./admin-errors";
 import { type AdminRequest, adminHeaders } from "./admin-request";
 import { callShopify } from "./call";
 import type { Shop } from "./shop";
-import { adminApiUrl } from "./urls";
+import { requireAdminApiUrl } from "./urls";
 
 export interface AccessToken {
   readonly accessToken: string;
@@ -24,7 +24,7 @@ export function isNearExpiry({ expiresAt }: { expiresAt?: number }): boolean {
 }
 
 /** Caches a token until it is about to expire or is rejected. Concurrent callers share one call to `source`. */
-export function cacheToken(source: TokenSource, first?: AccessToken): TokenSource {
+export function createCachedTokenSource(source: TokenSource, first?: AccessToken): TokenSource {
   let cached = first;
   let fetchedAt = Date.now();
   let fetching: Promise<AccessToken> | undefined;
@@ -49,12 +49,12 @@ export function cacheToken(source: TokenSource, first?: AccessToken): TokenSourc
  */
 export async function callAdminApi<T>(
   shop: Shop,
-  tokens: TokenSource,
+  getToken: TokenSource,
   request: AdminRequest,
   read: (answer: AdminResponse) => T,
 ): Promise<T> {
-  const url = adminApiUrl(shop, request.url);
-  let token = await tokens();
+  const url = requireAdminApiUrl(shop, request.url);
+  let token = await getToken();
   let replacedToken = false;
   let failures = 0;
   for (;;) {
@@ -66,22 +66,22 @@ export async function callAdminApi<T>(
     } catch (error) {
       if (hasCode(error, "token_rejected") && !replacedToken) {
         replacedToken = true;
-        token = await tokens(accessToken).catch((failure: unknown) =>
+        token = await getToken(accessToken).catch((failure: unknown) =>
           Promise.reject(addRejectionReason(failure, error)),
         );
         continue;
       }
       if (hasCode(error, "throttled")) {
         // The jitter stops callers that were throttled together from all retrying at once.
-        const wait = (error.details.retryAfterMs ?? SECOND) + 10 + Math.random() * 40;
-        if (wait >= timeLeft()) throw error;
-        await sleep(wait);
+        const waitMs = (error.details.retryAfterMs ?? SECOND) + 10 + Math.random() * 40;
+        if (waitMs >= timeLeftMs()) throw error;
+        await sleep(waitMs);
       } else {
         const repeatable = request.readOnly && hasCode(error, "shopify_unavailable");
         if (!repeatable || failures === REPEATS_AFTER_FAILURE || !(await sleepBeforeRetry(failures++))) throw error;
       }
     }
-    token = await tokens();
+    token = await getToken();
   }
 }
 

@@ -16,7 +16,7 @@ export async function callShopify(shop: Shop, call: HttpRequest, limits: HttpLim
 }
 
 /** The state of the shop that an HTTP status reveals, if any. */
-export function shopState(status: number): string | undefined {
+export function shopStateForStatus(status: number): string | undefined {
   return SHOP_STATES[status];
 }
 

@@ -1,6 +1,6 @@
 import { createPrivateKey, type KeyObject, sign } from "node:crypto";
 import { ShopifyAuthError } from "../base/errors";
-import { cacheToken, type TokenSource } from "./admin-transport";
+import { createCachedTokenSource, type TokenSource } from "./admin-transport";
 import { type AssertionSigner, requestTokenWithAssertion } from "./client-assertion";
 import { parseShop, parseTypedShop, type Shop } from "./shop";
 import { isToken, requestToken } from "./token-endpoint";
@@ -24,21 +24,24 @@ export function resolveCredentials(given: Credentials): { shop: Shop; tokens: To
       throw invalidCredentialsError("url must look like https://key:password@example.myshopify.com/admin/api/…");
     const shop = parseShop(url.host);
     const apiVersion = url.pathname.match(/^\/admin\/api\/(\d{4}-\d\d|unstable)\b/)?.[1];
-    return { shop, tokens: fixedToken(shop, url.password), apiVersion };
+    return { shop, tokens: createFixedTokenSource(shop, url.password), apiVersion };
   }
   const shop = parseTypedShop(given.shop);
-  if ("accessToken" in given) return { shop, tokens: fixedToken(shop, given.accessToken) };
+  if ("accessToken" in given) return { shop, tokens: createFixedTokenSource(shop, given.accessToken) };
 
   const clientId = requireCredential(given.clientId, "clientId");
   if ("clientSecret" in given) {
     const app = { clientId, clientSecret: requireCredential(given.clientSecret, "clientSecret") };
-    return { shop, tokens: cacheToken(() => requestToken(shop, app, { grant_type: "client_credentials" })) };
+    return {
+      shop,
+      tokens: createCachedTokenSource(() => requestToken(shop, app, { grant_type: "client_credentials" })),
+    };
   }
   const signer = privateKeySigner(requireCredential(given.keyId, "keyId"), given.privateKey);
-  return { shop, tokens: cacheToken(() => requestTokenWithAssertion(shop, clientId, signer)) };
+  return { shop, tokens: createCachedTokenSource(() => requestTokenWithAssertion(shop, clientId, signer)) };
 }
 
-function fixedToken(shop: Shop, given: string): TokenSource {
+function createFixedTokenSource(shop: Shop, given: string): TokenSource {
   const accessToken = requireCredential(given, "accessToken");
   return async (rejected) => {
     if (!rejected) return { accessToken };

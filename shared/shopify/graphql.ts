@@ -26,7 +26,7 @@ interface Cost {
 }
 
 /** Returns a GraphQL result, or throws. GraphQL reports throttling, denied access and even outages with status 200. */
-export function readGraphql(answer: AdminResponse, readOnly: boolean): GraphqlResult<JsonObject> {
+export function parseGraphqlResult(answer: AdminResponse, readOnly: boolean): GraphqlResult<JsonObject> {
   const { status } = answer;
   const parsed = parseBody(answer.body);
   const body = isObject(parsed) ? parsed : {};
@@ -56,7 +56,7 @@ export function readGraphql(answer: AdminResponse, readOnly: boolean): GraphqlRe
 }
 
 /** Reads the one connection in `data` that asks for `pageInfo`. Connections inside its nodes are not searched. */
-export function readPage(data: JsonObject): { nodes: unknown[]; cursor: string | undefined } {
+export function readConnectionPage(data: JsonObject): { nodes: unknown[]; cursor: string | undefined } {
   const [connection, ...others] = findConnections(data);
   const { hasNextPage, endCursor } = Object(connection?.pageInfo);
   const edges = Array.isArray(connection?.edges) ? connection.edges.map((edge) => edge.node) : undefined;

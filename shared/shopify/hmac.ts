@@ -24,7 +24,7 @@ export function verifyQuery(query: URLSearchParams, secrets: readonly string[]):
     findSignedMessage(hmac, parameters.map(encodedPair), "&", secrets);
   if (message === undefined) throw invalidSignatureError(hmac);
   if (mayBeProxyText(Buffer.from(message))) throw ambiguousSignatureError();
-  checkAge(getSingleParameter(query, "timestamp"));
+  rejectStaleTimestamp(getSingleParameter(query, "timestamp"));
 }
 
 /** Verifies a request that a storefront's app proxy forwarded, and returns its shop and customer. */
@@ -39,7 +39,7 @@ export function verifyProxyQuery(
   const message = findSignedMessage(signature, pairs, "", secrets);
   if (message === undefined) throw invalidSignatureError(signature);
   if (message.startsWith("{") || mayBeQueryText(message)) throw ambiguousSignatureError();
-  checkAge(getSingleParameter(query, "timestamp"));
+  rejectStaleTimestamp(getSingleParameter(query, "timestamp"));
 
   const shop = parseShop(getSingleParameter(query, "shop"));
   const customerId = getSingleParameter(query, CUSTOMER);
@@ -52,7 +52,7 @@ export function verifyProxyQuery(
   }
   // The message could also be split differently to show a later time, and so be replayed long after it was signed.
   for (const timestamp of possibleTimestamps(message, `shop=${shop}`)) {
-    if (Number(timestamp) < Date.now() / 1000) checkAge(timestamp);
+    if (Number(timestamp) < Date.now() / 1000) rejectStaleTimestamp(timestamp);
   }
   return { shop, customerId: customerId || undefined };
 }
@@ -156,7 +156,7 @@ function encodedPair([key, values]: Parameter): Pair {
   return [key, String(new URLSearchParams([[key, values.join(",")]])).replaceAll("+", "%20")];
 }
 
-function checkAge(timestamp: string | undefined): void {
+function rejectStaleTimestamp(timestamp: string | undefined): void {
   const age = Math.floor(Date.now() / 1000) - Number(timestamp);
   if (Math.abs(age) <= MAX_AGE_SECONDS) return;
   throw new ShopifyAuthError(

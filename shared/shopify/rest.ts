@@ -9,7 +9,7 @@ import {
   unavailableError,
 } from "./admin-errors";
 import type { AdminRequest } from "./admin-request";
-import { adminApiUrl } from "./urls";
+import { requireAdminApiUrl } from "./urls";
 
 export interface RestResult<Data> {
   readonly status: number;
@@ -18,7 +18,7 @@ export interface RestResult<Data> {
   readonly data: Data;
 }
 
-export function readRest(answer: AdminResponse): RestResult<unknown> {
+export function parseRestResult(answer: AdminResponse): RestResult<unknown> {
   const { status, headers, body } = answer;
   if (status >= 400) throw adminError("rest_error", answer, REFUSED_MESSAGE);
   if (status >= 300) {
@@ -32,8 +32,8 @@ export function readRest(answer: AdminResponse): RestResult<unknown> {
 }
 
 /** Reads one page of a list: its items, and the URL of the next page. */
-export function readList(answer: AdminResponse): { items: unknown[]; next: string | undefined } {
-  const { data, headers } = readRest(answer);
+export function readRestPage(answer: AdminResponse): { items: unknown[]; next: string | undefined } {
+  const { data, headers } = parseRestResult(answer);
   // Skipping a page that is not JSON would silently lose its items.
   if (typeof data === "string") throw unavailableError(answer);
   const items = (isObject(data) ? Object.values(data) : [data]).find(Array.isArray) ?? [];
@@ -53,7 +53,7 @@ export function requestForSeeOther(
   if (status !== 303 || !location || !URL.canParse(location, from)) return undefined;
   const url = new URL(location, from).href;
   try {
-    adminApiUrl(shop, url);
+    requireAdminApiUrl(shop, url);
     return { method: "GET", url, readOnly: true };
   } catch (error) {
     if (hasCode(error, "invalid_request")) return undefined;

@@ -49,15 +49,15 @@ const EXCHANGE = "urn:ietf:params:oauth:grant-type:token-exchange";
 const tokenType = (mode: AccessMode): string => `urn:shopify:params:oauth:token-type:${mode}-access-token`;
 const expiringField = (mode: AccessMode): GrantRequest => (mode === "offline" ? { expiring: 1 } : {});
 
-export function codeGrant(code: string, mode: AccessMode): GrantRequest {
+export function codeGrantRequest(code: string, mode: AccessMode): GrantRequest {
   return { code, ...expiringField(mode) };
 }
 
-export function refreshGrant(refreshToken: string): GrantRequest {
+export function refreshGrantRequest(refreshToken: string): GrantRequest {
   return { grant_type: "refresh_token", refresh_token: refreshToken };
 }
 
-export function exchangeGrant(sessionToken: string, mode: AccessMode): GrantRequest {
+export function tokenExchangeRequest(sessionToken: string, mode: AccessMode): GrantRequest {
   return {
     grant_type: EXCHANGE,
     subject_token: sessionToken,
@@ -67,8 +67,8 @@ export function exchangeGrant(sessionToken: string, mode: AccessMode): GrantRequ
   };
 }
 
-export function migrationGrant(accessToken: string): GrantRequest {
-  return { ...exchangeGrant(accessToken, "offline"), subject_token_type: tokenType("offline") };
+export function migrationRequest(accessToken: string): GrantRequest {
+  return { ...tokenExchangeRequest(accessToken, "offline"), subject_token_type: tokenType("offline") };
 }
 
 export async function requestToken(

@@ -3,7 +3,7 @@ import { type ErrorCode, hasCode, ShopifyAuthError } from "../base/errors";
 import type { HttpResponse } from "../base/http";
 import { SECOND } from "../base/time";
 import { extractReason, parseBody, redactAndShorten } from "./admin-errors";
-import { requestIdOf, shopState } from "./call";
+import { requestIdOf, shopStateForStatus } from "./call";
 import type { Shop } from "./shop";
 
 /** The fields of the request. */
@@ -38,7 +38,7 @@ export function isUnknownRefusal(error: unknown): boolean {
 
 /** Shopify's errors come as JSON or as an HTML page, so the body is searched as text. */
 function classifyTokenError(shop: Shop, { status, body }: HttpResponse, sent: RequestFields): [ErrorCode, string] {
-  const state = shopState(status);
+  const state = shopStateForStatus(status);
   if (state) {
     return ["shop_unavailable", `${shop} is ${state} (HTTP ${status}). It stays connected: try again once it is back.`];
   }

@@ -1,9 +1,9 @@
 import { isTokenRejection, throwOnErrorStatus } from "./admin-errors";
 import { adminHeaders, graphqlRequest } from "./admin-request";
 import { callShopify } from "./call";
-import { readGraphql } from "./graphql";
+import { parseGraphqlResult } from "./graphql";
 import type { Shop } from "./shop";
-import { adminApiUrl } from "./urls";
+import { requireAdminApiUrl } from "./urls";
 
 /**
  * `revoked` is a 401. `non_expiring` is the 403 that says non-expiring tokens are no longer accepted, which Shopify
@@ -17,9 +17,9 @@ const LIMITS = { timeoutMs: 7000, maxBytes: 64 * 1024 };
 export async function tryToken(shop: Shop, apiVersion: string, accessToken: string): Promise<"works" | Rejection> {
   const request = graphqlRequest(shop, apiVersion, "{ shop { name } }");
   const headers = adminHeaders(request, accessToken);
-  const answer = await callShopify(shop, { ...request, url: adminApiUrl(shop, request.url), headers }, LIMITS);
+  const answer = await callShopify(shop, { ...request, url: requireAdminApiUrl(shop, request.url), headers }, LIMITS);
   if (isTokenRejection(answer)) return answer.status === 401 ? "revoked" : "non_expiring";
   throwOnErrorStatus({ ...answer, shop, accessToken });
-  readGraphql({ ...answer, shop, accessToken }, true);
+  parseGraphqlResult({ ...answer, shop, accessToken }, true);
   return "works";
 }

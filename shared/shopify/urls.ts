@@ -80,7 +80,7 @@ export function appBridgeUrl(): string {
 }
 
 /** Throws unless the URL is in this shop's admin, since the shop's token will be sent to it. */
-export function adminApiUrl(shop: Shop, text: string): string {
+export function requireAdminApiUrl(shop: Shop, text: string): string {
   const own = `https://${shop}/admin/`;
   const base = endpointOverride();
   const real = base && text.startsWith(`${base}/`) ? `https://${text.slice(base.length + 1)}` : text;

@@ -1,13 +1,13 @@
 // Once a shop's own token no longer works, work with no merchant goes on with an application-only token.
 import { hasAppKey } from "../aws/app-key";
-import { keyRing } from "../aws/key-ring";
+import { loadKeyRing } from "../aws/key-ring";
 import { countMetric, log, warn } from "../aws/telemetry";
-import { sleepBeforeRetry, timeLeft, withTimeLimit } from "../base/deadline";
+import { sleepBeforeRetry, timeLeftMs, withTimeLimit } from "../base/deadline";
 import { hasCode, ShopifyAuthError } from "../base/errors";
 import { HOUR } from "../base/time";
 import type { IssuedToken } from "../shopify/token-endpoint";
 import { requestAppOnlyToken } from "./app-only-token";
-import { LEASE_WAIT_MS, tryLease } from "./lease";
+import { LEASE_WAIT_MS, tryTakeLease } from "./lease";
 import type { ShopRecord } from "./record-format";
 import { awaitsAppKey, newPendingEvent, pendingInstallEvents, withScopes, withTokenFields } from "./record-state";
 import { withBackOff } from "./refresh";
@@ -35,7 +35,7 @@ export async function getOwnOrAppOnlyToken(seen: ShopRecord, need: Need): Promis
   return withTimeLimit(LEASE_WAIT_MS, async () => {
     for (let record = seen; ; record = await readRecord(seen.shop)) {
       const working = record.grant?.dead
-        ? await getAppOnlyToken(record, need)
+        ? await getOrRequestAppOnlyToken(record, need)
         : await getOrRefreshToken(record, need).catch(ignoreRejection);
       if (working) return working;
     }
@@ -50,7 +50,7 @@ function ignoreRejection(error: unknown): undefined {
  * The stored application-only token, or a new one. Throws `reauthorization_required` if Shopify refuses the key. Gives
  * undefined if the shop has a token of its own again.
  */
-async function getAppOnlyToken(seen: ShopRecord, need: Need): Promise<WorkingToken | undefined> {
+async function getOrRequestAppOnlyToken(seen: ShopRecord, need: Need): Promise<WorkingToken | undefined> {
   const { shop, grant: first } = seen;
   for (let record = seen, round = 0; ; record = await readRecord(shop)) {
     const { grant: token, lease } = record;
@@ -67,7 +67,7 @@ async function getAppOnlyToken(seen: ShopRecord, need: Need): Promise<WorkingTok
     }
     let answered: ShopRecord | undefined;
     try {
-      if (decision === "refresh") answered = await requestUnderLease(record);
+      if (decision === "refresh") answered = await requestAndStoreAppOnlyToken(record);
     } catch (error) {
       if (appOnlyTokenCondition({ ...situation, now: Date.now() }) === "unusable") throw error;
       warn("The app key got no new token, so the stored one is used until it expires.", error, shop);
@@ -85,27 +85,29 @@ async function getAppOnlyToken(seen: ShopRecord, need: Need): Promise<WorkingTok
 }
 
 /** Asks once, and stores Shopify's answer. Gives undefined when another writer got in the way. */
-async function requestUnderLease(seen: ShopRecord): Promise<ShopRecord | undefined> {
+async function requestAndStoreAppOnlyToken(seen: ShopRecord): Promise<ShopRecord | undefined> {
   const { shop } = seen;
-  const ring = await keyRing();
-  const lease = await tryLease(seen);
+  const ring = await loadKeyRing();
+  const lease = await tryTakeLease(seen);
   if (!lease) return undefined;
   const attempts = (seen.grant?.renewal?.attempts ?? 0) + 1;
   const issued = await lease
-    .attempt(
+    .runAndReleaseOnError(
       () => requestAppOnlyToken(shop),
       (record, error) =>
-        error instanceof ShopifyAuthError && timeLeft() > OUT_OF_TIME_MS
+        error instanceof ShopifyAuthError && timeLeftMs() > OUT_OF_TIME_MS
           ? withBackOff(record, error, attempts)
           : record,
     )
     .catch((error: unknown) => {
-      if (!hasCode(error, "shop_unavailable") && timeLeft() > OUT_OF_TIME_MS) countMetric("RefreshFailed");
+      if (!hasCode(error, "shop_unavailable") && timeLeftMs() > OUT_OF_TIME_MS) countMetric("RefreshFailed");
       throw error;
     });
   log("app key", { shop, outcome: issued ? "issued" : "refused" });
-  return lease.commit((record) =>
-    issued ? withAppOnlyToken(record, issued, encryptIssuedTokens(ring, record, issued).sealed) : withRefusal(record),
+  return lease.commitAndRelease((record) =>
+    issued
+      ? withAppOnlyToken(record, issued, encryptIssuedTokens(ring, record, issued).sealed)
+      : withAppKeyRefusal(record),
   );
 }
 
@@ -128,7 +130,7 @@ function withAppOnlyToken(record: ShopRecord, issued: IssuedToken, sealed: strin
 }
 
 /** A shop that the key had kept connected has not had its `app/reauthorization_required` yet. */
-function withRefusal(record: ShopRecord): ShopRecord {
+function withAppKeyRefusal(record: ShopRecord): ShopRecord {
   const owed = record.grant?.appKey?.token ? [newPendingEvent("app/reauthorization_required")] : [];
   const fields = { appKey: { refusedAt: Date.now() }, renewal: undefined };
   return withTokenFields({ ...record, events: [...record.events, ...owed] }, fields);

@@ -1,4 +1,4 @@
-import { appKey, signWithAppKey } from "../aws/app-key";
+import { requireAppKey, signWithAppKey } from "../aws/app-key";
 import { ShopifyAuthError } from "../base/errors";
 import { setting } from "../config/settings";
 import { requestTokenWithAssertion } from "../shopify/client-assertion";
@@ -14,7 +14,7 @@ export async function requestAppOnlyToken(
   shop: Shop,
   onRefusal?: (refusal: ShopifyAuthError) => void,
 ): Promise<IssuedToken | undefined> {
-  const key = appKey();
+  const key = requireAppKey();
   try {
     return await requestTokenWithAssertion(shop, setting("clientId"), {
       algorithm: "RS256",

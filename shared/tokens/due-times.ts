@@ -29,7 +29,7 @@ export function subscriptionDueAt(token: StoredToken | undefined): number {
 }
 
 /** The keys of the index `due`. They are derived on each write, so they cannot disagree with the pending work. */
-export function indexKeys(record: ShopRecord): { dueShard: number | undefined; dueAt: number | undefined } {
+export function dueIndexKeys(record: ShopRecord): { dueShard: number | undefined; dueAt: number | undefined } {
   const hasEvents = publishableEvents(record).length > 0;
   const due = hasEvents ? 0 : Math.min(refreshDueAt(record), subscriptionDueAt(record.grant));
   if (Number.isFinite(due)) {

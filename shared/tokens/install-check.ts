@@ -1,9 +1,9 @@
 // A merchant can uninstall and reinstall before `app/uninstalled` arrives. The stored token is then revoked, but has
 // not expired, and a page that makes no Admin call would never find that out. So a launch checks the token.
 import { warn } from "../aws/telemetry";
-import { timeLeft, withTimeLimit } from "../base/deadline";
+import { timeLeftMs, withTimeLimit } from "../base/deadline";
 import { type ErrorCode, hasCode } from "../base/errors";
-import { backOff, MINUTE, SECOND } from "../base/time";
+import { backOffMs, MINUTE, SECOND } from "../base/time";
 import { setting } from "../config/settings";
 import { isUnknownRefusal } from "../shopify/token-errors";
 import { tryToken } from "../shopify/try-token";
@@ -45,10 +45,10 @@ export function needsNewToken(error: unknown): boolean {
  * Asks Shopify whether the stored token works, and throws only if the shop needs a new one. If there is no clear
  * answer, it stores the request's time. An uninstall from before that time then stays pending.
  */
-export async function checkInstall(seen: ShopRecord, request: StaffRequest): Promise<void> {
-  const record = request.isLaunch ? seen : await tryUpdateRecord(seen, (now) => claimCheck(now, request));
+export async function checkTokenForStaffRequest(seen: ShopRecord, request: StaffRequest): Promise<void> {
+  const record = request.isLaunch ? seen : await tryUpdateRecord(seen, (now) => withCheckClaimed(now, request));
   if (!record) return;
-  const answer = await withTimeLimit(timeLeft() - WRITE_MS, () => checkStoredToken(record));
+  const answer = await withTimeLimit(timeLeftMs() - WRITE_MS, () => tryOrRefreshStoredToken(record));
   if (!answer.works) {
     warn("Shopify did not say whether the stored token works.", answer.error, seen.shop);
     // If nothing was stored, an uninstall may have deleted the token meanwhile.
@@ -84,12 +84,12 @@ export async function recordUnclearCheck(seen: ShopRecord, { signedAt = 0 }: Sta
 
 /**
  * Stores the request's time, so that it survives a crash, and then runs `getToken`. A new token clears that time. So
- * does the error `refusal`, since a session token or code that Shopify refuses does not show that the app is installed.
+ * does the error `undoOn`, since a session token or code that Shopify refuses does not show that the app is installed.
  */
-export async function recordInstallSeenThen<T>(
+export async function runWithInstallSeen<T>(
   record: ShopRecord,
   request: StaffRequest,
-  refusal: ErrorCode,
+  { undoOn }: { undoOn: ErrorCode },
   getToken: (seen: ShopRecord) => Promise<T>,
 ): Promise<T> {
   const seen = await recordUnclearCheck(record, request);
@@ -97,7 +97,7 @@ export async function recordInstallSeenThen<T>(
     return await getToken(seen);
   } catch (error) {
     const [before, noted] = [record.grant?.seenInstalledAt, seen.grant?.seenInstalledAt];
-    if (hasCode(error, refusal) && noted !== before) {
+    if (hasCode(error, undoOn) && noted !== before) {
       await tryUpdateRecord(seen, (now) =>
         now.grant?.seenInstalledAt === noted ? withTokenFields(now, { seenInstalledAt: before }) : undefined,
       );
@@ -111,7 +111,7 @@ export function withNotInstalled(record: ShopRecord): ShopRecord {
   return withTokenFields(record, { seenInstalledAt: undefined, notInstalledAt: Date.now() });
 }
 
-async function checkStoredToken(record: ShopRecord): Promise<{ works: boolean; error?: unknown }> {
+async function tryOrRefreshStoredToken(record: ShopRecord): Promise<{ works: boolean; error?: unknown }> {
   let rejected = false;
   try {
     const { accessToken, refreshToken } = await decryptTokens(record, requireUsableToken(record));
@@ -135,7 +135,7 @@ async function checkStoredToken(record: ShopRecord): Promise<{ works: boolean; e
 }
 
 /** The back-off is stored before the check, so that only one of many concurrent fetches makes it. */
-function claimCheck(record: ShopRecord, request: StaffRequest): ShopRecord | undefined {
+function withCheckClaimed(record: ShopRecord, request: StaffRequest): ShopRecord | undefined {
   const { grant: token } = record;
   if (!token || !isCheckDue(token, request)) return undefined;
   return withTokenFields(record, { check: { ...token.check, ...nextBackOff(token) } });
@@ -143,7 +143,7 @@ function claimCheck(record: ShopRecord, request: StaffRequest): ShopRecord | und
 
 function nextBackOff({ check }: StoredToken): { attempts: number; retryAt: number } {
   const attempts = (check?.attempts ?? 0) + 1;
-  return { attempts, retryAt: Date.now() + backOff(attempts, MINUTE) };
+  return { attempts, retryAt: Date.now() + backOffMs(attempts, MINUTE) };
 }
 
 /**

@@ -1,7 +1,7 @@
-import { scanItems, tokensTable } from "../aws/shop-items";
+import { scanItems, tokensTableName } from "../aws/shop-items";
 import { FORMAT_VERSION } from "../aws/tables";
 import { warn } from "../aws/telemetry";
-import { isoOrNull } from "../base/time";
+import { toIsoOrNull } from "../base/time";
 import { SHOP_ITEM, type ShopRecord } from "./record-format";
 import { isConnected } from "./record-state";
 
@@ -17,7 +17,7 @@ const FIELDS = ["scopes", "installedAt", "dead", "appKey.refusedAt", "appKey.#to
 /** Every shop that has the app and needs no reauthorization, in no set order, read a page at a time. */
 export async function* installedShops(): AsyncGenerator<InstalledShop> {
   const items = scanItems<ShopRecord>({
-    TableName: tokensTable(),
+    TableName: tokensTableName(),
     FilterExpression: "id = :id",
     // The encrypted tokens are not read.
     ProjectionExpression: `shop, v, events, ${FIELDS.map((field) => `#grant.${field}`).join(", ")}`,
@@ -28,7 +28,7 @@ export async function* installedShops(): AsyncGenerator<InstalledShop> {
     if (v !== FORMAT_VERSION) {
       warn(`A shop is left out, since its item has format ${v}. Upgrade shopify-auth-cdk.`, undefined, shop);
     } else if (token && isConnected({ grant: token, events })) {
-      yield { shop, scopes: token.scopes, installedAt: isoOrNull(token.installedAt) };
+      yield { shop, scopes: token.scopes, installedAt: toIsoOrNull(token.installedAt) };
     }
   }
 }

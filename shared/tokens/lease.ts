@@ -4,7 +4,7 @@ import { deadlineIn, monotonicNow, sleepBeforeRetry, withDeadline, withTimeLimit
 import { hasCode } from "../base/errors";
 import { SECOND } from "../base/time";
 import type { ShopRecord } from "./record-format";
-import { busyError, readRecord, saveRecord, updateRecord } from "./shop-record";
+import { busyError, readRecord, saveRecordIfUnchanged, updateRecord } from "./shop-record";
 
 /** If a holder crashes, other callers wait under 15 seconds: this long, and one pause in their polling. */
 export const LEASE_MS = 13 * SECOND;
@@ -22,9 +22,12 @@ export interface Lease {
    * Runs `work` with a deadline that leaves time to commit. If it throws, `onFailure` is stored and the lease is
    * released.
    */
-  attempt<T>(work: () => Promise<T>, onFailure?: (record: ShopRecord, error: unknown) => ShopRecord): Promise<T>;
+  runAndReleaseOnError<T>(
+    work: () => Promise<T>,
+    onFailure?: (record: ShopRecord, error: unknown) => ShopRecord,
+  ): Promise<T>;
   /** Stores a change and releases the lease. Gives undefined, and changes nothing, if the lease was lost. */
-  commit(edit?: Edit): Promise<ShopRecord | undefined>;
+  commitAndRelease(edit?: Edit): Promise<ShopRecord | undefined>;
 }
 
 export function isLeased({ lease }: ShopRecord): boolean {
@@ -37,28 +40,30 @@ export function assertLeaseHeld({ record }: Lease): void {
 }
 
 /** Takes the lease if it is free and the item is still `seen`. `mark` goes into the same write. */
-export async function tryLease(seen: ShopRecord, mark: Edit = (same) => same): Promise<Lease | undefined> {
+export async function tryTakeLease(seen: ShopRecord, mark: Edit = (same) => same): Promise<Lease | undefined> {
   if (isLeased(seen)) return undefined;
   const owner = randomHex();
   const end = monotonicNow() + LEASE_MS;
   const until = Date.now() + LEASE_MS;
-  const record = await saveRecord({ ...mark(seen), lease: { owner, until } });
+  const record = await saveRecordIfUnchanged({ ...mark(seen), lease: { owner, until } });
   if (!record) return undefined;
   // While Lambda freezes a process, only the system's time is sure to advance. A token exchange that is sent after the
   // lease has ended would revoke the next holder's refresh token.
-  const leaseLeft = (): number => Math.min(end - monotonicNow(), until - Date.now());
+  const leaseLeftMs = (): number => Math.min(end - monotonicNow(), until - Date.now());
 
   const lease: Lease = {
     record,
-    async attempt(work, onFailure = (same) => same) {
+    async runAndReleaseOnError(work, onFailure = (same) => same) {
       try {
-        return await withDeadline(deadlineIn(leaseLeft() - 1500, 400), work);
+        return await withDeadline(deadlineIn(leaseLeftMs() - 1500, 400), work);
       } catch (error) {
-        await lease.commit((now) => onFailure(now, error)).catch((cause) => warn("A lease was left to expire.", cause));
+        await lease
+          .commitAndRelease((now) => onFailure(now, error))
+          .catch((cause) => warn("A lease was left to expire.", cause));
         throw error;
       }
     },
-    async commit(edit = (same) => same) {
+    async commitAndRelease(edit = (same) => same) {
       // A lease that has run out can still commit, as long as nobody else has taken it.
       const release = (now: ShopRecord): ShopRecord | undefined =>
         now.lease?.owner === owner ? { ...edit(now), lease: undefined } : undefined;
@@ -78,7 +83,7 @@ export async function tryLease(seen: ShopRecord, mark: Edit = (same) => same): P
 
 /** Waits for the lease. */
 export function takeLease(seen: ShopRecord, mark?: Edit): Promise<Lease> {
-  return pollRecord(seen, (record) => tryLease(record, mark));
+  return pollRecord(seen, (record) => tryTakeLease(record, mark));
 }
 
 /** Waits for the lease, and gives undefined as soon as `needed` says that the work is no longer to be done. */
@@ -87,7 +92,7 @@ export async function takeLeaseIf(
   needed: (record: ShopRecord) => boolean,
   mark?: Edit,
 ): Promise<Lease | undefined> {
-  const taken = await pollRecord(seen, async (record) => (needed(record) ? tryLease(record, mark) : "not needed"));
+  const taken = await pollRecord(seen, async (record) => (needed(record) ? tryTakeLease(record, mark) : "not needed"));
   return taken === "not needed" ? undefined : taken;
 }
 

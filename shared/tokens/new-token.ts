@@ -1,14 +1,14 @@
 import { randomHex } from "../base/crypto";
 import { withTimeLimit } from "../base/deadline";
 import { hasCode, ShopifyAuthError } from "../base/errors";
-import { backOff, MINUTE, SECOND } from "../base/time";
+import { backOffMs, MINUTE, SECOND } from "../base/time";
 import { setting } from "../config/settings";
 import type { SessionToken } from "../shopify/session-token";
 import type { Shop } from "../shopify/shop";
-import { codeGrant, exchangeGrant, type GrantRequest } from "../shopify/token-endpoint";
+import { codeGrantRequest, type GrantRequest, tokenExchangeRequest } from "../shopify/token-endpoint";
 import { isUnknownRefusal } from "../shopify/token-errors";
-import { recordInstallSeenThen, withNotInstalled } from "./install-check";
-import { isLeased, type Lease, takeLease, takeLeaseIf, tryLease } from "./lease";
+import { runWithInstallSeen, withNotInstalled } from "./install-check";
+import { isLeased, type Lease, takeLease, takeLeaseIf, tryTakeLease } from "./lease";
 import { finishPendingWork } from "./pending-work";
 import type { ShopRecord, StoredToken } from "./record-format";
 import {
@@ -19,7 +19,7 @@ import {
   withTokenRejected,
 } from "./record-state";
 import { blankRecord, busyError, readRecord } from "./shop-record";
-import { storedTokenWorks } from "./stored-admin";
+import { askIfStoredTokenWorks } from "./stored-admin";
 import { retryWhileThrottled } from "./throttling";
 import { encryptIssuedTokens, loadTokenClient, type TokenClient } from "./token-client";
 import { forceRefresh } from "./working-token";
@@ -30,13 +30,13 @@ export type InstalledRecord = ShopRecord & { readonly grant: StoredToken };
 export async function exchangeAuthorizationCode(shop: Shop, code: string): Promise<InstalledRecord> {
   const client = await loadTokenClient();
   // A first install has no item, so taking the lease without reading first saves it a round trip.
-  const first = await tryLease(blankRecord(shop));
-  const request = codeGrant(code, "offline");
-  if (first) return requestAndStoreToken(first, client, request, true);
+  const firstInstallLease = await tryTakeLease(blankRecord(shop));
+  const request = codeGrantRequest(code, "offline");
+  if (firstInstallLease) return requestAndStoreToken(firstInstallLease, client, request, true);
   // Shopify has just issued a code, so the app is installed, whatever becomes of this request.
   const callback = { isLaunch: true, signedAt: Date.now() };
-  return recordInstallSeenThen(await readRecord(shop), callback, "grant_refused", async (seen) => {
-    const sameInstall = await isSameInstall(seen);
+  return runWithInstallSeen(await readRecord(shop), callback, { undoOn: "grant_refused" }, async (seen) => {
+    const sameInstall = await checkOldTokenForSameInstall(seen);
     return requestAndStoreToken(await takeLease(await readRecord(shop), withRefreshDue), client, request, sameInstall);
   });
 }
@@ -46,7 +46,7 @@ export async function exchangeAuthorizationCode(shop: Shop, code: string): Promi
  * refreshed. If it only cannot be refreshed, this tries once per back-off, and the new token continues the same
  * install. Gives the current record if another request has replaced the token, or has made that try.
  */
-export async function exchangeSessionToken(seen: ShopRecord, { jwt }: SessionToken): Promise<ShopRecord> {
+export async function exchangeSessionTokenIfNeeded(seen: ShopRecord, { jwt }: SessionToken): Promise<ShopRecord> {
   const client = await loadTokenClient();
   function isNeeded(record: ShopRecord): boolean {
     const { grant: token } = record;
@@ -56,7 +56,9 @@ export async function exchangeSessionToken(seen: ShopRecord, { jwt }: SessionTok
     return token.id === seen.grant?.id && mayTry;
   }
   const lease = await takeLeaseIf(seen, isNeeded, withRefreshDue);
-  return lease ? requestAndStoreToken(lease, client, exchangeGrant(jwt, "offline"), true) : readRecord(seen.shop);
+  return lease
+    ? requestAndStoreToken(lease, client, tokenExchangeRequest(jwt, "offline"), true)
+    : readRecord(seen.shop);
 }
 
 /**
@@ -64,12 +66,12 @@ export async function exchangeSessionToken(seen: ShopRecord, { jwt }: SessionTok
  * uninstall or a redact is pending, or Shopify gives no clear answer: a repeated app/installed does less harm than a
  * lost one.
  */
-async function isSameInstall(record: ShopRecord): Promise<boolean> {
+async function checkOldTokenForSameInstall(record: ShopRecord): Promise<boolean> {
   const { shop, grant: token } = record;
   if (!token || token.dead) return true;
   if (hasPendingDeletion(token)) return false;
   try {
-    await withTimeLimit(4 * SECOND, () => storedTokenWorks(record)).catch(async (error: unknown) => {
+    await withTimeLimit(4 * SECOND, () => askIfStoredTokenWorks(record)).catch(async (error: unknown) => {
       // The IP allowlist's 403 is the same for a revoked token. The token endpoint has no such list.
       const unclear = hasCode(error, "shopify_unavailable", "busy", "forbidden", "missing_scope", "throttled");
       if (!unclear || !token.refreshExpiresAt) throw error;
@@ -100,26 +102,27 @@ async function requestAndStoreToken(
   sameInstall: boolean,
 ): Promise<InstalledRecord> {
   const { shop, grant: old } = lease.record;
-  const issued = await lease.attempt(async () => {
+  const issued = await lease.runAndReleaseOnError(async () => {
     const { scopes, ...rest } = await retryWhileThrottled(() => client.request(shop, request));
     if (rest.user || !scopes) throw notOfflineError(shop);
     return { ...rest, scopes };
   }, withFailedRequest);
 
-  const install = old && !old.dead && !hasPendingDeletion(old) && sameInstall ? old : undefined;
+  const continuedToken = old && !old.dead && !hasPendingDeletion(old) && sameInstall ? old : undefined;
   const token: StoredToken = {
     id: randomHex(),
-    installId: install?.installId ?? randomHex(),
-    installedAt: install?.installedAt ?? issued.issuedAt,
+    installId: continuedToken?.installId ?? randomHex(),
+    installedAt: continuedToken?.installedAt ?? issued.issuedAt,
     ...encryptIssuedTokens(client.ring, lease.record, issued),
     scopes: issued.scopes,
     scopesAt: issued.issuedAt,
     issuedUnder: client.fingerprint,
     // An exchange that only takes the place of a refresh is no new approval, so the hook does not run again.
-    afterAuth: install && !request.code ? (install.imported ? "done" : install.afterAuth) : undefined,
+    afterAuth:
+      continuedToken && !request.code ? (continuedToken.imported ? "done" : continuedToken.afterAuth) : undefined,
   };
-  const installEvents = install ? [] : [newPendingEvent("app/installed")];
-  const committed = await lease.commit((record) => ({
+  const installEvents = continuedToken ? [] : [newPendingEvent("app/installed")];
+  const committed = await lease.commitAndRelease((record) => ({
     ...record,
     grant: token,
     events: [...pendingInstallEvents(record), ...installEvents],
@@ -135,7 +138,7 @@ async function requestAndStoreToken(
 function withFailedRequest(record: ShopRecord, error: unknown): ShopRecord {
   if (hasCode(error, "not_installed")) return withNotInstalled(withTokenRejected(record, "revoked"));
   const { attempts = 0, failure } = record.grant?.renewal ?? {};
-  return failure ? withTokenFields(record, { exchangeRetryAt: Date.now() + backOff(attempts, MINUTE) }) : record;
+  return failure ? withTokenFields(record, { exchangeRetryAt: Date.now() + backOffMs(attempts, MINUTE) }) : record;
 }
 
 function notOfflineError(shop: Shop): ShopifyAuthError {

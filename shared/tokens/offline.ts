@@ -1,8 +1,8 @@
 import { warn } from "../aws/telemetry";
 import { withTimeLimit } from "../base/deadline";
-import { iso } from "../base/time";
+import { toIso } from "../base/time";
 import { type AdminClient, buildAdminClient, type CallOptions } from "../shopify/admin-client";
-import { cacheToken } from "../shopify/admin-transport";
+import { createCachedTokenSource } from "../shopify/admin-transport";
 import { type Credentials, resolveCredentials } from "../shopify/credentials";
 import { parseTypedShop, type Shop } from "../shopify/shop";
 import { getOwnOrAppOnlyToken } from "./app-key-fallback";
@@ -22,7 +22,7 @@ export interface OfflineToken {
 /** An Admin client for an installed shop, for work with no user present. It can be held for any time. */
 export async function adminFor(shop: string, options: CallOptions = {}): Promise<AdminClient> {
   const checked = parseTypedShop(shop);
-  const tokens = cacheToken((rejected) => getBackgroundToken(checked, rejected));
+  const tokens = createCachedTokenSource((rejected) => getBackgroundToken(checked, rejected));
   await withTimeLimit(options.timeoutMs ?? Number.POSITIVE_INFINITY, tokens);
   return createAdminClient(checked, tokens, options);
 }
@@ -63,5 +63,5 @@ export async function getBackgroundToken(shop: Shop, rejected: string | undefine
 }
 
 function toOfflineToken({ accessToken, expiresAt, stored: token }: WorkingToken): OfflineToken {
-  return { accessToken, expiresAt: expiresAt === undefined ? null : iso(expiresAt), scopes: token.scopes };
+  return { accessToken, expiresAt: expiresAt === undefined ? null : toIso(expiresAt), scopes: token.scopes };
 }

@@ -55,7 +55,7 @@ export async function requestAndStoreOnlineToken(
   const client = await loadTokenClient();
   const lease = await takeLease(seen);
   let written: (UserItem & { rev: string }) | undefined;
-  const result = await lease.attempt(async () => {
+  const result = await lease.runAndReleaseOnError(async () => {
     const token = requireUsableToken(lease.record);
     const stored = expected && (await readOnlineToken(shop, token, expected.userId));
     if (stored && stored.accessToken !== expected.rejected) return stored;
@@ -81,7 +81,7 @@ export async function requestAndStoreOnlineToken(
     return { accessToken, user, expiresAt };
   }, withFailedRequest);
   // The lease does not guard the user's item. If the shop was uninstalled while we wrote it, delete it again.
-  if (!(await lease.commit()) && written && (await readRecord(shop)).grant?.installId !== written.installId) {
+  if (!(await lease.commitAndRelease()) && written && (await readRecord(shop)).grant?.installId !== written.installId) {
     await deleteItemIfUnchanged(written);
     throw busyError(shop);
   }

@@ -1,7 +1,7 @@
 import { warn } from "../aws/telemetry";
-import { timeLeft, withTimeLimit } from "../base/deadline";
+import { timeLeftMs, withTimeLimit } from "../base/deadline";
 import { ShopifyAuthError } from "../base/errors";
-import { backOff, HOUR, SECOND } from "../base/time";
+import { backOffMs, HOUR, SECOND } from "../base/time";
 import { publishOwnEvent } from "../events/publish";
 import { subscribeToTopics } from "../shopify/subscriptions";
 import { getOwnOrAppOnlyToken } from "./app-key-fallback";
@@ -21,12 +21,12 @@ export async function finishPendingWork(record: ShopRecord, budgetMs = 3 * SECON
   const events = publishableEvents(record);
   if (events.length === 0 && !toSubscribe) return true;
 
-  const [published, subscribed] = await withTimeLimit(Math.min(budgetMs, timeLeft() - 300), () =>
-    Promise.all([publishInOrder({ ...record, events }), toSubscribe ? ensureSubscriptions(record) : true]),
+  const [published, subscribed] = await withTimeLimit(Math.min(budgetMs, timeLeftMs() - 300), () =>
+    Promise.all([tryPublishInOrder({ ...record, events }), toSubscribe ? trySubscribe(record) : true]),
   );
   const failures = (record.grant?.subscribeRetry?.failures ?? 0) + 1;
   // The next sweep retries the first few failures. A topic that Shopify keeps refusing is then tried ever less often.
-  const retry = { at: Date.now() + (failures > 3 ? backOff(failures, 6 * HOUR) : 0), failures };
+  const retry = { at: Date.now() + (failures > 3 ? backOffMs(failures, 6 * HOUR) : 0), failures };
   const outcome = subscribed
     ? { subscribedTo: wantedSubscriptions().key, subscribeRetry: undefined }
     : { subscribeRetry: retry };
@@ -46,7 +46,7 @@ export async function finishPendingWork(record: ShopRecord, budgetMs = 3 * SECON
 /** Publishes the record's events, for a caller whose own event has to follow them. Throws unless all are published. */
 export async function publishPendingEvents(record: ShopRecord): Promise<void> {
   if (record.events.length === 0) return;
-  const published = await publishInOrder(record);
+  const published = await tryPublishInOrder(record);
   await updateRecord(record, (now) => withoutEvents(now, published));
   if (published.length === record.events.length) return;
   const { shop } = record;
@@ -73,7 +73,7 @@ export async function publishIfRevoked<T>(work: Promise<T>): Promise<T> {
 }
 
 /** Publishes in order, and returns the ids that the bus accepted. */
-async function publishInOrder({ shop, events }: ShopRecord): Promise<string[]> {
+async function tryPublishInOrder({ shop, events }: ShopRecord): Promise<string[]> {
   const published: string[] = [];
   try {
     for (const event of events) {
@@ -86,7 +86,7 @@ async function publishInOrder({ shop, events }: ShopRecord): Promise<string[]> {
   return published;
 }
 
-async function ensureSubscriptions(record: ShopRecord): Promise<boolean> {
+async function trySubscribe(record: ShopRecord): Promise<boolean> {
   try {
     const { uris, topics } = wantedSubscriptions();
     // A function that has just stored a new token may not be allowed to sign with the app key.

@@ -48,11 +48,11 @@ const RULE: Record<Condition, Record<Availability, Decision>> = {
 export function decideRefresh(situation: Situation): Decision {
   const decision = RULE[tokenCondition(situation)][refreshAvailability(situation)];
   const { token, pair, now } = situation;
-  const onlyRejected = !pair.refreshToken && !token.migrating && timeToExpiry(token, now) > LAST_USE_MS;
+  const onlyRejected = !pair.refreshToken && !token.migrating && msToExpiry(token, now) > LAST_USE_MS;
   return decision === "refresh" && onlyRejected ? "confirm" : decision;
 }
 
-function timeToExpiry({ expiresAt = Number.POSITIVE_INFINITY }: StoredToken, now: number): number {
+function msToExpiry({ expiresAt = Number.POSITIVE_INFINITY }: StoredToken, now: number): number {
   return expiresAt - now;
 }
 
@@ -60,7 +60,7 @@ export function tokenCondition({ need, first, token, pair, now }: Situation): Co
   // A token that was issued while we waited is used, however short its life.
   if (token.issuedAt !== first.issuedAt || token.id !== first.id) return "good";
   const canRefresh = pair.refreshToken !== undefined;
-  const left = timeToExpiry(token, now);
+  const left = msToExpiry(token, now);
   if (left <= LAST_USE_MS || token.migrating || pair.accessToken === need.rejected) return "unusable";
   if (need.kind === "refreshed" && canRefresh) return "unusable";
   return canRefresh && left <= REFRESH_BEFORE_MS ? "expiring" : "good";

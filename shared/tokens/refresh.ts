@@ -1,16 +1,16 @@
 import { countMetric, log } from "../aws/telemetry";
 import { monotonicNow, sleepBeforeRetry } from "../base/deadline";
 import { errorKind, hasCode, ShopifyAuthError } from "../base/errors";
-import { backOff, HOUR, MINUTE } from "../base/time";
+import { backOffMs, HOUR, MINUTE } from "../base/time";
 import type { Shop } from "../shopify/shop";
 import {
   type GrantRequest,
   type IssuedToken,
-  migrationGrant,
-  refreshGrant,
+  migrationRequest,
+  refreshGrantRequest,
   TOKEN_TIMEOUT_MS,
 } from "../shopify/token-endpoint";
-import { tryLease } from "./lease";
+import { tryTakeLease } from "./lease";
 import type { ShopRecord, StoredToken, TokenPair } from "./record-format";
 import { withScopes, withTokenFields, withTokenRejected } from "./record-state";
 import { encryptIssuedTokens, loadTokenClient, type TokenClient } from "./token-client";
@@ -53,9 +53,11 @@ export async function refreshUnderLease(
     monotonicNow() - start < TOKEN_TIMEOUT_MS;
   try {
     // The same write makes the shop due, so that the sweep repeats the refresh if we crash.
-    const lease = await tryLease(seen, (record) => withTokenFields(record, { renewal: { at: Date.now(), attempts } }));
+    const lease = await tryTakeLease(seen, (record) =>
+      withTokenFields(record, { renewal: { at: Date.now(), attempts } }),
+    );
     if (!lease) return undefined;
-    const answer = await lease.attempt(
+    const answer = await lease.runAndReleaseOnError(
       () => requestRefresh(client, seen.shop, token, pair),
       (record, error) => {
         if (wasCutShort(error)) return withUnansweredRefresh(record, attempts);
@@ -63,7 +65,7 @@ export async function refreshUnderLease(
       },
     );
     const refused = answer instanceof ShopifyAuthError;
-    const record = await lease.commit((now) =>
+    const record = await lease.commitAndRelease((now) =>
       refused ? withTokenRejected(now, "revoked") : withRefreshedToken(now, client, answer, attempts),
     );
     if (!record) return undefined;
@@ -104,7 +106,7 @@ async function requestRefresh(
 
   if (token.migrating) {
     try {
-      return { issued: await client.request(shop, migrationGrant(pair.accessToken)), doubtful: false };
+      return { issued: await client.request(shop, migrationRequest(pair.accessToken)), doubtful: false };
     } catch (error) {
       if (hasCode(error, "not_installed")) return error;
       throw error;
@@ -115,7 +117,7 @@ async function requestRefresh(
   for (const used of [pair.refreshToken, pair.previousRefreshToken]) {
     if (!used) continue;
     try {
-      const issued = await requestWithRetry(refreshGrant(used));
+      const issued = await requestWithRetry(refreshGrantRequest(used));
       // With no new refresh token in the response, the one we sent stays in force (RFC 6749 §6).
       if (issued.refreshToken) return { issued, used, doubtful };
       const expiresAt = issued.expiresAt ?? issued.issuedAt + HOUR;
@@ -176,8 +178,8 @@ export function withBackOff(
 ): ShopRecord {
   // A shop can stay frozen for months, so the sweep tries ever less often. It retries any other failure on its next
   // run.
-  const at = Date.now() + (code === "shop_unavailable" ? backOff(attempts, 6 * HOUR) : 0);
+  const at = Date.now() + (code === "shop_unavailable" ? backOffMs(attempts, 6 * HOUR) : 0);
   const { status, requestId } = details;
-  const failure = { code, message, status, requestId, retryAt: Date.now() + backOff(attempts, MINUTE) };
+  const failure = { code, message, status, requestId, retryAt: Date.now() + backOffMs(attempts, MINUTE) };
   return withTokenFields(record, { renewal: { at, attempts, failure } });
 }

@@ -2,7 +2,7 @@
 import { log } from "../aws/telemetry";
 import { setting } from "../config/settings";
 import { tryToken } from "../shopify/try-token";
-import { tryLease } from "./lease";
+import { tryTakeLease } from "./lease";
 import type { ShopRecord } from "./record-format";
 import { withTokenRejected } from "./record-state";
 import type { RefreshResult } from "./refresh";
@@ -11,11 +11,14 @@ import type { RefreshResult } from "./refresh";
  * Sends a rejected token once more, since one stray 401 must not disconnect a shop. If Shopify rejects it again, that
  * is stored with the reason. Gives undefined if another request changed the record or took the lease.
  */
-export async function confirmRejection(seen: ShopRecord, accessToken: string): Promise<RefreshResult | undefined> {
+export async function confirmAndStoreRejection(
+  seen: ShopRecord,
+  accessToken: string,
+): Promise<RefreshResult | undefined> {
   const { shop } = seen;
   const answer = await tryToken(shop, setting("apiVersion"), accessToken);
   if (answer === "works") return { record: seen };
-  const record = await (await tryLease(seen))?.commit((now) => withTokenRejected(now, answer));
+  const record = await (await tryTakeLease(seen))?.commitAndRelease((now) => withTokenRejected(now, answer));
   if (record) log("token check", { shop, outcome: "reauthorization_required", reason: answer });
   return record && { record };
 }

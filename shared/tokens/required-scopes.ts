@@ -41,7 +41,7 @@ const cache = new Map<string, { readonly until: number; readonly answer: Promise
  * Asks the Admin API only if the stored scopes lack a required one, and caches its answer for ten seconds. A page load
  * passes `skipCache`, since the merchant may have just approved the scopes.
  */
-export async function checkRequiredScopes(seen: ShopRecord, skipCache: boolean): Promise<ScopeCheck> {
+export async function checkAndStoreScopes(seen: ShopRecord, skipCache: boolean): Promise<ScopeCheck> {
   const { id, scopes, scopesAt, undeclaredScopes = [] } = requireUsableToken(seen);
   if (missingScopes(setting("scopes"), scopes).length === 0) return { record: seen, toApprove: [], undeclared: [] };
 
@@ -72,7 +72,7 @@ function cachedOrQueriedScopes(tokenId: string, skipCache: boolean, record: Shop
   const last = cache.get(tokenId);
   if (last && !skipCache && last.until > Date.now()) return last.answer;
   if (cache.size >= MAX_CACHED) cache.clear();
-  const answer = queryScopes(record).catch((error: unknown) => {
+  const answer = queryScopesAndWarn(record).catch((error: unknown) => {
     if (needsNewToken(error)) {
       cache.delete(tokenId);
       throw error;
@@ -84,7 +84,7 @@ function cachedOrQueriedScopes(tokenId: string, skipCache: boolean, record: Shop
   return answer;
 }
 
-async function queryScopes(record: ShopRecord): Promise<Answer> {
+async function queryScopesAndWarn(record: ShopRecord): Promise<Answer> {
   const at = Date.now();
   const { data } = await withTimeLimit(QUERY_MS, () => adminForRecord(record).graphql(QUERY));
   const [granted = [], requested] = [data.currentAppInstallation.accessScopes, data.app?.requestedAccessScopes].map(

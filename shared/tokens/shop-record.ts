@@ -1,12 +1,12 @@
 // Reads and writes a shop's record.
-import { decryptForItem, keyRing } from "../aws/key-ring";
+import { decryptForItem, loadKeyRing } from "../aws/key-ring";
 import { deleteItemIfUnchanged, getItem, putItemIfUnchanged } from "../aws/shop-items";
 import { FORMAT_VERSION } from "../aws/tables";
 import { randomHex } from "../base/crypto";
 import { ShopifyAuthError } from "../base/errors";
 import { DAY, epochSeconds } from "../base/time";
 import type { Shop } from "../shopify/shop";
-import { indexKeys } from "./due-times";
+import { dueIndexKeys } from "./due-times";
 import { SHOP_ITEM, type ShopRecord, type TokenPair } from "./record-format";
 
 export type Change = (record: ShopRecord) => ShopRecord | undefined;
@@ -21,7 +21,7 @@ export async function readRecord(shop: Shop): Promise<ShopRecord> {
 
 /** Reads the record while the key ring loads, which saves a cold start one round trip. */
 export async function readRecordAndKeys(shop: Shop): Promise<ShopRecord> {
-  return (await Promise.all([readRecord(shop), keyRing()]))[0];
+  return (await Promise.all([readRecord(shop), loadKeyRing()]))[0];
 }
 
 export function decryptTokens(record: ShopRecord, token: { sealed: string }): Promise<TokenPair> {
@@ -29,7 +29,7 @@ export function decryptTokens(record: ShopRecord, token: { sealed: string }): Pr
 }
 
 /** Stores `next` unless the item has changed since `next` was derived from it. An empty record is deleted. */
-export async function saveRecord(next: ShopRecord): Promise<ShopRecord | undefined> {
+export async function saveRecordIfUnchanged(next: ShopRecord): Promise<ShopRecord | undefined> {
   const { shop, grant: token, events, lease } = next;
   const needed = token !== undefined || events.length > 0;
   if (!needed && !lease) return (await deleteItemIfUnchanged(next)) ? blankRecord(shop) : undefined;
@@ -37,7 +37,7 @@ export async function saveRecord(next: ShopRecord): Promise<ShopRecord | undefin
   const item = {
     ...next,
     rev: randomHex(),
-    ...indexKeys(next),
+    ...dueIndexKeys(next),
     // Only an item that holds nothing but a lease expires. A first install that crashes leaves one.
     ttl: needed ? undefined : epochSeconds(Date.now() + DAY),
   };
@@ -49,7 +49,7 @@ export async function updateRecord(seen: ShopRecord, change: Change): Promise<Sh
   let record = seen;
   for (let conflicts = 0; conflicts < 10; conflicts++) {
     const next = change(record);
-    const saved = next && (await saveRecord(next));
+    const saved = next && (await saveRecordIfUnchanged(next));
     if (saved || !next) return saved;
     record = await readRecord(seen.shop);
   }

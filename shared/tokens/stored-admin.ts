@@ -2,7 +2,7 @@ import { warn } from "../aws/telemetry";
 import { hasCode } from "../base/errors";
 import { setting } from "../config/settings";
 import { type AdminClient, buildAdminClient, type CallOptions } from "../shopify/admin-client";
-import { cacheToken, type TokenSource } from "../shopify/admin-transport";
+import { createCachedTokenSource, type TokenSource } from "../shopify/admin-transport";
 import type { Shop } from "../shopify/shop";
 import type { ShopRecord } from "./record-format";
 import { readRecord } from "./shop-record";
@@ -19,12 +19,14 @@ export function createAdminClient(shop: Shop, tokens: TokenSource, options: Call
 
 /** An Admin client for the token in a record that was just read. It refreshes the token as needed. */
 export function adminForRecord(record: ShopRecord, getToken = getWorkingToken): AdminClient {
-  const tokens = cacheToken(async (rejected) => getToken(rejected ? await readRecord(record.shop) : record, rejected));
+  const tokens = createCachedTokenSource(async (rejected) =>
+    getToken(rejected ? await readRecord(record.shop) : record, rejected),
+  );
   return createAdminClient(record.shop, tokens);
 }
 
 /** Asks Shopify whether the stored token still works. Throws if there is no clear answer. */
-export async function storedTokenWorks(record: ShopRecord): Promise<boolean> {
+export async function askIfStoredTokenWorks(record: ShopRecord): Promise<boolean> {
   try {
     await adminForRecord(record, getWorkingTokenDespiteBackOff).graphql("{ shop { name } }");
     return true;

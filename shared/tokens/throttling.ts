@@ -1,4 +1,4 @@
-import { sleep, timeLeft } from "../base/deadline";
+import { sleep, timeLeftMs } from "../base/deadline";
 import { hasCode } from "../base/errors";
 import { SECOND } from "../base/time";
 
@@ -15,9 +15,9 @@ export async function retryWhileThrottled<T>(request: () => Promise<T>): Promise
       if (!hasCode(error, "shopify_unavailable") || error.details.status !== 429) throw error;
       const { retryAfterMs = tries < TRIES_WITHOUT_RETRY_AFTER ? SECOND : Number.POSITIVE_INFINITY } = error.details;
       // The floor keeps `Retry-After: 0` from making a tight loop.
-      const wait = Math.max(retryAfterMs, 100 * tries);
-      if (wait + REQUEST_MS >= timeLeft()) throw error;
-      await sleep(wait);
+      const waitMs = Math.max(retryAfterMs, 100 * tries);
+      if (waitMs + REQUEST_MS >= timeLeftMs()) throw error;
+      await sleep(waitMs);
     }
   }
 }

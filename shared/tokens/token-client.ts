@@ -1,5 +1,5 @@
-import { clientSecrets, fingerprint } from "../aws/client-secret";
-import { encryptForItem, type KeyRing, keyRing } from "../aws/key-ring";
+import { clientSecrets, fingerprintOf } from "../aws/client-secret";
+import { encryptForItem, type KeyRing, loadKeyRing } from "../aws/key-ring";
 import type { ItemKey } from "../aws/shop-items";
 import { countMetric } from "../aws/telemetry";
 import { hasCode } from "../base/errors";
@@ -16,12 +16,12 @@ export interface TokenClient {
 
 /** Loads the client secret and the key ring first, so that once Shopify has issued a token only the write can fail. */
 export async function loadTokenClient(secret?: string): Promise<TokenClient> {
-  const [[inUse], ring] = await Promise.all([clientSecrets(), keyRing()]);
+  const [[inUse], ring] = await Promise.all([clientSecrets(), loadKeyRing()]);
   const clientSecret = secret ?? inUse;
   const app = { clientId: setting("clientId"), clientSecret };
   return {
     ring,
-    fingerprint: fingerprint(clientSecret),
+    fingerprint: fingerprintOf(clientSecret),
     request: (shop, token) =>
       requestToken(shop, app, token).catch((error: unknown) => {
         if (hasCode(error, "client_secret_rejected")) countMetric("ClientSecretRejected");

@@ -8,7 +8,7 @@ import type { ShopRecord, StoredToken } from "./record-format";
 import { isRevoked } from "./record-state";
 import { type RefreshResult, refreshUnderLease } from "./refresh";
 import { decideRefresh, type Need, tokenCondition } from "./refresh-decision";
-import { confirmRejection } from "./rejected-token";
+import { confirmAndStoreRejection } from "./rejected-token";
 import { awaitRefresh, refreshKey, refreshUnderWay, startRefresh } from "./shared-refresh";
 import { busyError, decryptTokens, readRecord } from "./shop-record";
 
@@ -63,7 +63,7 @@ export function getOrRefreshToken(seen: ShopRecord, need: Need, secret?: string)
         const refresh =
           decision === "refresh" ? startRefresh(key, () => refreshUnderLease(record, token, pair, secret)) : shared;
         if (refresh) result = await awaitRefresh(refresh, record);
-        if (decision === "confirm") result = await confirmRejection(record, pair.accessToken);
+        if (decision === "confirm") result = await confirmAndStoreRejection(record, pair.accessToken);
       } catch (error) {
         if (tokenCondition({ ...situation, now: Date.now() }) === "unusable") throw error;
         warn("The refresh failed, so the stored token is used until it expires.", error, shop);

@@ -10,7 +10,7 @@ import {
   type IncomingRequest,
   MAX_RESULT_BYTES,
   readEvent,
-  tooLargeResult,
+  refuseTooLargeResponse,
 } from "../aws/http-api";
 import { runInvocation } from "../aws/telemetry";
 import { invalidSetting } from "../base/env";
@@ -105,7 +105,7 @@ function serveAsset(
   const compress = isCompressible(type) && stats.size >= COMPRESS_FROM_BYTES;
   const encoding = compress ? chooseEncoding(sent["accept-encoding"]) : undefined;
   if (stats.size > (encoding ? MAX_BYTES_TO_COMPRESS : MAX_SENT_BYTES)) {
-    return tooLargeResult(`would hold a file of ${stats.size} bytes in base64`, ANY_ORIGIN);
+    return refuseTooLargeResponse(`would hold a file of ${stats.size} bytes in base64`, ANY_ORIGIN);
   }
 
   const version = `${stats.size} ${stats.ctimeMs}`;

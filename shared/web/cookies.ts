@@ -10,6 +10,6 @@ export function cookieName(name: string): string {
 }
 
 /** Builds a Set-Cookie value. SameSite is Lax, since the browser comes back from Shopify with a top-level GET. */
-export function setCookie(fullName: string, value: string, lifetimeMs: number): string {
+export function setCookieHeader(fullName: string, value: string, lifetimeMs: number): string {
   return `${fullName}=${value}; Max-Age=${lifetimeMs / 1000}; Path=${cookiePath()}; HttpOnly; Secure; SameSite=Lax`;
 }

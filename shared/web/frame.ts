@@ -17,7 +17,7 @@ export const RELOAD_PARAMETER = "shopify-reload";
 /** When the page was last reloaded to get a token. It is a time and not a flag, since it stays in the iframe's URL. */
 export const RELOADED_AT_PARAMETER = "shopify-auth-reloaded";
 /** Shorter than a session token's lifetime, so that a page whose token has simply expired is always reloaded. */
-const RELOAD_WINDOW = 45 * SECOND;
+const RELOAD_WINDOW_MS = 45 * SECOND;
 
 /**
  * The tags that load App Bridge. It needs the shop. If the URL has none and the browser blocks the iframe's storage,
@@ -66,14 +66,14 @@ export function wasJustReloaded(request: IncomingRequest): boolean {
   const { query } = request;
   if (isAppBridgeReload(request)) return true;
   // After a reload, the iframe's URL has the time but no token. Loading that URL again is not a loop.
-  return query.has("id_token") && Math.abs(Date.now() - Number(query.get(RELOADED_AT_PARAMETER))) < RELOAD_WINDOW;
+  return query.has("id_token") && Math.abs(Date.now() - Number(query.get(RELOADED_AT_PARAMETER))) < RELOAD_WINDOW_MS;
 }
 
 /**
  * Gets a new session token for a page, in two steps. First a redirect adds `shopify-reload` to the URL. Then a page
  * with nothing but App Bridge reloads it.
  */
-export function reloadWithToken(request: IncomingRequest): Reply {
+export function reloadWithTokenReply(request: IncomingRequest): Reply {
   // App Bridge does not reload a URL that has an `id_token`, however old.
   if (request.query.has(RELOAD_PARAMETER) && !request.query.has("id_token") && !hasUntrustedReloadTarget(request)) {
     // App Bridge writes the app's page into this document, so this document's referrer policy applies to it.
@@ -95,7 +95,7 @@ export function reloadWithToken(request: IncomingRequest): Reply {
  * App Bridge can write only HTML into the page. For anything else, such as a download, this page navigates the iframe
  * to the URL with a new session token.
  */
-export function navigateWithToken({ path, query }: IncomingRequest, shop: Shop): Reply {
+export function navigateWithTokenReply({ path, query }: IncomingRequest, shop: Shop): Reply {
   const title = "Opening the file";
   const body = html`<h1 data-url="${appUrl(path, query)}">${title}</h1>
 <p><a class="button" href="${appUrl("/", { shop, embedded: "1" })}">Back to the app</a></p>
@@ -113,7 +113,7 @@ shopify.idToken().then((token) => {
  * A page that sends the top window to `url`. Shopify's pages do not load in an iframe, and our cookie cannot be set
  * there.
  */
-export function exitIframe(url: string, shop: Shop | undefined, title = "The app needs your approval"): Reply {
+export function exitIframeReply(url: string, shop: Shop | undefined, title = "The app needs your approval"): Reply {
   const body = html`<h1>${title}</h1>
 <p><a id="next" class="button" href="${url}" target="_top">Continue</a></p>
 <script>window.open(document.getElementById("next").href, "_top")</script>`;

@@ -11,12 +11,12 @@ type Part = Html | string | number | undefined | readonly Part[];
 
 /** A template tag that escapes every value, for text and for quoted attributes. */
 export function html(strings: TemplateStringsArray, ...values: Part[]): Html {
-  return new Html(strings.reduce((markup, text, index) => markup + render(values[index - 1]) + text));
+  return new Html(strings.reduce((markup, text, index) => markup + toMarkup(values[index - 1]) + text));
 }
 
-function render(part: Part): string {
+function toMarkup(part: Part): string {
   if (part instanceof Html) return part.markup;
-  if (Array.isArray(part)) return part.map(render).join("");
+  if (Array.isArray(part)) return part.map(toMarkup).join("");
   return String(part ?? "").replace(/[&<>"]|'/g, (character) => ESCAPES[character] as string);
 }
 

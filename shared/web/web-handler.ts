@@ -8,7 +8,7 @@ import {
   readEvent,
 } from "../aws/http-api";
 import { addLogFields, type InvocationContext, runInvocation } from "../aws/telemetry";
-import { rejectAtDeadline, timeLeft, withTimeLimit } from "../base/deadline";
+import { rejectAtDeadline, timeLeftMs, withTimeLimit } from "../base/deadline";
 import { ShopifyAuthError } from "../base/errors";
 import { appUrl } from "../config/settings";
 import { jsonReply, publicErrorReply } from "./replies";
@@ -36,7 +36,7 @@ export function webHandler(
       const controller = new AbortController();
       try {
         const request = toRequest(event, controller.signal);
-        const answer = withTimeLimit(timeLeft() - TIME_TO_ANSWER_MS, async () =>
+        const answer = withTimeLimit(timeLeftMs() - TIME_TO_ANSWER_MS, async () =>
           toHttpResult(await fetch(request), request),
         );
         const result = await rejectAtDeadline(Promise.allSettled([answer])).then(

@@ -29,7 +29,7 @@ export interface Finding {
 export type Problem = Pick<Finding, "kind" | "message" | "remedy">;
 
 /** In characters. A larger file is a bundle or data. */
-const MAX_FILE = 1024 * 1024;
+const MAX_FILE_CHARS = 1024 * 1024;
 
 /** Reads what could run on the app's server. Extensions run at Shopify, and `public` in the browser. */
 export function readAppSource(folder: string): AppSource {
@@ -39,7 +39,7 @@ export function readAppSource(folder: string): AppSource {
   const read = (wanted: (path: string) => boolean): AppFile[] =>
     paths.filter(wanted).flatMap((path) => {
       const text = readTextIfPossible(join(folder, path));
-      return text === undefined || text.length > MAX_FILE ? [] : [{ path, code: withoutComments(text) }];
+      return text === undefined || text.length > MAX_FILE_CHARS ? [] : [{ path, code: withoutComments(text) }];
     });
   return {
     folder,

@@ -7,7 +7,7 @@ import {
 } from "../../../shared/config/installed-libraries";
 import {
   API_PACKAGE,
-  checkLibraryVersions,
+  getVersionSupport,
   LIBRARY_PACKAGES,
   type LibraryPackage,
   TESTED_MAJORS,
@@ -72,7 +72,7 @@ function checkDeclared(library: LibraryPackage, range: string): Problems {
   const [, prefix, version] = range.trim().match(/^([~^]?)(\d+(?:\.[\dx]+){0,2})$/) ?? [];
   if (!version) return { findings: [], warnings: [notInstalled] };
   const apiVersion = String(TESTED_MAJORS[API_PACKAGE].newest);
-  const support = checkLibraryVersions({ library, libraryVersion: version, apiVersion });
+  const support = getVersionSupport({ library, libraryVersion: version, apiVersion });
   const mayHaveFixes = prefix && Number.parseInt(version, 10) === Number.parseInt(SECURITY_FIXES[library], 10);
   return {
     findings: support.status === "unsupported" ? [toVersionProblem(support.message)] : [],

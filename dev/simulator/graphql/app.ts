@@ -1,6 +1,6 @@
 import { includesScope, type State, type Token } from "../state";
 import { grantScopes } from "../webhooks";
-import { connection, gid, type Paging, userError } from "./results";
+import { gid, type Paging, toConnection, userError } from "./results";
 
 /** The shop, the app, and its installation. */
 export function appResolvers(state: State, { install }: Token): object {
@@ -17,7 +17,7 @@ export function appResolvers(state: State, { install }: Token): object {
     accessScopes: handles(install.scopes),
     activeSubscriptions: charges.filter(({ lineItems, status }) => lineItems && status === "ACTIVE"),
     oneTimePurchases: (paging: Paging) =>
-      connection(
+      toConnection(
         charges.filter(({ lineItems }) => !lineItems),
         paging,
       ),

@@ -20,7 +20,7 @@ export function billingResolvers({ install }: Token): object {
   const confirmationUrl = ({ id }: Charge): string =>
     `https://${install.shop.domain}/admin/charges/${id.split("/").at(-1)}/confirm`;
 
-  function add(type: string, { name, returnUrl, test }: ChargeInput, more: object): Charge {
+  function addCharge(type: string, { name, returnUrl, test }: ChargeInput, more: object): Charge {
     const createdAt = new Date(Date.now()).toISOString();
     const id = gid(type, all.length + 1);
     const charge: Charge = { id, name, returnUrl, test: test ?? false, status: "PENDING", createdAt, ...more };
@@ -46,11 +46,11 @@ export function billingResolvers({ install }: Token): object {
         return userError("lineItems", "Each line item needs recurring or usage pricing");
       }
       const more = { lineItems, trialDays: input.trialDays ?? 0, currentPeriodEnd: null };
-      const appSubscription = add("AppSubscription", input, more);
+      const appSubscription = addCharge("AppSubscription", input, more);
       return { appSubscription, confirmationUrl: confirmationUrl(appSubscription), userErrors: [] };
     },
     appPurchaseOneTimeCreate(input: ChargeInput & { price: Money }) {
-      const appPurchaseOneTime = add("AppPurchaseOneTime", input, { price: money(input.price) });
+      const appPurchaseOneTime = addCharge("AppPurchaseOneTime", input, { price: normalizeMoney(input.price) });
       return { appPurchaseOneTime, confirmationUrl: confirmationUrl(appPurchaseOneTime), userErrors: [] };
     },
     appSubscriptionCancel({ id }: { id: string }) {
@@ -61,7 +61,7 @@ export function billingResolvers({ install }: Token): object {
     appSubscriptionLineItemUpdate({ id, cappedAmount }: { id: string; cappedAmount: Money }) {
       const found = usageItem(id);
       if (!found) return userError("id", "There is no such active line item with usage pricing");
-      found.charge.newCap = { item: found.item, cappedAmount: money(cappedAmount) };
+      found.charge.newCap = { item: found.item, cappedAmount: normalizeMoney(cappedAmount) };
       return { appSubscription: found.charge, confirmationUrl: confirmationUrl(found.charge), userErrors: [] };
     },
     appUsageRecordCreate(input: { subscriptionLineItemId: string; price: Money; idempotencyKey?: string }) {
@@ -72,12 +72,12 @@ export function billingResolvers({ install }: Token): object {
       item.records ??= [];
       let record = item.records.find((one) => idempotencyKey && one.idempotencyKey === idempotencyKey);
       if (!record) {
-        const balance = money({ ...used, amount: Number(used.amount) + Number(input.price.amount) });
+        const balance = normalizeMoney({ ...used, amount: Number(used.amount) + Number(input.price.amount) });
         if (Number(balance.amount) > Number(cap.amount))
           return userError("price", "Total price exceeds balance remaining");
         item.plan.pricingDetails.balanceUsed = balance;
         const id = gid("AppUsageRecord", item.records.length + 1);
-        record = { ...input, id, idempotencyKey, price: money(input.price) };
+        record = { ...input, id, idempotencyKey, price: normalizeMoney(input.price) };
         item.records.push(record);
       }
       return { appUsageRecord: { ...record, subscriptionLineItem: item }, userErrors: [] };
@@ -87,12 +87,15 @@ export function billingResolvers({ install }: Token): object {
 
 function pricingOf({ appRecurringPricingDetails: recurring, appUsagePricingDetails: usage }: Plan): object | undefined {
   if (usage) {
-    const [cappedAmount, balanceUsed] = [money(usage.cappedAmount), money({ ...usage.cappedAmount, amount: 0 })];
+    const [cappedAmount, balanceUsed] = [
+      normalizeMoney(usage.cappedAmount),
+      normalizeMoney({ ...usage.cappedAmount, amount: 0 }),
+    ];
     return { __typename: "AppUsagePricing", terms: usage.terms, cappedAmount, balanceUsed };
   }
   if (!recurring) return undefined;
   const { price, interval = "EVERY_30_DAYS" } = recurring;
-  return { __typename: "AppRecurringPricing", price: money(price), interval, discount: discountOf(recurring) };
+  return { __typename: "AppRecurringPricing", price: normalizeMoney(price), interval, discount: discountOf(recurring) };
 }
 
 function discountOf({ price, discount }: Recurring): object | null {
@@ -103,14 +106,14 @@ function discountOf({ price, discount }: Recurring): object | null {
   return {
     durationLimitInIntervals: intervals,
     remainingDurationInIntervals: intervals,
-    priceAfterDiscount: money({ ...price, amount: Number(price.amount) - off }),
+    priceAfterDiscount: normalizeMoney({ ...price, amount: Number(price.amount) - off }),
     value: amount
-      ? { __typename: "AppSubscriptionDiscountAmount", amount: money({ ...price, amount }) }
+      ? { __typename: "AppSubscriptionDiscountAmount", amount: normalizeMoney({ ...price, amount }) }
       : { __typename: "AppSubscriptionDiscountPercentage", percentage },
   };
 }
 
 /** A Decimal may come as a number, and leaves as a string such as "5.0" or "4.99". */
-function money({ amount, currencyCode }: Money): Money {
+function normalizeMoney({ amount, currencyCode }: Money): Money {
   return { amount: Number(amount).toFixed(2).replace(/0$/, ""), currencyCode };
 }

@@ -66,10 +66,10 @@ export async function answerGraphql(state: State, token: Token, body: string): P
     cost: { requestedQueryCost, actualQueryCost: allowed ? requestedQueryCost : null, throttleStatus },
   };
   if (!allowed) return json(200, { errors: [errorWithCode("Throttled", "THROTTLED")], extensions });
-  return json(200, { ...(await resultOf(state, token, operation)), extensions });
+  return json(200, { ...(await runWithStubOrSchema(state, token, operation)), extensions });
 }
 
-async function resultOf(state: State, token: Token, operation: Operation): Promise<object> {
+async function runWithStubOrSchema(state: State, token: Token, operation: Operation): Promise<object> {
   const errors = state.schema ? validationErrors(operation, state.schema) : [];
   // Introspection leaves out deprecated inputs unless it is asked for them, and Shopify's libraries still send some.
   const fitsOwnSchema =

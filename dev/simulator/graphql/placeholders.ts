@@ -70,11 +70,11 @@ export async function resolveField(
   if (ECHOED.includes(fieldName) && typeof given?.[fieldName] === "string") return given[fieldName];
 
   const place = responsePathAsArray(info.path).filter((step) => typeof step === "number");
-  if (!isListType(type)) return placeholder(type, place, { ...changedObject(given, info), ...args }, info);
+  if (!isListType(type)) return makePlaceholder(type, place, { ...changedObject(given, info), ...args }, info);
   if (/errors$/i.test(fieldName)) return [];
-  if (Array.isArray(args.ids)) return args.ids.map((id) => placeholder(type.ofType, place, { id }, info));
+  if (Array.isArray(args.ids)) return args.ids.map((id) => makePlaceholder(type.ofType, place, { id }, info));
   const length = Math.min(LIST_LENGTH, Number(args.first ?? given?.first ?? given?.last ?? LIST_LENGTH));
-  return Array.from({ length }, (_, index) => placeholder(type.ofType, [...place, index], {}, info));
+  return Array.from({ length }, (_, index) => makePlaceholder(type.ofType, [...place, index], {}, info));
 }
 
 /** In a mutation's payload, the id that the mutation or its input was given, if this field can be that object. */
@@ -103,9 +103,9 @@ export function resolveType(
 }
 
 /** `place` holds the value's index in each list around it, so the second order's first line item is number 21. */
-function placeholder(wrapped: GraphQLOutputType, place: number[], args: Fields, info: GraphQLResolveInfo): unknown {
+function makePlaceholder(wrapped: GraphQLOutputType, place: number[], args: Fields, info: GraphQLResolveInfo): unknown {
   const type = getNullableType(wrapped);
-  if (isListType(type)) return [placeholder(type.ofType, place, args, info)];
+  if (isListType(type)) return [makePlaceholder(type.ofType, place, args, info)];
   if (isEnumType(type)) return enumValue(type);
   if (!isScalarType(type)) return { [ARGUMENTS]: args };
 

@@ -1,7 +1,7 @@
 // Products and what else the "Generate a product" button of Shopify's templates touches.
 import { SAMPLE_PRODUCT, SAMPLE_TIME } from "../sample-payloads";
 import { addProduct, type ProductDetails, type SimulatedShop, type State, type Token } from "../state";
-import { connection, gid, type Paging, requireScope, userError } from "./results";
+import { gid, type Paging, requireScope, toConnection, userError } from "./results";
 
 type Product = SimulatedShop["products"][number];
 type ProductInput = Partial<ProductDetails> & { title?: string };
@@ -23,7 +23,7 @@ export function productResolvers(state: State, token: Token): object {
   return {
     products(paging: Paging) {
       requireScope(token, "read_products", "products");
-      return connection(
+      return toConnection(
         shop.products.map((product) => productNode(shop, product)),
         paging,
       );
@@ -35,14 +35,14 @@ export function productResolvers(state: State, token: Token): object {
     },
     orders(paging: Paging) {
       requireScope(token, "read_orders", "orders");
-      return connection([{ id: gid("Order", 1), name: "#1001" }], paging);
+      return toConnection([{ id: gid("Order", 1), name: "#1001" }], paging);
     },
     productCreate({ product, input }: { product?: ProductInput; input?: ProductInput }) {
       requireScope(token, "write_products", "productCreate");
       const { title, ...details } = product ?? input ?? {};
       if (!title?.trim()) return userError("title", "Title can't be blank");
       const added = addProduct(shop, title);
-      Object.assign(detailsOf(shop, added), { createdAt: new Date(Date.now()).toISOString() }, details);
+      Object.assign(getOrCreateDetails(shop, added), { createdAt: new Date(Date.now()).toISOString() }, details);
       return { product: productNode(shop, added), userErrors: [] };
     },
     productVariantsBulkUpdate({ productId, variants }: { productId: string; variants: VariantInput[] }) {
@@ -52,7 +52,7 @@ export function productResolvers(state: State, token: Token): object {
       if (variants.some(({ id }) => id !== gid("ProductVariant", product.id))) {
         return userError("variants", "Product variant does not exist");
       }
-      const details = detailsOf(shop, product);
+      const details = getOrCreateDetails(shop, product);
       for (const change of variants) details.variant = { ...details.variant, ...change };
       return { product: productNode(shop, product), productVariants: [variantNode(shop, product)], userErrors: [] };
     },
@@ -72,7 +72,7 @@ export function productResolvers(state: State, token: Token): object {
   };
 }
 
-function detailsOf(shop: SimulatedShop, { id }: Product): ProductDetails {
+function getOrCreateDetails(shop: SimulatedShop, { id }: Product): ProductDetails {
   shop.productDetails ??= new Map();
   const details = shop.productDetails.get(id) ?? { createdAt: SAMPLE_TIME };
   shop.productDetails.set(id, details);
@@ -80,7 +80,7 @@ function detailsOf(shop: SimulatedShop, { id }: Product): ProductDetails {
 }
 
 function productNode(shop: SimulatedShop, product: Product): object {
-  const { metafields, ...details } = detailsOf(shop, product);
+  const { metafields, ...details } = getOrCreateDetails(shop, product);
   return {
     handle: product.title.toLowerCase().replace(/[^\p{L}\d]+/gu, "-"),
     status: "ACTIVE",
@@ -92,8 +92,8 @@ function productNode(shop: SimulatedShop, product: Product): object {
     id: gid("Product", product.id),
     legacyResourceId: product.id,
     title: product.title,
-    variants: (paging: Paging) => connection([variantNode(shop, product)], paging),
-    metafields: (paging: Paging) => connection((metafields ?? []).map(metafieldNode), paging),
+    variants: (paging: Paging) => toConnection([variantNode(shop, product)], paging),
+    metafields: (paging: Paging) => toConnection((metafields ?? []).map(metafieldNode), paging),
     metafield({ namespace = "$app", key }: { namespace?: string; key: string }) {
       const found = metafields?.find((one) => one.key === key && (one.namespace ?? "$app") === namespace);
       return found ? metafieldNode(found) : null;
@@ -103,7 +103,7 @@ function productNode(shop: SimulatedShop, product: Product): object {
 
 /** Each product has one variant, with the same number. */
 function variantNode(shop: SimulatedShop, product: Product): object {
-  const { variant, createdAt } = detailsOf(shop, product);
+  const { variant, createdAt } = getOrCreateDetails(shop, product);
   const price = Number(variant?.price ?? 0).toFixed(2);
   return {
     id: gid("ProductVariant", product.id),

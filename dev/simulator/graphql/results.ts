@@ -14,7 +14,7 @@ export function gid(type: string, id: string | number): string {
   return `gid://shopify/${type}/${id}`;
 }
 
-export function connection(all: object[], { first, last, after, before, reverse }: Paging): object {
+export function toConnection(all: object[], { first, last, after, before, reverse }: Paging): object {
   const size = first ?? last;
   if (size === undefined || size === null) throw new GraphQLError("you must provide one of first or last");
   if (size > 250) throw new GraphQLError("first cannot exceed 250");

@@ -1,5 +1,5 @@
 import { includesScope, type Subscription, type Token } from "../state";
-import { connection, gid, type Paging, userError } from "./results";
+import { gid, type Paging, toConnection, userError } from "./results";
 
 type Address = Partial<Record<"uri" | "callbackUrl" | "arn" | "pubSubProject" | "pubSubTopic", string>>;
 type Input = Address & Pick<Subscription, "format" | "includeFields" | "metafieldNamespaces">;
@@ -31,7 +31,7 @@ export function subscriptionResolvers({ install: { scopes, subscriptions } }: To
 
   return {
     webhookSubscriptions: ({ topics, ...paging }: Paging & { topics?: string[] }) =>
-      connection(subscriptions.filter(({ topic }) => topics?.includes(topic) ?? true).map(subscriptionNode), paging),
+      toConnection(subscriptions.filter(({ topic }) => topics?.includes(topic) ?? true).map(subscriptionNode), paging),
     webhookSubscriptionCreate: create,
     eventBridgeWebhookSubscriptionCreate: create,
     pubSubWebhookSubscriptionCreate: create,

@@ -16,7 +16,7 @@ test("code that never yields is ended at its timeout", async () => {
 test("a crash just after an answer is printed, and the answer still arrives", async () => {
   const code = `export const handler = () => (setTimeout(() => { throw new Error("Later"); }), "answer");`;
   const problems = [];
-  const thread = new Thread({}, { relay() {}, problem: (text) => problems.push(text) });
+  const thread = new Thread({}, { relayOutput() {}, printProblem: (text) => problems.push(text) });
   await thread.load(join(scratch({ "app.mjs": code }), "app.mjs"));
   await setImmediate();
   const answer = thread.run({ handle: {}, name: "home" }, 60);

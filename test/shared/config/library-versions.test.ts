@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { checkLibraryVersions, LIBRARY_PACKAGES } from "../../../shared/config/library-versions";
+import { getVersionSupport, LIBRARY_PACKAGES } from "../../../shared/config/library-versions";
 
 const [REACT_ROUTER, REMIX] = LIBRARY_PACKAGES;
 
@@ -17,11 +17,11 @@ test.each([
   [REACT_ROUTER, "0.3.0", "11.14.1", "unsupported", "unsupported"],
   [REACT_ROUTER, "latest", "15.0.0", "unsupported", "unsupported"],
 ])("%s %s on API %j is %s, and %s with allowUntestedVersion", (library, libraryVersion, apiVersion, ...statuses) => {
-  const status = (options) => checkLibraryVersions({ library, libraryVersion, apiVersion }, options).status;
+  const status = (options) => getVersionSupport({ library, libraryVersion, apiVersion }, options).status;
   expect([status(), status({ allowUntestedVersion: true })]).toEqual(statuses);
 });
 
 test("a refusal names the version and what to do", () => {
-  const { message } = checkLibraryVersions({ library: REMIX, libraryVersion: "7.0.0", apiVersion: "16.1.0" });
+  const { message } = getVersionSupport({ library: REMIX, libraryVersion: "7.0.0", apiVersion: "16.1.0" });
   expect(message).toMatch(/@shopify\/shopify-api 16\.1\.0.*11 to 15.*allowUntestedVersion/);
 });

@@ -7,7 +7,7 @@ import { verifyQuery } from "../../../shared/shopify/hmac";
 import { nextLink } from "../../../shared/shopify/rest";
 import { missingScopes, parseList } from "../../../shared/shopify/scopes";
 import { parseTypedShop } from "../../../shared/shopify/shop";
-import { adminApiUrl, adminAppUrl } from "../../../shared/shopify/urls";
+import { adminAppUrl, requireAdminApiUrl } from "../../../shared/shopify/urls";
 import { installedWorld, SHOP, testWorld } from "../../support/world";
 
 fc.configureGlobal({ seed: 20261221, numRuns: Number(process.env.FUZZ_RUNS ?? 1000) });
@@ -82,7 +82,9 @@ test("no URL or host leads away from Shopify", () => {
   fc.assert(
     fc.property(urlish, (text) => {
       for (const url of [text, `https://${SHOP}${text}`, `https://${SHOP}/admin/${text}`]) {
-        expect(new URL(outcome(() => adminApiUrl(SHOP, url)) ?? `https://${SHOP}`).origin).toBe(`https://${SHOP}`);
+        expect(new URL(outcome(() => requireAdminApiUrl(SHOP, url)) ?? `https://${SHOP}`).origin).toBe(
+          `https://${SHOP}`,
+        );
       }
       expect([SHOP, "admin.shopify.com"]).toContain(
         new URL(adminAppUrl(SHOP, "id", Buffer.from(text).toString("base64"))).host,

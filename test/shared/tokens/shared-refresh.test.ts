@@ -1,6 +1,6 @@
 import { clientSecrets, tokenFor } from "shopify-auth-cdk/runtime";
 import { expect, onTestFinished, test, vi } from "vitest";
-import { keyRing } from "../../../shared/aws/key-ring";
+import { loadKeyRing } from "../../../shared/aws/key-ring";
 import { withTimeLimit } from "../../../shared/base/deadline";
 import { awaitRefresh, refreshUnderWay, startRefresh } from "../../../shared/tokens/shared-refresh";
 import { readRecord } from "../../../shared/tokens/shop-record";
@@ -17,7 +17,7 @@ async function agedShop(age = HOUR) {
   const world = await installedWorld();
   const { accessToken: old } = await tokenFor(SHOP);
   world.advanceClock(age);
-  const [seen] = await Promise.all([readRecord(SHOP), clientSecrets(), keyRing()]);
+  const [seen] = await Promise.all([readRecord(SHOP), clientSecrets(), loadKeyRing()]);
   world.faults.reset();
   return { world, seen, old };
 }
