@@ -22,7 +22,7 @@ export interface Network {
   readonly vpc: IVpc;
   /** The prop that asked for it. */
   readonly prop: "fixedAddress" | "vpc";
-  /** Unknown for a given VPC. */
+  /** The NAT gateway's public IP address. Undefined if the `vpc` prop supplied the VPC. */
   readonly address?: string;
   /** Moves a function into the subnets, so that its calls leave through their NAT. False if it has another VPC. */
   attach(fn: IFunction, resource: CfnFunction): boolean;
@@ -61,7 +61,7 @@ function checkSubnets(scope: Construct, vpc: IVpc, { subnets, subnetIds }: Selec
 /** One NAT gateway keeps the cost down. If its zone fails, calls to Shopify fail with it. */
 function createNetwork(scope: Construct): Network {
   const address = new CfnEIP(scope, "Address", { domain: "vpc" });
-  // It is in Shopify's allowlist, and a released address cannot be had back.
+  // The address is kept: it is in Shopify's allowlist, and a released one may be lost for good.
   address.applyRemovalPolicy(RETAIN_EXCEPT_ON_CREATE);
   const vpc = new Vpc(scope, "Vpc", {
     maxAzs: 2,

@@ -13,7 +13,10 @@ export interface Line {
   readonly text: string | undefined;
 }
 
-/** Returns a function that streams a file's text from the start, in any encoding, with "\n" line ends. */
+/**
+ * Returns a function that streams a file's text from the start on each call. It reads UTF-8 or UTF-16, gzipped or not,
+ * and gives "\n" line ends.
+ */
 export function createTextReader(path: string): () => AsyncGenerator<string> {
   // A pipe can be read only once, so its bytes are kept. They stay in memory and off the disk, since they hold tokens.
   const piped: Buffer[] = [];

@@ -18,7 +18,7 @@ import { findTokenProvider, type TokenProvider } from "./sessions";
 const ADMIN_TOKEN_HEADER = "x-shopify-access-token";
 const STOREFRONT_TOKEN_HEADER = "shopify-storefront-private-token";
 
-/** The library sets no timeout, so this is the default of Node's `fetch`. */
+/** The library sets no timeout, so we use five minutes, as Node's `fetch` does. */
 const LIMITS = { timeoutMs: 5 * MINUTE, maxBytes: 32 * 1024 * 1024 };
 
 /**

@@ -96,8 +96,8 @@ export async function readPendingDeletions(shop: Shop): Promise<PendingDeletion[
 }
 
 /**
- * Reads up to `BATCH_SIZE` of the shop's pending deletions, in the order in which they were triggered. The one with the key
- * `wanted` is included if it is stored. This takes two reads at most, however many there are.
+ * Reads up to `BATCH_SIZE` of the shop's pending deletions, in the order in which they were triggered. The one with
+ * the key `wanted` is included if it is stored. This takes two reads at most, however many there are.
  */
 export async function readDeletionBatch(shop: Shop, wanted?: string): Promise<PendingDeletion[]> {
   const batch: PendingDeletion[] = (await itemsWithPrefix<PendingDeletion>(shop, DELETION_PREFIX, BATCH_SIZE).next())

@@ -35,8 +35,8 @@ export type Resolved = Map<string, Published>;
 
 /**
  * Confirms or supersedes each of a shop's pending uninstalls and redacts that can be decided now. A webhook's item is
- * deleted last, so a crash leaves the work to be done again. The webhooks function passes the key of its `own`
- * delivery, and leaves any other batch to the sweep.
+ * deleted last, so a crash leaves the work to be done again. The webhooks function passes its delivery's key. If a
+ * full batch lacks that key, the batch is left to the sweep.
  */
 export async function resolvePendingDeletions(shop: Shop, ownDeliveryKey?: string): Promise<Resolved> {
   const resolved: Resolved = new Map();
@@ -73,11 +73,10 @@ export async function resolvePendingDeletions(shop: Shop, ownDeliveryKey?: strin
     } else if (decisions.includes("ask")) {
       tokenCheck = await checkTokenWithShopify(record, Math.min(TOKEN_CHECK_MS, timeLeftMs() - ACTION_RESERVE_MS));
     } else {
-      // If no answer of Shopify's explains the wait, the reason is that staff have opened the app since.
-      const why =
-        currentCheck && token && (currentCheck.usedAppKey ? currentCheck.answer !== "key_refused" : !isRevoked(token))
-          ? currentCheck
-          : ({ answer: "not_checked", reason: "opened_since" } as const);
+      // Shopify's answer is the reason if it explains the wait. Otherwise staff have opened the app since the webhook.
+      const answerExplainsWait =
+        currentCheck && token && (currentCheck.usedAppKey ? currentCheck.answer !== "key_refused" : !isRevoked(token));
+      const why = answerExplainsWait ? currentCheck : ({ answer: "not_checked", reason: "opened_since" } as const);
       if (pending.length > 0) await recordWhyPending(record, pending, why);
       return resolved;
     }
@@ -102,6 +101,7 @@ async function eraseAndPublishConfirmed(lease: Lease, deletions: PendingDeletion
     await publishPendingEvents(lease.record);
     for (const deletion of deletions) await publishDeletion(deletion, false, resolved, lease);
   });
+  // If the lease was lost, a token that was stored meanwhile is published as a new install.
   if (!(await lease.commitAndRelease())) await startNewInstallIf(await readRecord(shop), () => true);
 }
 
@@ -126,7 +126,9 @@ async function unmarkAndPublishSuperseded(
   for (const deletion of deletions) await publishDeletion(deletion, true, resolved);
 }
 
-/** If the token works and `needed` agrees, gives it a new install id and publishes app/installed. */
+/**
+ * If the token is not marked as revoked and `needed` is true, gives it a new install id and publishes app/installed.
+ */
 async function startNewInstallIf(seen: ShopRecord, needed: (record: ShopRecord) => boolean): Promise<void> {
   const updated = await updateRecord(seen, (record) => {
     const { grant: token, events } = record;

@@ -42,9 +42,9 @@ export async function exchangeAuthorizationCode(shop: Shop, code: string): Promi
 }
 
 /**
- * Exchanges a session token for an offline token, for a shop whose stored token is missing, revoked or cannot be
- * refreshed. If it only cannot be refreshed, this tries once per back-off, and the new token continues the same
- * install. Gives the current record if another request has replaced the token, or has made that try.
+ * Exchanges a session token for an offline token when the stored one is missing, revoked or cannot be refreshed. In the
+ * last case it tries once per back-off period and keeps the install id. If another request got there first, it returns
+ * the current record.
  */
 export async function exchangeSessionTokenIfNeeded(seen: ShopRecord, { jwt }: SessionToken): Promise<ShopRecord> {
   const client = await loadTokenClient();
@@ -64,7 +64,7 @@ export async function exchangeSessionTokenIfNeeded(seen: ShopRecord, { jwt }: Se
 /**
  * Checks the old token before the code replaces it, and marks it in the record if it is revoked. Gives false only if an
  * uninstall or a redact is pending, or Shopify gives no clear answer: a repeated app/installed does less harm than a
- * lost one.
+ * lost one. A missing or revoked token gives true: `requestAndStoreToken` starts a new install for it anyway.
  */
 async function checkOldTokenForSameInstall(record: ShopRecord): Promise<boolean> {
   const { shop, grant: token } = record;
@@ -86,8 +86,8 @@ async function checkOldTokenForSameInstall(record: ShopRecord): Promise<boolean>
 }
 
 /**
- * If Shopify issues the new token and its reply is lost, the old refresh token no longer works. This has the sweep find
- * that out.
+ * Marks a refresh as due, so that the sweep tests the old refresh token. That stops working once Shopify issues a new
+ * token, even if the reply is lost.
  */
 function withRefreshDue(record: ShopRecord): ShopRecord {
   const { grant: token } = record;
@@ -134,7 +134,10 @@ async function requestAndStoreToken(
   return stored as InstalledRecord;
 }
 
-/** The stored pair stays, whatever went wrong. It is marked as revoked only if the app is not installed. */
+/**
+ * Keeps the stored access and refresh tokens. If the app is not installed, it marks them as revoked. Otherwise, if a
+ * refresh had failed before, it delays the next exchange.
+ */
 function withFailedRequest(record: ShopRecord, error: unknown): ShopRecord {
   if (hasCode(error, "not_installed")) return withNotInstalled(withTokenRejected(record, "revoked"));
   const { attempts = 0, failure } = record.grant?.renewal ?? {};
