@@ -33,7 +33,7 @@ It drops the shop's unpublished events, but keeps a pending uninstall or redact.
 confirms and publishes that, so your app may erase a shop that is still installed. Logs, backups and the dead-letter
 queue keep their data until it expires. If it is interrupted, run it again.
 
-It needs s3:ListBucket and s3:DeleteObject on the payload bucket.`,
+It needs s3:ListBucket and s3:DeleteObject on the payload bucket, and kms:Sign if there is an app key.`,
   async run({ args: [name], flags, out }) {
     const shop = parseTypedShop(name);
     const force = Boolean(flags.force);

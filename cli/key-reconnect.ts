@@ -6,7 +6,6 @@ import { parseTypedShop, type Shop } from "../shared/shopify/shop";
 import { getOwnOrAppOnlyToken } from "../shared/tokens/app-key-fallback";
 import { isOnAppKey } from "../shared/tokens/record-state";
 import { readRecord } from "../shared/tokens/shop-record";
-import { notInstalledError } from "../shared/tokens/working-token";
 import { CliError, type Command, EXIT, pluralize } from "./common/command";
 import { allShops, CONCURRENCY } from "./common/scan";
 
@@ -17,6 +16,9 @@ const EXPLANATIONS = {
   refused: "Either the app is uninstalled there, or the key is not registered.",
   not_needed: "It is connected already.",
 };
+
+const NOTHING_STORED =
+  "Nothing is stored for it, and the key never connects such a shop. Have the merchant open the app.";
 
 export const keyReconnect: Command = {
   name: "key reconnect",
@@ -64,7 +66,7 @@ async function tryReconnect(shop: Shop): Promise<{ result: Result; reason: strin
   });
   try {
     const record = await readRecord(shop);
-    if (!record.grant) throw notInstalledError(shop);
+    if (!record.grant) return { result: "failed", reason: NOTHING_STORED };
     if (!record.grant.dead || isOnAppKey(record.grant)) return explained("not_needed");
     const { stored } = await getOwnOrAppOnlyToken(record, { kind: "working-now" });
     return explained(stored.dead ? "reconnected" : "not_needed");

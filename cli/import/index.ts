@@ -4,6 +4,7 @@ import { randomHex } from "../../shared/base/crypto";
 import { hasCode, ShopifyAuthError } from "../../shared/base/errors";
 import { takeLeaseIf } from "../../shared/tokens/lease";
 import type { ShopRecord, StoredToken } from "../../shared/tokens/record-format";
+import { pendingInstallEvents } from "../../shared/tokens/record-state";
 import { busyError, decryptTokens, readRecord } from "../../shared/tokens/shop-record";
 import { encryptIssuedTokens } from "../../shared/tokens/token-client";
 import { CliError, type Command, EXIT } from "../common/command";
@@ -121,6 +122,11 @@ async function storeSessionIfNewer(session: ImportedSession, seen: ShopRecord): 
     ...encryptIssuedTokens(ring, seen, session.issued),
     imported: true,
   };
-  if (!(await lease.commitAndRelease((record) => ({ ...record, grant: storedToken })))) throw busyError(seen.shop);
+  const saved = await lease.commitAndRelease((record) => ({
+    ...record,
+    grant: storedToken,
+    events: pendingInstallEvents(record),
+  }));
+  if (!saved) throw busyError(seen.shop);
   return true;
 }

@@ -1,5 +1,5 @@
 import { ENV } from "../base/env";
-import { errorKind, ShopifyAuthError } from "../base/errors";
+import { errorKind, hasCode, ShopifyAuthError } from "../base/errors";
 
 export function awsFailure(service: string, cause: unknown, advice = ""): ShopifyAuthError {
   const status = httpStatusOf(cause);
@@ -12,6 +12,11 @@ export function awsFailure(service: string, cause: unknown, advice = ""): Shopif
 /** Whether an AWS call failed with the named exception. */
 export function failedWith(error: unknown, exception: string): boolean {
   return error instanceof ShopifyAuthError && errorKind(error.cause) === exception;
+}
+
+/** Whether an error came from a call to this service. It also works for a failure that was stored and read back. */
+export function failedAt(error: unknown, service: string): boolean {
+  return hasCode(error, "aws_unavailable") && error.message.startsWith(`${service} failed`);
 }
 
 /** Whether an AWS call got no response, was throttled or got a 5xx. Any other failure is a definite answer from AWS. */

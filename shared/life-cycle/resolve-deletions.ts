@@ -148,7 +148,9 @@ async function recordUnopenedReinstall(seen: ShopRecord, deletions: PendingDelet
   const updated = await updateRecord(seen, (record) => {
     const { grant: token, events } = record;
     if (!token || token.id !== seen.grant?.id || !isOnAppKey(token)) return undefined;
-    const installedAt = Math.max(token.installedAt, ...times);
+    const installedAt = Math.max(...times);
+    // These webhooks are older than an install that has been published already.
+    if (installedAt < token.installedAt) return undefined;
     return withTokenFields(
       { ...record, events: events.length > 0 ? events : [newPendingEvent("app/installed")] },
       { installId: randomHex(), installedAt, subscribedTo: undefined },

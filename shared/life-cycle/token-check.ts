@@ -1,4 +1,5 @@
 import { hasAppKey } from "../aws/app-key";
+import { failedAt } from "../aws/failure";
 import { withTimeLimit } from "../base/deadline";
 import { type ErrorCode, hasCode, ShopifyAuthError } from "../base/errors";
 import { setting } from "../config/settings";
@@ -54,7 +55,10 @@ function needsAppKey(token: StoredToken | undefined): boolean {
   return token !== undefined && isRevoked(token) && hasAppKey();
 }
 
-/** It asks for a new token each time, since an uninstall revokes the stored one. A failure of KMS is `unclear` too. */
+/**
+ * It asks for a new token each time, since an uninstall revokes the stored one. A failure of KMS is `unclear`, so that
+ * a key that has been disabled cannot hold up a redact for ever. A failure of our own storage is `not_checked`.
+ */
 async function checkWithAppKey(record: ShopRecord): Promise<Pick<TokenCheck, "answer" | "reason">> {
   try {
     await getOwnOrAppOnlyToken(record, { kind: "refreshed" });
@@ -66,6 +70,7 @@ async function checkWithAppKey(record: ShopRecord): Promise<Pick<TokenCheck, "an
       shop_unavailable: "shop_unavailable",
       not_installed: "not_checked",
       busy: "not_checked",
+      aws_unavailable: failedAt(error, "KMS") ? "unclear" : "not_checked",
     };
     return { answer: answers[error.code] ?? "unclear", reason: error.code };
   }

@@ -56,7 +56,9 @@ async function getOrRequestAppOnlyToken(seen: ShopRecord, need: Need): Promise<W
     const { grant: token, lease } = record;
     if (!token || !first) throw notInstalledError(shop);
     if (!token.dead) return undefined;
-    const current = token.appKey?.token && (await decryptAccessToken(record, token));
+    // This throws for an item that cannot be decrypted, before anything is written to it.
+    const stored = await decryptAccessToken(record, token);
+    const current = token.appKey?.token && stored;
     const situation = { need, first, token, accessToken: current?.accessToken, lease, now: Date.now() };
     const decision = decideWithAppKey(situation);
 
@@ -93,7 +95,7 @@ async function requestAndStoreAppOnlyToken(seen: ShopRecord): Promise<ShopRecord
   const attempts = (seen.grant?.renewal?.attempts ?? 0) + 1;
   const issued = await lease
     .runAndReleaseOnError(
-      () => requestAppOnlyToken(shop),
+      () => requestAppOnlyToken(shop, ({ message }) => log("app key", { shop, outcome: "refused", reason: message })),
       (record, error) =>
         error instanceof ShopifyAuthError && timeLeftMs() > OUT_OF_TIME_MS
           ? withBackOff(record, error, attempts)
@@ -103,7 +105,7 @@ async function requestAndStoreAppOnlyToken(seen: ShopRecord): Promise<ShopRecord
       if (!hasCode(error, "shop_unavailable") && timeLeftMs() > OUT_OF_TIME_MS) countMetric("RefreshFailed");
       throw error;
     });
-  log("app key", { shop, outcome: issued ? "issued" : "refused" });
+  if (issued) log("app key", { shop, outcome: "issued" });
   return lease.commitAndRelease((record) =>
     issued
       ? withAppOnlyToken(record, issued, encryptIssuedTokens(ring, record, issued).sealed)

@@ -12,6 +12,7 @@ import { awaitsAppKey, isOnAppKey, publishableEvents } from "./record-state";
 export function refreshDueAt(record: ShopRecord): number {
   const { grant: token } = record;
   if (awaitsAppKey(record)) return token?.renewal?.at ?? 0;
+  if (token?.renewal && isOnAppKey(token)) return token.renewal.at;
   if (!token || token.dead) return Number.POSITIVE_INFINITY;
   return token.renewal?.at ?? (token.refreshExpiresAt ?? Number.POSITIVE_INFINITY) - 30 * DAY;
 }

@@ -12,7 +12,7 @@ import {
 } from "../shopify/token-endpoint";
 import { tryTakeLease } from "./lease";
 import type { ShopRecord, StoredToken, TokenPair } from "./record-format";
-import { withScopes, withTokenFields, withTokenRejected } from "./record-state";
+import { pendingInstallEvents, withScopes, withTokenFields, withTokenRejected } from "./record-state";
 import { encryptIssuedTokens, loadTokenClient, type TokenClient } from "./token-client";
 
 interface Refreshed {
@@ -141,11 +141,14 @@ function withRefreshedToken(
 ): ShopRecord {
   // A scopes_update webhook may have brought newer scopes while the request was out.
   const scoped = issued.scopes && withScopes(record, issued.scopes, issued.issuedAt);
-  return withTokenFields(scoped ?? record, {
+  // A migration can repair a token that was rejected for not expiring, so the shop needs no reauthorization any more.
+  const repaired = { ...(scoped ?? record), events: pendingInstallEvents(record) };
+  return withTokenFields(repaired, {
     ...encryptIssuedTokens(client.ring, record, issued, used),
     issuedUnder: client.fingerprint,
     migrating: undefined,
     deadReason: undefined,
+    appKey: undefined,
     // If a late request replaces this pair, the previous refresh token works for only 30 days. An idle shop's next
     // refresh would come after 60, so the sweep refreshes again soon.
     renewal: doubtful || attempts > 1 ? { at: Date.now() + HOUR, attempts: 0 } : undefined,

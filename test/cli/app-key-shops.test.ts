@@ -1,10 +1,12 @@
 // The commands that meet a shop on the app key.
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
+import { adminFor } from "shopify-auth-cdk/runtime";
 import { expect, test } from "vitest";
 import { cliOn, scratch } from "../support/cli";
+import { importNonExpiring } from "../support/imported";
 import { keyWorld, loseRefreshToken, withoutKey, worldWithAppOnlyToken } from "../support/key-world";
-import { AWS_REFUSES, eventsSinceInstall, HOUR, installedWorld, SHOP } from "../support/world";
+import { AWS_REFUSES, eventsSinceInstall, HOUR, installedWorld, SHOP, testWorld } from "../support/world";
 
 const [GONE, DOWN, FINE] = ["gone", "down", "fine"].map((name) => `${name}.myshopify.com`);
 const lines = ({ stdout }) =>
@@ -51,6 +53,7 @@ test("key reconnect tries each shop that was disconnected before the key was add
     [FINE]: "not_needed",
     "never.myshopify.com": "failed",
   });
+  expect(byShop(again, "reason")["never.myshopify.com"]).toContain("Nothing is stored");
 });
 
 test("key reconnect says so if the stack has no key", async () => {
@@ -103,4 +106,35 @@ test("key rotate encrypts the application-only token again", async () => {
   const { key } = (await cliOn(world, ["key", "rotate"])).json();
   expect((await world.item()).grant.appKey.token.sealed.split(".")[0]).toBe(key);
   expect(await world.token({ shop: SHOP })).toMatchObject({ accessToken });
+});
+
+test("import drops the app/reauthorization_required of a shop whose key has had no answer", async () => {
+  const world = loseRefreshToken(await keyWorld());
+  world.faults.add({ service: "kms" }, AWS_REFUSES);
+  await world.token({ shop: SHOP }).catch(() => {});
+  const session = {
+    shop: SHOP,
+    scope: "read_products",
+    ...world.shopify.issueTokens(SHOP, "expiring"),
+    expires: new Date(Date.now() + HOUR),
+  };
+  const folder = scratch({ "sessions.json": JSON.stringify([session]) });
+  expect((await cliOn(world, ["import", join(folder, "sessions.json")])).json()).toMatchObject({ imported: 1 });
+  await world.sweep();
+  expect([eventsSinceInstall(world), await world.connected()]).toEqual([[], true]);
+});
+
+test.each([
+  ["is on the key", false],
+  ["has had no answer to the key", true],
+])("migrate gives a token of its own to a shop that %s, and no event follows", async (_, isKmsDown) => {
+  const world = await testWorld({ appKey: true });
+  await importNonExpiring(world, SHOP);
+  world.shopify.behaviour.refuseNonExpiringTokens = true;
+  if (isKmsDown) world.faults.add({ service: "kms" }, AWS_REFUSES);
+  await (await adminFor(SHOP)).graphql("{ shop { name } }").catch(() => {});
+  expect([world.count("Sign"), (await cliOn(world, ["migrate", SHOP])).code]).toEqual([1, 0]);
+  await world.sweep();
+  const { dead, appKey } = (await world.item()).grant;
+  expect([world.events, dead, appKey, await world.connected()]).toEqual([[], undefined, undefined, true]);
 });

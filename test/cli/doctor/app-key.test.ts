@@ -24,11 +24,12 @@ test("it gets one token, for a connected shop or the named one, and stores nothi
   expect([asked, await world.items()]).toEqual([[SHOP, "development.myshopify.com"], stored]);
 }, 180_000);
 
-test("a shop whose token is marked as revoked is not chosen", async () => {
+test("a shop whose token is marked as revoked is chosen only if it is on the key", async () => {
   const world = await installedWorld({ appKey: true });
   const item = await world.item();
   await world.putItem({ ...item, grant: { ...item.grant, dead: true } });
   expect(await doctor(world)).toEqual(skipped("no shop is connected"));
+  expect([await world.connected(), await doctor(world)]).toMatchObject([true, [{ ok: true }]]);
 });
 
 test("a refusal names both causes, and an outage or a missing permission is not taken for one", async () => {

@@ -94,6 +94,26 @@ test("a refusal does not confirm once another function has got a token from the 
   ]);
 });
 
+test("a failure of our own table is not taken for a day without an answer", async () => {
+  const world = await worldWithAppOnlyToken();
+  await world.shopify.deliver(await reinstallUnopened(world));
+  const end = world.faults.add({ operation: "PutItem" }, ({ body }) =>
+    body.includes('"appKey"') ? AWS_REFUSES : undefined,
+  );
+  await sweepAfter(world, DAY);
+  end();
+  await sweepAfter(world, 5 * MINUTE);
+  expect([eventsSinceInstall(world), await world.connected()]).toEqual([[INSTALLED, `${UNINSTALL}!`], true]);
+});
+
+test("a late uninstall and its redact publish one app/installed", async () => {
+  const world = await keyWorld();
+  await world.shopify.deliver(await reinstallUnopened(world));
+  await world.shopify.sendWebhook(SHOP, REDACT);
+  await sweepAfter(world, 5 * MINUTE);
+  expect(eventsSinceInstall(world)).toEqual([INSTALLED, `${REDACT}!`, `${UNINSTALL}!`]);
+});
+
 test("a key that is not registered changes nothing", async () => {
   const world = await keyWorld();
   world.appKey.unregister();

@@ -147,6 +147,16 @@ describe("an application-only token", () => {
     expect(logLines().flatMap(({ AppKeyShops }) => AppKeyShops ?? [])).toEqual([1, 0]);
   });
 
+  test("is not asked for if the shop's item cannot be decrypted, which is left as it is", async () => {
+    const world = loseRefreshToken(await keyWorld());
+    await withoutKey(world, () => world.token({ shop: SHOP }));
+    const item = await world.item();
+    const damaged = { ...item, grant: { ...item.grant, sealed: item.grant.sealed.replace(/^\w+/, "lost") } };
+    await world.putItem(damaged);
+    await expect(job()).rejects.toMatchObject({ code: "unreadable_item" });
+    expect([asks(world), await world.item()]).toEqual([0, damaged]);
+  });
+
   test("is not used once the stack has no key", async () => {
     const world = await worldWithAppOnlyToken();
     await withoutKey(world, async () => {
@@ -174,6 +184,7 @@ describe("a refusal", () => {
       await world.sweep();
     }
     expect([asks(world), await listed(), metricTotal("ClientSecretRejected")]).toEqual([1, [], 0]);
+    expect(logLines().find(({ outcome }) => outcome === "refused").reason).toContain("Shopify said");
 
     world.advanceClock(MINUTE);
     await expect(job()).rejects.toMatchObject({ code: "reauthorization_required" });
@@ -211,6 +222,16 @@ describe.each([
     end();
     world.advanceClock(2 * MINUTE);
     expect([await job(), await world.sweep(), eventsSinceInstall(world)]).toMatchObject(["Example", { due: 0 }, []]);
+  });
+
+  test("has the sweep ask again for an idle shop that was on the key", async () => {
+    const world = await worldWithAppOnlyToken();
+    world.advanceClock(HOUR);
+    const end = world.faults.add(call, fault);
+    await expect(job()).rejects.toMatchObject({ code });
+    end();
+    expect([await world.sweep(), await world.sweep()]).toMatchObject([{ renewed: 1 }, { due: 0 }]);
+    expect([(await world.item()).grant.renewal, eventsSinceInstall(world)]).toEqual([undefined, []]);
   });
 
   test.each([
