@@ -2,6 +2,7 @@ import { existsSync, mkdirSync, readFileSync, writeFileSync } from "node:fs";
 import { basename, dirname, resolve } from "node:path";
 import { name as PACKAGE, version } from "../../package.json";
 import { errorKind } from "../../shared/base/errors";
+import type { JsonObject } from "../../shared/base/json";
 import { CONFIG_FILE } from "../../shared/config/app-config";
 import type { PackageManager } from "../../shared/config/package-managers";
 import { readText } from "../../shared/config/text";
@@ -11,7 +12,7 @@ import { detectPackageManager, installSettings } from "./package-manager";
 import { deriveNames } from "./project";
 import { planSampleApp } from "./sample-app";
 import { isOnShopifyTemplate, planTemplateApp, throwIfAppIsInSubfolder } from "./shopify-template";
-import { choosePackageSource, isClone, packageRoot } from "./source";
+import { choosePackageSource, isClone, packageRoot, tarballOutsideProject } from "./source";
 
 export const init: Command = {
   name: "init",
@@ -20,8 +21,9 @@ export const init: Command = {
   details: `It asks nothing and installs nothing. It keeps any file, script or dependency that exists, and names
 what it skipped. A new project is ESM, and an existing one keeps its module type.
 
-Unless npx ran it from a tarball, it copies this package, already built, to vendor/. Commit that file. To upgrade,
-install the new version's git URL or tarball over it.
+It copies this package, already built, to vendor/, so that the project also installs on other machines. Commit that
+file. There is no copy if the project already depends on the package, or if npx ran a tarball that is in the project or
+at a URL. To upgrade, put the new version's tarball in the project and install it, or install its git URL.
 
 With pnpm, run "pnpm --package=SOURCE dlx shopify-auth init". pnpm refuses to build a git URL at first: repeat the
 command with --allow-build= and the entry that its error prints, after dlx.`,
@@ -71,6 +73,7 @@ command with --allow-build= and the entry that its error prints, after dlx.`,
       ...skipped.map((path) => `Skipped ${path}: it exists, and is used as it is`),
       ...keptScripts.map(([name, command]) => `Skipped the script "${name}": it exists. Ours is: ${command}`),
       ...gitignoreAdvice(project.ignored),
+      ...tarballAdvice(manifest, manager),
       ...settings.advice,
       ...todo.lines,
       "\nNext, with no Shopify or AWS account:",
@@ -98,6 +101,19 @@ function gitignoreAdvice(entries: string[]): string[] {
   return missing.length > 0 ? [`Add to .gitignore: ${missing.join(" ")}`] : [];
 }
 
+/** A dependency that the project already has is never changed. */
+function tarballAdvice({ dependencies, devDependencies }: JsonObject, manager: PackageManager): string[] {
+  const file = tarballOutsideProject(Object(dependencies)[PACKAGE] ?? Object(devDependencies)[PACKAGE]);
+  if (!file) return [];
+  return [
+    `${MANIFEST} names ${file}, which is outside this project, so an install on another machine would fail. Copy that file into this folder, commit it, and run: ${addCommand(manager)} ./${basename(file)}`,
+  ];
+}
+
+function addCommand({ name }: PackageManager): string {
+  return name === "npm" ? "npm install" : `${name} add`;
+}
+
 /** Returns false if the file exists and `flag` forbids replacing it. */
 function tryWriteFile(path: string, content: string | Buffer, flag: "w" | "wx"): boolean {
   try {
@@ -111,8 +127,8 @@ function tryWriteFile(path: string, content: string | Buffer, flag: "w" | "wx"):
 }
 
 /** A clone is installed as a tarball and not as a link, since a link would bring a second copy of CDK. */
-function commandsToAddPackage(root: string, { name }: PackageManager): string[] {
-  const add = name === "npm" ? "npm install" : `${name} add`;
+function commandsToAddPackage(root: string, manager: PackageManager): string[] {
+  const add = addCommand(manager);
   if (!isClone(root)) return [`${add} GIT-URL-OR-TARBALL-OF-${PACKAGE}`];
   return [`npm pack "${root}"`, `${add} ./${PACKAGE}-${version}.tgz`];
 }

@@ -1,7 +1,7 @@
 // This package is not on the npm registry, so a project's package.json has to say where to install it from.
 import { cpSync, existsSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
-import { basename, dirname, isAbsolute, join, relative, resolve } from "node:path";
+import { basename, dirname, isAbsolute, join, relative, resolve, sep } from "node:path";
 import spawn from "cross-spawn";
 import { name as PACKAGE, version } from "../../package.json";
 
@@ -24,17 +24,27 @@ export interface Source {
 }
 
 /**
- * Uses the tarball or version that this copy was installed from, if there is one. Otherwise the project gets a tarball
- * of this copy, which is already built: a git URL would be built again by every install, and a runner other than npx
- * does not say where this copy came from.
+ * Uses the tarball or version that this copy was installed from, if there is one. A tarball outside the project is
+ * copied into it, since other machines will not have that file. Otherwise the project gets a tarball of this copy,
+ * which is already built: a git URL would be built again by every install, and a runner other than npx does not say
+ * where this copy came from.
  */
 export function choosePackageSource(root: string): Source {
   if (isClone(root)) return {};
   const source = findInstallSource(root);
-  if (source && /\.(tgz|tar\.gz)$|^[\d^~]/.test(source)) return { source };
-  const content = packTarball(root);
+  const outside = tarballOutsideProject(source);
+  if (source && !outside && /\.(tgz|tar\.gz)$|^[\d^~]/.test(source)) return { source };
+  const content = outside ? readFileSync(outside) : packTarball(root);
   const path = `vendor/${PACKAGE}-${version}.tgz`;
   return content ? { source: `file:${path}`, tarball: { path, content } } : { source };
+}
+
+/** The path of the tarball that a dependency names, if that is not below the current folder. */
+export function tarballOutsideProject(source: unknown): string | undefined {
+  const file = String(source).match(/^file:(.*\.(?:tgz|tar\.gz))$/)?.[1];
+  if (!file) return undefined;
+  const path = relative(".", file);
+  return isAbsolute(path) || path.startsWith(`..${sep}`) ? file : undefined;
 }
 
 /** Undefined if npm is missing or fails. */

@@ -1,7 +1,7 @@
 import { execFileSync } from "node:child_process";
 import { mkdirSync, readdirSync, readFileSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
-import { describe, expect, test } from "vitest";
+import { describe, expect, onTestFinished, test } from "vitest";
 import { readAppSource } from "../../cli/doctor/source/app";
 import { serverEdit } from "../../cli/init/edits";
 import { deriveNames } from "../../cli/init/project";
@@ -116,6 +116,32 @@ test.each([
   expect(dependency).toBe(`file:${tarball.path}`);
   const unpack = (path) => String(execFileSync("tar", ["-xzOf", "-", `package/${path}`], { input: tarball.content }));
   expect([JSON.parse(unpack("package.json")), unpack("dist/cli.js")]).toEqual([manifest, "built"]);
+});
+
+test.each([
+  ["outside the project is copied into it", "../ours.tgz", `vendor/shopify-auth-cdk-${version}.tgz`, "packed"],
+  ["inside the project is used where it is", "..ours.tgz", "..ours.tgz", undefined],
+])("a tarball %s", (_, file, dependency, copy) => {
+  const folder = scratch({
+    "npx/package.json": JSON.stringify({ dependencies: { "shopify-auth-cdk": `file:../app/${file}` } }),
+    "app/README.md": "",
+    [join("app", file)]: "packed",
+  });
+  const before = process.cwd();
+  process.chdir(join(folder, "app"));
+  onTestFinished(() => process.chdir(before));
+
+  const { source, tarball } = choosePackageSource(join(folder, "npx/node_modules/shopify-auth-cdk"));
+  expect([source, tarball?.content.toString()]).toEqual([`file:${dependency}`, copy]);
+});
+
+test.each([
+  ["file:../ours.tgz", true],
+  ["file:vendor/ours.tgz", false],
+])("a project that already depends on %s is told to copy it in: %s", async (source, told) => {
+  const cwd = scratch({ "package.json": JSON.stringify({ dependencies: { "shopify-auth-cdk": source } }) });
+  const { stdout, code } = await cli(["init"], { cwd });
+  expect([code, /outside this project.*npm install \.\/ours\.tgz/.test(stdout)]).toEqual([0, told]);
 });
 
 describe("in an app on Shopify's template", () => {
