@@ -31,6 +31,15 @@ export const secretRotate: Command = {
   summary: "Move to a new client secret, and refresh every shop's token with it",
   flags: { finish: { help: "Stop accepting the old secret, once you have revoked it at Shopify" } },
   connects: true,
+  details: `Revoking a secret also revokes the tokens that were issued under it, so keep to this order:
+  1. Generate a new secret in the Dev Dashboard. Do not revoke the old one yet.
+  2. Run this command, and paste the new secret. It tests the secret on one shop, stores both, waits about five minutes
+     for the functions' caches, and refreshes every shop's token.
+  3. Fix any shops that it lists. A non-expiring token needs "migrate", and a frozen shop has to reopen.
+  4. Run this command again with the same new secret, at the time that it printed, about 65 minutes after step 2. Until
+     then, an instance that cannot reach Secrets Manager may still get tokens with the old secret.
+  5. When it says that you can, revoke the old secret in the Dev Dashboard.
+  6. Run this command with --finish.`,
   async run({ flags, out }) {
     const stored = parseClientSecret(await readSecret(requiredEnv(ENV.clientSecret)));
     if (flags.finish) {

@@ -15,7 +15,7 @@ export const CONNECTION_FLAGS: Record<string, Flag> = {
   construct: { value: "ID", help: "Which ShopifyAuth, if the stack has several" },
   region: { value: "REGION", help: "The AWS region, if not the profile's" },
   profile: { value: "NAME", help: "The AWS profile" },
-  local: { help: 'The world that "shopify-auth dev" is running, in place of a stack' },
+  local: { help: 'Use the local stack that "shopify-auth dev" is running, in place of a deployed one' },
   port: { value: "PORT", help: "With --local: its port (default: PORT, or 3000)" },
 };
 

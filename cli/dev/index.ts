@@ -4,7 +4,8 @@ import type { DevFlags } from "./flags";
 
 export const dev: Command = {
   name: "dev",
-  summary: "Run the app on this machine, with a simulated Shopify unless SHOPIFY_API_KEY is set",
+  summary:
+    "Run the app on this machine, with a simulated Shopify unless SHOPIFY_API_KEY and SHOPIFY_API_SECRET are set",
   flags: {
     home: { value: "FILE", help: "Your own app: a TypeScript or JavaScript file that exports `handler`" },
     "home-handles-webhooks": { help: "Send POST /webhooks to your app, as the prop homeHandlesWebhooks does" },
@@ -24,7 +25,10 @@ export const dev: Command = {
   },
   rest: "COMMAND",
   connects: false,
-  details: `It listens on loopback only. It logs each request, event and refresh, but never a query or a payload.
+  details: `With both SHOPIFY_API_KEY and SHOPIFY_API_SECRET set, in the environment or in .env, it calls real Shopify. With
+neither, it simulates Shopify. With only one, it refuses to start.
+
+It listens on loopback only. It logs each request, event and refresh, but never a query or a payload.
 With --json it prints the URLs, then events and the functions' own logs, and COMMAND's output goes to standard error.
 
 Each file runs in a thread of its own, as each function has its own Lambda instance. So files share no variables, and

@@ -9,6 +9,8 @@ export interface Check {
   readonly name: string;
   /** Undefined when the check passed. */
   readonly problem: string | undefined;
+  /** It failed only because the app runs locally. */
+  readonly expected?: true;
 }
 
 export function makeCheck(name: string, passed: boolean, problem: string): Check {

@@ -1,4 +1,4 @@
-import { CONFIG_FILE, readAppConfig } from "../../shared/config/app-config";
+import { CONFIG_FILE, readAppConfig, TOML_KEYS } from "../../shared/config/app-config";
 import { configFileForClientId, resolveConfigFile } from "../../shared/config/config-file";
 import { setting } from "../../shared/config/settings";
 import { parseTypedShop } from "../../shared/shopify/shop";
@@ -7,8 +7,8 @@ import { describeDeletion, listPendingDeletions } from "../common/pending-deleti
 import { allShops } from "../common/scan";
 import { isNonExpiring, migrationAdvice } from "../migrate";
 import { checkAppKey } from "./app-key";
-import { checkConfig, makeCheck, type Warning } from "./config";
-import { checkLiveApp } from "./live";
+import { type Check, checkConfig, makeCheck, type Warning } from "./config";
+import { checkLiveApp, TLS_CHECK } from "./live";
 import { networkAccessWarnings } from "./network-access";
 import { runSourceCheck } from "./source";
 import { checkTable } from "./table";
@@ -17,6 +17,15 @@ const NOT_CHECKED = [
   `The IP allowlist. A public app needs an entry in the Dev Dashboard, which doctor cannot see. See "Shopify's deadlines" in docs/operating.md`,
   "The landing after consent, which needs a merchant",
 ];
+
+/** A local run has its own URL and client id, and no TLS, so these fail even for a correct TOML. */
+const EXPECTED_LOCALLY = ["application_url", "auth.redirect_urls", TOML_KEYS.clientId, TLS_CHECK];
+
+/** The usual remedy is left out, since it would put a local value into the file that is released to Shopify. */
+function markIfExpectedLocally(one: Check): Check {
+  if (!one.problem || !EXPECTED_LOCALLY.includes(one.name)) return one;
+  return { name: one.name, problem: "expected with --local, so change nothing", expected: true };
+}
 
 export const doctor: Command = {
   name: "doctor",
@@ -49,6 +58,7 @@ export const doctor: Command = {
 It warns of an empty TOML, of non-expiring tokens, and of a missing or malformed [network_access] in an app with a
 proxy or a theme extension. A warning does not change the exit code. With --local, the table's TTL, backups and
 deletion protection are not checked, and the checks of TLS and of the real app's id and URLs are expected to fail.
+The output marks those, and the exit code is still 3.
 
 With --source, it reads an app on Shopify's React Router or Remix template, and neither runs nor quotes its code. Each
 finding has a file, a line, a remedy and, in the JSON, a kind:
@@ -94,7 +104,7 @@ whose path is computed.`,
         overdue === 0,
         `${overdue} did. See "Deliveries waiting" in docs/operating.md`,
       ),
-    ];
+    ].map((one) => (flags.local ? markIfExpectedLocally(one) : one));
     const warnings: Warning[] = [...table.warnings, ...appKey.warnings, ...networkAccessWarnings(config, file)];
     if (config.empty) {
       warnings.push({ name: file, message: 'the file is empty. "shopify app config link" writes it again' });
@@ -102,13 +112,14 @@ whose path is computed.`,
     if (nonExpiring > 0) warnings.push({ name: "non-expiring tokens", message: migrationAdvice(nonExpiring) });
 
     const failed = checks.filter(({ problem }) => problem).length;
+    const expected = checks.filter((one) => one.expected).length;
     const lines = [
       `Read ${file}.`,
       ...checks.map(({ name, problem }) => (problem ? `FAIL  ${name}: ${problem}` : `ok    ${name}`)),
       ...waiting.map((one) => `      ${one.shop}: ${describeDeletion(one)}`),
       ...(nonExpiring === 0 ? ["ok    0 shops have non-expiring tokens"] : []),
       ...warnings.map(({ name, message }) => `WARN  ${name}: ${message}`),
-      `${failed} of ${checks.length} checks failed. Not checked:`,
+      `${failed} of ${checks.length} checks failed${expected > 0 ? `, ${expected} of them as expected with --local` : ""}. Not checked:`,
       ...NOT_CHECKED.map((text) => `  ${text}.`),
     ];
     out.result(

@@ -9,6 +9,8 @@ import { appUrl, setting } from "../../shared/config/settings";
 import { LIFE_CYCLE_TOPICS, PRIVACY_TOPICS } from "../../shared/shopify/webhook";
 import { type Check, makeCheck, resolveUrlInApp } from "./config";
 
+export const TLS_CHECK = "the app uses TLS";
+
 const LIMITS = { timeoutMs: 10_000, maxBytes: 1024 * 1024 };
 
 /** Runs the checks of Shopify's app review against the app's own URL, as a made-up shop. It never calls Shopify. */
@@ -32,7 +34,7 @@ export async function checkLiveApp(config: AppConfig): Promise<Check[]> {
 
   return [
     makeCheck("the client secret is set", true, ""),
-    makeCheck("the app uses TLS", appUrl().startsWith("https:"), `${appUrl()} is not https`),
+    makeCheck(TLS_CHECK, appUrl().startsWith("https:"), `${appUrl()} is not https`),
     await runCheck("a new shop goes straight to consent", () =>
       expectConsentRedirect(buildLaunchRequest("/", shop, secret), shop),
     ),

@@ -30,11 +30,13 @@ The file has mode 600, never replaces another, and gets its name only once it is
 outright leaves a .partial file, which holds tokens too.
 
 It lists these on standard error, and then exits 3. The JSON has their counts, and the first 1,000 under "listed".
-  dead        Shopify no longer accepts the token, so it is left out. The merchant reconnects by opening the app
+  dead        Shopify no longer accepts the token, so it is left out. The merchant reconnects by opening the app.
+              "shops" shows these as reauthorization_required or app_key. A shop on the app key has no token of its own
   unreadable  The item cannot be decrypted, or a newer release wrote it, so it is left out. Run "shops SHOP"
   waiting     An uninstall or a redact has not been published. The shop's token is in the file, but the event is not.
               Let the stack publish it before you stop it, or act on it yourself
-  migrating   An unfinished "migrate" may have revoked the token. Run "migrate SHOP", and export again`,
+  migrating   An unfinished "migrate" may have revoked the token. Run "migrate SHOP" before the new system
+              starts, and export again`,
   async run({ args: [file], out }) {
     if (!file || file === "-") throw new CliError("Give a file's name. Tokens are never printed.", EXIT.usage);
     out.note(WARNING);

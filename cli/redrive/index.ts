@@ -5,7 +5,7 @@ export const redrive: Command = {
   summary: "Send each event in the dead-letter queue again, to the function or queue that failed",
   flags: {
     "dry-run": { help: "List what would happen, and send and delete nothing" },
-    discard: { help: "Delete the messages that are held back, in place of leaving them in the queue" },
+    discard: { help: "Delete the messages that are held back. The others are still sent, so try --dry-run first" },
   },
   connects: true,
   details: `Events are sent unchanged, in no set order, and with no input transformer. A FIFO queue gets the message group
@@ -15,7 +15,8 @@ still fails, the event is back in the queue a few minutes later.
 The outcome of each message is sent or discarded (would_send or would_discard in a dry run), or one of these, which
 leave it in the queue:
   held_back     An uninstall or a shop/redact for a shop that has a token stored, or another event for a shop that has
-                none. customers/redact and customers/data_request are always sent. Check the list, then use --discard
+                none. customers/redact and customers/data_request are always sent. Check the list, then use --discard.
+                To deliver one anyway, copy it from the SQS console, and pass it to its target yourself
   failed        AWS refused a call, or the event failed again. Fix the cause, and run this again
   other_target  The target is not a function or a queue in the stack's region
   other_app     The event is for another app that shares the function

@@ -164,6 +164,6 @@ function summarizeResults(results: Result[]): string {
   const counts = new Map<Outcome, number>();
   for (const { outcome } of results) counts.set(outcome, (counts.get(outcome) ?? 0) + 1);
   const parts = [...counts].map(([outcome, count]) => `${count} ${outcome}`).join(", ");
-  const advice = counts.has("held_back") ? " --discard deletes those that are held back." : "";
+  const advice = counts.has("held_back") ? " --discard deletes those that are held back, and sends the rest." : "";
   return `${pluralize(results.length, "message")}: ${parts}.${advice}`;
 }

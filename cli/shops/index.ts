@@ -13,6 +13,17 @@ export const shops: Command = {
   summary: "List the shops and their state, with --json one object a line. Or show one shop, and what to do next",
   args: ["[SHOP]"],
   connects: true,
+  details: `It reads only what is stored, and prints no token. To ask Shopify, run: graphql SHOP "{ shop { name } }"
+  connected                 The shop has tokens, and no failure is stored
+  non_expiring              It has an imported token, which "migrate" makes expire
+  refresh_failing           Its last refresh failed, and will be tried again
+  shop_unavailable          Shopify has frozen, locked or closed the shop
+  reauthorization_required  Its token is revoked, until the merchant opens the app
+  app_key                   Its token is revoked, but the app key keeps it connected
+  unreadable                Its item cannot be decrypted, or a newer release wrote it
+  not_installed             Its tokens are deleted, but its uninstall or redact has not been published yet
+A pending uninstall or redact is listed below its shop, and under "waiting" in the JSON. For its reason, see
+"Deliveries waiting" in docs/operating.md.`,
   async run({ args: [name], out }) {
     if (name !== undefined) return showShop(parseTypedShop(name), out);
     const deletions = await listPendingDeletions();

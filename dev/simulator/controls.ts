@@ -38,7 +38,7 @@ async function sendWebhook({ state, shop, form }: ControlRequest): Promise<strin
   } catch (error) {
     return `Nothing was sent. The payload is not JSON: ${(error as Error).message}`;
   }
-  return `${topic} got ${describeAnswer(await postWebhook(state, makeDelivery(state, shop, topic, { payload })))}`;
+  return describeDelivery(topic, await postWebhook(state, makeDelivery(state, shop, topic, { payload })));
 }
 
 async function uninstallApp({ state, shop }: ControlRequest): Promise<string> {
@@ -46,7 +46,7 @@ async function uninstallApp({ state, shop }: ControlRequest): Promise<string> {
   const subscribed = isSubscribed(state, shop.install, "APP_UNINSTALLED");
   await uninstall(state, shop, false);
   if (!subscribed) return "The app had not subscribed to app/uninstalled.";
-  return `app/uninstalled got ${describeAnswer(await postWebhook(state, makeDelivery(state, shop, "app/uninstalled")))}`;
+  return describeDelivery("app/uninstalled", await postWebhook(state, makeDelivery(state, shop, "app/uninstalled")));
 }
 
 async function expireTokens(request: ControlRequest): Promise<string> {
@@ -83,6 +83,13 @@ async function openApp({ state, shop, staff, adminUrl, launchUrl }: ControlReque
   } catch {
     return "The app gave no answer.";
   }
+}
+
+/** The app's answer says "waiting" for what the commands and the docs call pending. */
+function describeDelivery(topic: string, answer: Answer): string {
+  const note =
+    answer.body === '{"outcome":"waiting"}' ? ' It is pending, and "shopify-auth shops --local" says why.' : "";
+  return `${topic} got ${describeAnswer(answer)}${note}`;
 }
 
 /** The status, and a page's heading or the start of any other body. */

@@ -29,6 +29,8 @@ test("a webhook goes with its payload as typed, and the app's answer is shown", 
   expect(world.events.at(-1).detail.payload).toEqual({ title: "<b>Mug</b>" });
   await screenshot("control-webhook");
 
+  await send("app/uninstalled", "");
+  await says(/app\/uninstalled got 200.*It is pending/);
   await send("shop/redact", '{"shop_domain": "other.myshopify.com"}');
   await says(/shop\/redact got 400.*another shop/);
   await send("orders/create", "<b>");

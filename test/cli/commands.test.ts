@@ -191,6 +191,21 @@ uri = "/webhooks"`;
     expect(world.faults.calls({ service: "shopify" })).toEqual([]);
   });
 
+  test("with --local it marks the failures that are expected, and advises no local value for them", async () => {
+    const world = await testWorld();
+    const deployed = toml({ appUrl: "https://app.example.test", shopify: { app: { clientId: "real" } } });
+    const cwd = scratch({ "shopify.app.toml": deployed.replace("read_products", "read_orders") });
+    const { stdout } = await cli(["doctor", ...localFlags(world)], { cwd });
+    expect(stdout.match(/^FAIL.*/gm)).toEqual([
+      "FAIL  application_url: expected with --local, so change nothing",
+      "FAIL  auth.redirect_urls: expected with --local, so change nothing",
+      "FAIL  client_id: expected with --local, so change nothing",
+      expect.stringContaining('access_scopes.scopes: the file has "read_orders"'),
+      "FAIL  the app uses TLS: expected with --local, so change nothing",
+    ]);
+    expect(stdout).toMatch(/5 of \d+ checks failed, 4 of them as expected with --local/);
+  });
+
   test("it names each difference, and each review check that the app fails", async () => {
     const page = async () => ({ statusCode: 200, body: "Welcome" });
     const world = await testWorld({
