@@ -3,6 +3,7 @@ import { describe, expect, test } from "vitest";
 import { importNonExpiring } from "../../support/imported";
 import { keyWorld, worldWithAppOnlyToken } from "../../support/key-world";
 import { metricTotal } from "../../support/logs";
+import { launch, STAFF_APPS } from "../../support/staff-apps";
 import { AWS_REFUSES, DAY, eventsSinceInstall, HOUR, MINUTE, SHOP, testWorld } from "../../support/world";
 
 const [UNINSTALL, REDACT, INSTALLED] = ["app/uninstalled", "shop/redact", "app/installed"];
@@ -112,6 +113,36 @@ test("a late uninstall and its redact publish one app/installed", async () => {
   await world.shopify.sendWebhook(SHOP, REDACT);
   await sweepAfter(world, 5 * MINUTE);
   expect(eventsSinceInstall(world)).toEqual([INSTALLED, `${REDACT}!`, `${UNINSTALL}!`]);
+});
+
+test("a refusal does not confirm an uninstall from before staff last opened the app", async () => {
+  const world = await keyWorld({ home: STAFF_APPS[0][1]().home });
+  world.appKey.unregister();
+  const late = await reinstallUnopened(world);
+  const end = world.faults.add({ operation: "exchange" }, { status: 503 });
+  await launch(world);
+  end();
+  await world.shopify.deliver(late);
+  await sweepAfter(world, 2 * HOUR);
+  expect((await world.items()).find(({ topic }) => topic)).toMatchObject({ reason: "opened_since" });
+  expect((await world.item()).grant.appKey.refusedAt).toBeDefined();
+});
+
+test("a redact for a shop on the key that has closed is confirmed at once", async () => {
+  const world = await worldWithAppOnlyToken();
+  world.shopify.shop(SHOP).state = "closed";
+  await world.shopify.sendWebhook(SHOP, REDACT);
+  await sweepAfter(world, 5 * MINUTE);
+  expect([eventsSinceInstall(world), await world.items()]).toEqual([[REDACT], []]);
+});
+
+test("a shop on the key that has reinstalled is subscribed again, under the legacy install flow", async () => {
+  const world = await worldWithAppOnlyToken({ legacyInstallFlow: true });
+  await world.sweep();
+  await world.shopify.deliver(await reinstallUnopened(world));
+  await sweepAfter(world, 2 * HOUR);
+  await sweepAfter(world, 5 * MINUTE);
+  expect(world.shopify.shop(SHOP).install.subscriptions).not.toEqual([]);
 });
 
 test("a key that is not registered changes nothing", async () => {

@@ -245,6 +245,14 @@ describe.each([
   });
 });
 
+test("a caller's own time limit starts no back-off, and counts as no failure", async () => {
+  const world = loseRefreshToken(await keyWorld());
+  await withoutKey(world, () => world.token({ shop: SHOP }));
+  world.faults.add({ operation: "client_credentials" }, { delayMs: 6000 }, 1);
+  await expect(adminFor(SHOP, { timeoutMs: 3000 })).rejects.toThrow();
+  expect([(await world.item()).grant.renewal, metricTotal("RefreshFailed")]).toEqual([undefined, 0]);
+});
+
 test("the sweep asks ever less often for a shop that closed after its token was found revoked", async () => {
   const world = loseRefreshToken(await keyWorld());
   world.faults.add({ operation: "client_credentials" }, { status: 404 });
