@@ -24,8 +24,10 @@ import { cfnResourceOf, warn } from "./synthesis";
  *   own retries, and no dead-letter queue.
  *
  * For a target in another stack, the rule goes in whichever of the two stacks depends on the other. If the construct's
- * stack is the one that depends, it also holds a function's permissions, and a queue accepts any rule of the account
- * and region. If you use the rule that an `on…` method returns, call any `grant…` method for that stack first.
+ * stack depends on the target's, it also holds a function target's permissions, and a queue target then accepts any
+ * rule in the account and region.
+ *
+ * If you use the rule that an `on…` method returns, call any `grant…` method for that stack first.
  */
 export type EventTarget = IFunction | IQueue | IRuleTarget;
 
@@ -52,7 +54,7 @@ export function targetResourceOf(target: EventTarget): IResource | undefined {
   return Object.values(target).find((value) => value instanceof Resource);
 }
 
-/** Whether a target and its props hold only what is imported by a fixed name, so that any stack can have its rule. */
+/** Whether every resource in the target is imported by a literal name or ARN, so that its rule can go in any stack. */
 export function hasNoStackReferences(target: EventTarget): boolean {
   const isReference = (value: unknown): boolean =>
     typeof value === "string" && Tokenization.reverseString(value).tokens.some(Reference.isReference);
@@ -128,7 +130,10 @@ function forwardThroughDefaultBus(rule: Rule, target: IRuleTarget, receiver: IRe
   );
 }
 
-/** EventBridge delivers straight to a function, queue or topic in another account, as a role. CDK does not know it. */
+/**
+ * EventBridge can use a role to deliver directly to a function, queue or topic in another account. CDK does not set
+ * that up.
+ */
 function crossAccountConfig(
   rule: Rule,
   resource: IResource,

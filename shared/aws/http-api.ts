@@ -69,7 +69,10 @@ export function enforceResponseSizeLimit(result: HttpResult): HttpResult {
     : refuseTooLargeResponse(`is ${bytes} bytes as Lambda counts it`, result.headers);
 }
 
-/** `size` continues the sentence "The response …". Only the CORS headers in `headers` are kept. */
+/**
+ * Logs the error, and gives an error response that keeps only the CORS headers. `size` is a phrase such as "is 7000000
+ * bytes".
+ */
 export function refuseTooLargeResponse(size: string, headers: HttpResult["headers"] = {}): HttpResult {
   const message = `The response ${size}, which is over Lambda's limit of 6 MB. Send it in pages, or redirect to a copy in S3.`;
   const error = new ShopifyAuthError("payload_too_large", message);

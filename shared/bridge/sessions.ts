@@ -41,7 +41,7 @@ export function createOfflineSession(offline: WorkingToken, sessionTokenSource?:
   );
 }
 
-/** Replacing an online token takes the user's session token. Without one, the token is used until it expires. */
+/** An online token can be replaced only with the user's session token. Otherwise it is used until it expires. */
 export function createOnlineSession(
   shop: Shop,
   storedToken: StoredToken,

@@ -12,8 +12,8 @@ export function hasPendingDeletion(token: StoredToken | undefined): boolean {
 }
 
 /**
- * Whether Shopify has revoked the token, as it does on an uninstall. A non-expiring token is also refused while the
- * app is installed, so for one of those only the stored reason tells.
+ * Whether Shopify has revoked the token, as it does on an uninstall. Shopify can also reject a non-expiring token while
+ * the app is installed, so such a token counts as revoked only if `deadReason` says so.
  */
 export function isRevoked({ dead, deadReason, expiresAt }: StoredToken): boolean {
   return dead === true && (expiresAt !== undefined || deadReason === "revoked");
@@ -34,15 +34,15 @@ export function isOnAppKey(token: StoredToken | undefined): boolean {
 }
 
 /**
- * Whether the shop's own token no longer works, and Shopify has yet to answer the app key. Until it has,
- * `app/reauthorization_required` stays in the record unpublished, which also keeps the shop due for the sweep.
+ * Whether the shop's own token no longer works, and Shopify has yet to give or refuse an application-only token. Until
+ * it has, `app/reauthorization_required` stays in the record unpublished, which also keeps the shop due for the sweep.
  */
 export function awaitsAppKey({ grant: token, events }: Pick<ShopRecord, "grant" | "events">): boolean {
   const isUnpublished = events.some(({ type }) => type === "app/reauthorization_required");
   return token?.dead === true && token.appKey?.refusedAt === undefined && isUnpublished && hasAppKey();
 }
 
-/** Whether work with no merchant can go on, as far as the stored record says. */
+/** Whether background work can call Shopify for this shop, as far as the stored record says. */
 export function isConnected(record: Pick<ShopRecord, "grant" | "events">): boolean {
   return record.grant !== undefined && (!record.grant.dead || isOnAppKey(record.grant) || awaitsAppKey(record));
 }

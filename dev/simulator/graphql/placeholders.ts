@@ -50,7 +50,10 @@ const BY_SCALAR: Record<string, (n: number) => unknown> = {
   JSON: () => ({}),
 };
 
-/** Adds to `madeUp` each field of the simulator's own objects that it had no data for. */
+/**
+ * Gives the simulator's value for a field, or else a placeholder. Adds to `madeUp` each field that a simulator object
+ * lacks.
+ */
 export async function resolveField(
   source: Source,
   args: Fields,
@@ -77,7 +80,10 @@ export async function resolveField(
   return Array.from({ length }, (_, index) => makePlaceholder(type.ofType, [...place, index], {}, info));
 }
 
-/** In a mutation's payload, the id that the mutation or its input was given, if this field can be that object. */
+/**
+ * For a top-level field of a mutation's payload: the `{ id }` that was passed to the mutation, if that id's type fits
+ * the field.
+ */
 function changedObject(given: Fields | undefined, { operation, path, returnType, schema }: GraphQLResolveInfo): Fields {
   if (!given || operation.operation !== "mutation" || path.prev?.prev) return {};
   const type = getNullableType(returnType);
@@ -86,7 +92,10 @@ function changedObject(given: Fields | undefined, { operation, path, returnType,
   return { id: ids.find((id) => names.includes(String(id).split("/")[3] ?? "")) };
 }
 
-/** The type that an id names, or else the first that the query asks about. */
+/**
+ * Picks the concrete type from `__typename`, or else from the id, the query's first matching fragment, or the first
+ * possible type.
+ */
 export function resolveType(
   source: Source,
   _: unknown,
