@@ -4,7 +4,7 @@ import { forEachLimited } from "../shared/base/concurrency";
 import { hasCode, ShopifyAuthError } from "../shared/base/errors";
 import { parseTypedShop, type Shop } from "../shared/shopify/shop";
 import { getOwnOrAppOnlyToken } from "../shared/tokens/app-key-fallback";
-import { isOnAppKey } from "../shared/tokens/record-state";
+import { usesAppOnlyToken } from "../shared/tokens/record-state";
 import { readRecord } from "../shared/tokens/shop-record";
 import { CliError, type Command, EXIT, pluralize } from "./common/command";
 import { allShops, CONCURRENCY } from "./common/scan";
@@ -55,7 +55,7 @@ that is reconnected. It needs kms:Sign on the app key. It can be run again at an
 
 async function* disconnectedShops(): AsyncGenerator<Shop> {
   for await (const { shop, grant: token } of allShops()) {
-    if (token?.dead && !isOnAppKey(token)) yield shop;
+    if (token?.dead && !usesAppOnlyToken(token)) yield shop;
   }
 }
 
@@ -67,7 +67,7 @@ async function tryReconnect(shop: Shop): Promise<{ result: Result; reason: strin
   try {
     const record = await readRecord(shop);
     if (!record.grant) return { result: "failed", reason: NOTHING_STORED };
-    if (!record.grant.dead || isOnAppKey(record.grant)) return explained("not_needed");
+    if (!record.grant.dead || usesAppOnlyToken(record.grant)) return explained("not_needed");
     const { stored } = await getOwnOrAppOnlyToken(record, { kind: "working-now" });
     return explained(stored.dead ? "reconnected" : "not_needed");
   } catch (error) {

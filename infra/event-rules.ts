@@ -6,8 +6,8 @@ import { type IQueue, Queue, QueueEncryption } from "aws-cdk-lib/aws-sqs";
 import type { Construct } from "constructs";
 import { type Consumers, isFunction } from "./consumers";
 import {
+  addTargetToRule,
   anyRuleArn,
-  bindTarget,
   type EventTarget,
   hasNoStackReferences,
   isQueue,
@@ -62,11 +62,11 @@ export function addRule(scope: Construct, id: string, options: RuleOptions): Rul
     const { watched, wasUsed } = trackRuleUse(rule);
     atSynthesis(rule, () => {
       const final = stacks.isDownstream(receiver) ? replaceRule(rule, create(receiver), wasUsed()) : rule;
-      setUpTargetFunction(final, bindTarget(final, target, options), options);
+      setUpTargetFunction(final, addTargetToRule(final, target, options), options);
     });
     return watched;
   }
-  const resource = bindTarget(rule, target, options);
+  const resource = addTargetToRule(rule, target, options);
   atSynthesis(rule, () => setUpTargetFunction(rule, resource, options));
   return rule;
 }

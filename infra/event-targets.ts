@@ -56,12 +56,12 @@ export function targetResourceOf(target: EventTarget): IResource | undefined {
 
 /** Whether every resource in the target is imported by a literal name or ARN, so that its rule can go in any stack. */
 export function hasNoStackReferences(target: EventTarget): boolean {
-  const isReference = (value: unknown): boolean =>
+  const containsReference = (value: unknown): boolean =>
     typeof value === "string" && Tokenization.reverseString(value).tokens.some(Reference.isReference);
   return Object.values(target)
     .flatMap((value) => (value?.constructor === Object ? Object.values(value) : value))
     .filter((value) => value instanceof Resource)
-    .every((resource) => !isDeclared(resource) && !Object.values(resource).some(isReference));
+    .every((resource) => !isDeclared(resource) && !Object.values(resource).some(containsReference));
 }
 
 /** The ARNs of all the rules in the account and region. A policy that names no single rule makes no cycle. */
@@ -70,7 +70,7 @@ export function anyRuleArn(scope: IConstruct): string {
 }
 
 /** Adds the target, with a day of retries and `deadLetters` where it accepts them. Returns the target's resource. */
-export function bindTarget(
+export function addTargetToRule(
   rule: Rule,
   target: EventTarget,
   { deadLetters, stacks }: { deadLetters: IQueue; stacks: Stacks },
@@ -100,7 +100,7 @@ export function bindTarget(
       const takesRetries = resource && !isBus(resource);
       return {
         ...config,
-        ...(resource && crossAccountConfig(rule, resource, config, stacks)),
+        ...(resource && grantCrossAccountDelivery(rule, resource, config, stacks)),
         deadLetterConfig: config.deadLetterConfig ?? { arn: deadLetters.queueArn },
         retryPolicy: config.retryPolicy ?? (takesRetries ? RETRIES : undefined),
       };
@@ -134,7 +134,7 @@ function forwardThroughDefaultBus(rule: Rule, target: IRuleTarget, receiver: IRe
  * EventBridge can use a role to deliver directly to a function, queue or topic in another account. CDK does not set
  * that up.
  */
-function crossAccountConfig(
+function grantCrossAccountDelivery(
   rule: Rule,
   resource: IResource,
   config: RuleTargetConfig,

@@ -3,7 +3,7 @@ import { failedWith } from "../../shared/aws/failure";
 import { ShopifyAuthError } from "../../shared/base/errors";
 import type { Shop } from "../../shared/shopify/shop";
 import { requestAppOnlyToken } from "../../shared/tokens/app-only-token";
-import { isOnAppKey } from "../../shared/tokens/record-state";
+import { usesAppOnlyToken } from "../../shared/tokens/record-state";
 import { allShops } from "../common/scan";
 import type { Check, Warning } from "./config";
 
@@ -37,7 +37,7 @@ export async function checkAppKey(named: Shop | undefined): Promise<{ checks: Ch
 /** A shop that is likely to have the app installed, so that a refusal is likely to be about the key. */
 async function findConnectedShop(): Promise<Shop | undefined> {
   for await (const { shop, grant } of allShops()) {
-    if (grant && (!grant.dead || isOnAppKey(grant)) && !grant.renewal?.failure) return shop;
+    if (grant && (!grant.dead || usesAppOnlyToken(grant)) && !grant.renewal?.failure) return shop;
   }
   return undefined;
 }

@@ -2,7 +2,7 @@ import { tokensTableName } from "../../shared/aws/shop-items";
 import { toIso } from "../../shared/base/time";
 import { DELETION_PREFIX, type PendingDeletion } from "../../shared/life-cycle/pending-deletion";
 import { SHOP_ITEM, type ShopRecord, type StoredToken } from "../../shared/tokens/record-format";
-import { isOnAppKey } from "../../shared/tokens/record-state";
+import { usesAppOnlyToken } from "../../shared/tokens/record-state";
 import { decryptTokens } from "../../shared/tokens/shop-record";
 import { CliError, type Command, EXIT, pluralize } from "../common/command";
 import { describeDeletion, summarizeDeletion } from "../common/pending-deletions";
@@ -53,7 +53,7 @@ It lists these on standard error, and then exits 3. The JSON has their counts, a
       const { problem } = await readShopState(record);
       if (problem) return void reportShop(shop, "unreadable", `Left out. ${problem}`);
       if (!token) return undefined;
-      if (isOnAppKey(token)) {
+      if (usesAppOnlyToken(token)) {
         const reason = "Left out. It is connected only through the app key, and has no token of its own to take along.";
         return void reportShop(shop, "dead", reason);
       }

@@ -1,7 +1,7 @@
 import { FORMAT_VERSION } from "../../shared/aws/tables";
 import { hasCode } from "../../shared/base/errors";
 import type { ShopRecord } from "../../shared/tokens/record-format";
-import { isConnected, isOnAppKey } from "../../shared/tokens/record-state";
+import { isConnected, usesAppOnlyToken } from "../../shared/tokens/record-state";
 import { decryptTokens } from "../../shared/tokens/shop-record";
 
 export type State =
@@ -29,7 +29,7 @@ export async function readShopState(record: ShopRecord): Promise<{ state: State;
   if (!isConnected(record)) return { state: "reauthorization_required" };
   if (failure) return { state: failure.code === "shop_unavailable" ? failure.code : "refresh_failing" };
   // Shopify has not answered the app key yet.
-  if (token.dead) return { state: isOnAppKey(token) ? "app_key" : "refresh_failing" };
+  if (token.dead) return { state: usesAppOnlyToken(token) ? "app_key" : "refresh_failing" };
   return { state: token.expiresAt === undefined ? "non_expiring" : "connected" };
 }
 

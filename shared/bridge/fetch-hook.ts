@@ -13,7 +13,7 @@ import { rejectPathTraversal } from "../shopify/admin-request";
 import { asShop } from "../shopify/shop";
 import { applyEndpointOverride } from "../shopify/urls";
 import { jsonReply } from "../web/replies";
-import { findTokenProvider, type TokenProvider } from "./sessions";
+import { findProviderByAccessToken, type TokenProvider } from "./sessions";
 
 const ADMIN_TOKEN_HEADER = "x-shopify-access-token";
 const STOREFRONT_TOKEN_HEADER = "shopify-storefront-private-token";
@@ -51,7 +51,7 @@ async function fetchHook(input: string | URL | Request, init: RequestInit = {}):
   // Our HTTP client does not decompress.
   headers.delete("accept-encoding");
   const tokenHeader = headers.has(ADMIN_TOKEN_HEADER) ? ADMIN_TOKEN_HEADER : STOREFRONT_TOKEN_HEADER;
-  const provider = findTokenProvider(headers.get(tokenHeader) ?? "");
+  const provider = findProviderByAccessToken(headers.get(tokenHeader) ?? "");
   const shop = asShop(url.host);
   if (shop) {
     rejectPathTraversal(shop, given.split("?")[0] ?? "");

@@ -6,7 +6,7 @@ import { createWorkSharer } from "../base/concurrency";
 import { rejectAtDeadline, timeLeftMs, withTimeLimit } from "../base/deadline";
 import { SECOND } from "../base/time";
 import type { MirrorStorage } from "./options";
-import { createSessionWithoutToken, findTokenProvider } from "./sessions";
+import { createSessionWithoutToken, findProviderByAccessToken } from "./sessions";
 import { sessionStorage } from "./storage";
 
 /** Long enough for a first connection to a database. A request never waits longer for the mirror. */
@@ -40,7 +40,7 @@ export function createMirroredStorage(mirror: MirrorStorage): typeof sessionStor
     ...sessionStorage,
     async loadSession(id) {
       const session = await sessionStorage.loadSession(id);
-      const provider = findTokenProvider(session?.accessToken ?? "");
+      const provider = findProviderByAccessToken(session?.accessToken ?? "");
       if (session && provider && !provider.uninstalled) await ensureRow(session);
       return session;
     },

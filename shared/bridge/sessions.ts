@@ -26,10 +26,10 @@ export interface TokenProvider {
 const providersByToken = new Map<string, WeakRef<TokenProvider>>();
 const providersBySession = new WeakMap<Session, TokenProvider>();
 const providerCleanup = new FinalizationRegistry<string>((token) => {
-  if (!findTokenProvider(token)) providersByToken.delete(token);
+  if (!findProviderByAccessToken(token)) providersByToken.delete(token);
 });
 
-export function findTokenProvider(accessToken: string): TokenProvider | undefined {
+export function findProviderByAccessToken(accessToken: string): TokenProvider | undefined {
   return providersByToken.get(accessToken)?.deref();
 }
 
@@ -86,7 +86,7 @@ export function createUninstalledSession(shop: Shop): Session {
   const getToken = (): Promise<never> => Promise.reject(notInstalledError(shop));
   providersBySession.set(
     session,
-    findTokenProvider(accessToken) ?? registerTokenProvider(accessToken, { shop, getToken, uninstalled: true }),
+    findProviderByAccessToken(accessToken) ?? registerTokenProvider(accessToken, { shop, getToken, uninstalled: true }),
   );
   return session;
 }
@@ -112,7 +112,7 @@ function attachTokenProvider(
   sessionTokenSource: TokenSource | undefined,
   backgroundSource: TokenSource,
 ): Session {
-  let provider = findTokenProvider(first.accessToken);
+  let provider = findProviderByAccessToken(first.accessToken);
   if (!provider) {
     const unexpired = (first.expiresAt ?? Number.POSITIVE_INFINITY) > Date.now() ? first : undefined;
     const created: TokenProvider = {

@@ -10,7 +10,7 @@ import { readOnlineToken } from "../tokens/online-token";
 import { isConnected } from "../tokens/record-state";
 import { readRecordAndKeys } from "../tokens/shop-record";
 import { decryptAccessToken } from "../tokens/working-token";
-import { createOfflineSession, createOnlineSession, findTokenProvider } from "./sessions";
+import { createOfflineSession, createOnlineSession, findProviderByAccessToken } from "./sessions";
 
 type SessionLoader = () => Promise<Session | undefined>;
 
@@ -79,7 +79,7 @@ export const sessionStorage = {
 
   /** Stores nothing. The library calls this after a 401, with a session that has no token. */
   async storeSession({ accessToken }: Session): Promise<boolean> {
-    if (!accessToken || findTokenProvider(accessToken)) return true;
+    if (!accessToken || findProviderByAccessToken(accessToken)) return true;
     const message =
       "The session's token was not issued through withShopifyAuth, so it cannot be stored. Use shopify-auth import.";
     throw new ShopifyAuthError("invalid_request", message);

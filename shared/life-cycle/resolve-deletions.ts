@@ -11,7 +11,13 @@ import { assertLeaseHeld, type Lease, tryTakeLease } from "../tokens/lease";
 import { deleteOnlineTokens } from "../tokens/online-token";
 import { publishPendingEvents } from "../tokens/pending-work";
 import type { ShopRecord } from "../tokens/record-format";
-import { isOnAppKey, isRevoked, newPendingEvent, pendingInstallEvents, withTokenFields } from "../tokens/record-state";
+import {
+  isRevoked,
+  newPendingEvent,
+  pendingInstallEvents,
+  usesAppOnlyToken,
+  withTokenFields,
+} from "../tokens/record-state";
 import { readRecord, updateRecord } from "../tokens/shop-record";
 import { decideDeletion, isTokenNewerThanWebhook } from "./deletion-decision";
 import {
@@ -147,7 +153,7 @@ async function recordUnopenedReinstall(seen: ShopRecord, deletions: PendingDelet
   const times = deletions.map(({ triggeredAt, receivedAt }) => Math.min(Date.parse(triggeredAt), receivedAt));
   const updated = await updateRecord(seen, (record) => {
     const { grant: token, events } = record;
-    if (!token || token.id !== seen.grant?.id || !isOnAppKey(token)) return undefined;
+    if (!token || token.id !== seen.grant?.id || !usesAppOnlyToken(token)) return undefined;
     const installedAt = Math.max(...times);
     // These webhooks are older than an install that has been published already.
     if (installedAt < token.installedAt) return undefined;

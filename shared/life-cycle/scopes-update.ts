@@ -1,6 +1,6 @@
 import { SECOND } from "../base/time";
 import { malformedWebhookError, type Webhook } from "../shopify/webhook";
-import { withScopes } from "../tokens/record-state";
+import { withScopesUnlessStale } from "../tokens/record-state";
 import { readRecord, updateRecord } from "../tokens/shop-record";
 
 /** Stores the scopes of an `app/scopes_update`, unless the stored ones are newer. */
@@ -13,7 +13,7 @@ export async function storeScopesIfNewer({ shop, payload, triggeredAt }: Webhook
   const header = Date.parse(triggeredAt);
   const signed = typeof payload.updated_at === "string" ? Date.parse(payload.updated_at) : Number.NaN;
   const at = Math.abs(header - signed) >= SECOND ? signed : header;
-  await updateRecord(await readRecord(shop), (record) => withScopes(record, scopes, at));
+  await updateRecord(await readRecord(shop), (record) => withScopesUnlessStale(record, scopes, at));
 }
 
 function isScope(value: unknown): value is string {

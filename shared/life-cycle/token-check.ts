@@ -6,7 +6,7 @@ import { setting } from "../config/settings";
 import { tryToken } from "../shopify/try-token";
 import { getOwnOrAppOnlyToken } from "../tokens/app-key-fallback";
 import type { ShopRecord, StoredToken } from "../tokens/record-format";
-import { isOnAppKey, isRevoked } from "../tokens/record-state";
+import { isRevoked, usesAppOnlyToken } from "../tokens/record-state";
 import { confirmAndStoreRejection } from "../tokens/rejected-token";
 import { decryptTokens, readRecord } from "../tokens/shop-record";
 import { askIfStoredTokenWorks } from "../tokens/stored-admin";
@@ -47,7 +47,7 @@ export async function checkTokenWithShopify(record: ShopRecord, budgetMs: number
 
 /** Whether `check` still says something about the stored token. If not, Shopify has to be asked again. */
 export function isCheckCurrent(check: TokenCheck, token: StoredToken | undefined): boolean {
-  const keyWorkedSince = check.answer === "key_refused" && isOnAppKey(token);
+  const keyWorkedSince = check.answer === "key_refused" && usesAppOnlyToken(token);
   return check.tokenId === token?.id && check.usedAppKey === needsAppKey(token) && !keyWorkedSince;
 }
 

@@ -9,7 +9,13 @@ import type { IssuedToken } from "../shopify/token-endpoint";
 import { requestAppOnlyToken } from "./app-only-token";
 import { LEASE_WAIT_MS, tryTakeLease } from "./lease";
 import type { ShopRecord } from "./record-format";
-import { awaitsAppKey, newPendingEvent, pendingInstallEvents, withScopes, withTokenFields } from "./record-state";
+import {
+  awaitsAppOnlyToken,
+  newPendingEvent,
+  pendingInstallEvents,
+  withScopesUnlessStale,
+  withTokenFields,
+} from "./record-state";
 import { withBackOff } from "./refresh";
 import { appOnlyTokenCondition, decideWithAppKey, type Need } from "./refresh-decision";
 import { busyError, readRecord } from "./shop-record";
@@ -118,8 +124,8 @@ function withAppOnlyToken(record: ShopRecord, issued: IssuedToken, sealed: strin
   const isFirst = !record.grant?.appKey?.token;
   const events = pendingInstallEvents(record);
   // An app that was told app/reauthorization_required has to learn that the shop is back.
-  if (isFirst && !awaitsAppKey(record) && events.length === 0) events.push(newPendingEvent("app/installed"));
-  const scoped = (scopes && withScopes(record, scopes, issuedAt)) ?? record;
+  if (isFirst && !awaitsAppOnlyToken(record) && events.length === 0) events.push(newPendingEvent("app/installed"));
+  const scoped = (scopes && withScopesUnlessStale(record, scopes, issuedAt)) ?? record;
   return withTokenFields(
     { ...scoped, events },
     {

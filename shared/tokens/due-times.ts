@@ -6,13 +6,13 @@ import { PATHS } from "../config/routes";
 import { setting, webhookUrls } from "../config/settings";
 import { LIFE_CYCLE_TOPICS } from "../shopify/webhook";
 import type { ShopRecord, StoredToken } from "./record-format";
-import { awaitsAppKey, isOnAppKey, publishableEvents } from "./record-state";
+import { awaitsAppOnlyToken, publishableEvents, usesAppOnlyToken } from "./record-state";
 
 /** When the sweep has to get a new token: after an unfinished attempt, or when the refresh token has 30 days left. */
 export function refreshDueAt(record: ShopRecord): number {
   const { grant: token } = record;
-  if (awaitsAppKey(record)) return token?.renewal?.at ?? 0;
-  if (token?.renewal && isOnAppKey(token)) return token.renewal.at;
+  if (awaitsAppOnlyToken(record)) return token?.renewal?.at ?? 0;
+  if (token?.renewal && usesAppOnlyToken(token)) return token.renewal.at;
   if (!token || token.dead) return Number.POSITIVE_INFINITY;
   return token.renewal?.at ?? (token.refreshExpiresAt ?? Number.POSITIVE_INFINITY) - 30 * DAY;
 }
@@ -24,7 +24,7 @@ export function wantedSubscriptions(): { uris: [string, ...string[]]; topics: st
 
 /** Due after each new token. If a deploy changes the topics, a shop gets them after its next refresh. */
 export function subscriptionDueAt(token: StoredToken | undefined): number {
-  const wanted = token && (!token.dead || isOnAppKey(token)) && setting("legacyInstallFlow");
+  const wanted = token && (!token.dead || usesAppOnlyToken(token)) && setting("legacyInstallFlow");
   if (!wanted || token.subscribedTo === wantedSubscriptions().key) return Number.POSITIVE_INFINITY;
   return token.subscribeRetry?.at ?? 0;
 }
@@ -38,6 +38,6 @@ export function dueIndexKeys(record: ShopRecord): { dueShard: number | undefined
     // Never in the past, so that a running sweep does not pick up work again that has just failed.
     return { dueShard, dueAt: Math.max(due, Date.now()) };
   }
-  if (isOnAppKey(record.grant)) return { dueShard: DUE_INDEX.appKeyShard, dueAt: Date.now() };
+  if (usesAppOnlyToken(record.grant)) return { dueShard: DUE_INDEX.appKeyShard, dueAt: Date.now() };
   return { dueShard: undefined, dueAt: undefined };
 }

@@ -29,7 +29,7 @@ export function withTokenRejected(record: ShopRecord, deadReason: Rejection): Sh
 }
 
 /** Whether the shop's own token no longer works, and an application-only token takes its place. */
-export function isOnAppKey(token: StoredToken | undefined): boolean {
+export function usesAppOnlyToken(token: StoredToken | undefined): boolean {
   return token?.dead === true && token.appKey?.token !== undefined && hasAppKey();
 }
 
@@ -37,19 +37,21 @@ export function isOnAppKey(token: StoredToken | undefined): boolean {
  * Whether the shop's own token no longer works, and Shopify has yet to give or refuse an application-only token. Until
  * it has, `app/reauthorization_required` stays in the record unpublished, which also keeps the shop due for the sweep.
  */
-export function awaitsAppKey({ grant: token, events }: Pick<ShopRecord, "grant" | "events">): boolean {
+export function awaitsAppOnlyToken({ grant: token, events }: Pick<ShopRecord, "grant" | "events">): boolean {
   const isUnpublished = events.some(({ type }) => type === "app/reauthorization_required");
   return token?.dead === true && token.appKey?.refusedAt === undefined && isUnpublished && hasAppKey();
 }
 
 /** Whether background work can call Shopify for this shop, as far as the stored record says. */
 export function isConnected(record: Pick<ShopRecord, "grant" | "events">): boolean {
-  return record.grant !== undefined && (!record.grant.dead || isOnAppKey(record.grant) || awaitsAppKey(record));
+  return (
+    record.grant !== undefined && (!record.grant.dead || usesAppOnlyToken(record.grant) || awaitsAppOnlyToken(record))
+  );
 }
 
 /** The events that can be published now. */
 export function publishableEvents(record: ShopRecord): OwnEvent[] {
-  return awaitsAppKey(record) ? pendingInstallEvents(record) : record.events;
+  return awaitsAppOnlyToken(record) ? pendingInstallEvents(record) : record.events;
 }
 
 export function withTokenFields(record: ShopRecord, fields: Partial<StoredToken>): ShopRecord {
@@ -57,7 +59,7 @@ export function withTokenFields(record: ShopRecord, fields: Partial<StoredToken>
 }
 
 /** Stores the scopes that the shop had granted at the time `at`, unless the stored ones are newer. */
-export function withScopes(record: ShopRecord, scopes: string[], at: number): ShopRecord | undefined {
+export function withScopesUnlessStale(record: ShopRecord, scopes: string[], at: number): ShopRecord | undefined {
   const { grant: token } = record;
   if (!token || at < token.scopesAt) return undefined;
   const lost = missingScopes(token.scopes, scopes);

@@ -12,7 +12,7 @@ import {
 } from "../shopify/token-endpoint";
 import { tryTakeLease } from "./lease";
 import type { ShopRecord, StoredToken, TokenPair } from "./record-format";
-import { pendingInstallEvents, withScopes, withTokenFields, withTokenRejected } from "./record-state";
+import { pendingInstallEvents, withScopesUnlessStale, withTokenFields, withTokenRejected } from "./record-state";
 import { encryptIssuedTokens, loadTokenClient, type TokenClient } from "./token-client";
 
 interface Refreshed {
@@ -140,7 +140,7 @@ function withRefreshedToken(
   attempts: number,
 ): ShopRecord {
   // A scopes_update webhook may have brought newer scopes while the request was out.
-  const scoped = issued.scopes && withScopes(record, issued.scopes, issued.issuedAt);
+  const scoped = issued.scopes && withScopesUnlessStale(record, issued.scopes, issued.issuedAt);
   // A migration can repair a token that was rejected for not expiring, so the shop needs no reauthorization any more.
   const repaired = { ...(scoped ?? record), events: pendingInstallEvents(record) };
   return withTokenFields(repaired, {

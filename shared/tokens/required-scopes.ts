@@ -7,7 +7,7 @@ import { setting } from "../config/settings";
 import { missingScopes } from "../shopify/scopes";
 import { needsNewToken } from "./install-check";
 import type { ShopRecord } from "./record-format";
-import { withScopes, withTokenFields } from "./record-state";
+import { withScopesUnlessStale, withTokenFields } from "./record-state";
 import { updateRecord } from "./shop-record";
 import { adminForRecord } from "./stored-admin";
 import { requireUsableToken } from "./working-token";
@@ -58,13 +58,14 @@ export async function checkAndStoreScopes(seen: ShopRecord, skipCache: boolean):
 
   const stored = await updateRecord(seen, (record) => {
     if (!granted || record.grant?.id !== id) return undefined;
-    const scoped = missingScopes(granted, record.grant.scopes).length > 0 ? withScopes(record, granted, at) : undefined;
+    const scoped =
+      missingScopes(granted, record.grant.scopes).length > 0 ? withScopesUnlessStale(record, granted, at) : undefined;
     // Only a fresh answer is stored, so that processes with different cached ones do not keep overwriting each other.
     const isNews = at >= askedAt && String(undeclared) !== String(record.grant.undeclaredScopes ?? []);
     return isNews ? withTokenFields(scoped ?? record, { undeclaredScopes: undeclared }) : scoped;
   });
   // Another request may have stored them first.
-  const record = stored ?? (granted && withScopes(seen, granted, at)) ?? seen;
+  const record = stored ?? (granted && withScopesUnlessStale(seen, granted, at)) ?? seen;
   return { record, toApprove, undeclared, unanswered: !granted };
 }
 

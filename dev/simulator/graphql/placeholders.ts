@@ -73,7 +73,7 @@ export async function resolveField(
   if (ECHOED.includes(fieldName) && typeof given?.[fieldName] === "string") return given[fieldName];
 
   const place = responsePathAsArray(info.path).filter((step) => typeof step === "number");
-  if (!isListType(type)) return makePlaceholder(type, place, { ...changedObject(given, info), ...args }, info);
+  if (!isListType(type)) return makePlaceholder(type, place, { ...idOfMutatedObject(given, info), ...args }, info);
   if (/errors$/i.test(fieldName)) return [];
   if (Array.isArray(args.ids)) return args.ids.map((id) => makePlaceholder(type.ofType, place, { id }, info));
   const length = Math.min(LIST_LENGTH, Number(args.first ?? given?.first ?? given?.last ?? LIST_LENGTH));
@@ -84,7 +84,10 @@ export async function resolveField(
  * For a top-level field of a mutation's payload: the `{ id }` that was passed to the mutation, if that id's type fits
  * the field.
  */
-function changedObject(given: Fields | undefined, { operation, path, returnType, schema }: GraphQLResolveInfo): Fields {
+function idOfMutatedObject(
+  given: Fields | undefined,
+  { operation, path, returnType, schema }: GraphQLResolveInfo,
+): Fields {
   if (!given || operation.operation !== "mutation" || path.prev?.prev) return {};
   const type = getNullableType(returnType);
   const names = (isAbstractType(type) ? schema.getPossibleTypes(type) : [type]).map(String);
