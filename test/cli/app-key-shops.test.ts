@@ -138,3 +138,21 @@ test.each([
   const { dead, appKey } = (await world.item()).grant;
   expect([world.events, dead, appKey, await world.connected()]).toEqual([[], undefined, undefined, true]);
 });
+
+test("forget spares a shop that the key connects just after its own check", async () => {
+  const world = await worldWithAppOnlyToken();
+  backToRealTime(world, 1);
+  const connected = await world.item();
+  world.appKey.unregister();
+  let readsSinceRefusal = Number.NEGATIVE_INFINITY;
+  world.faults.add({ operation: "PutItem" }, ({ body }) => {
+    if (body.includes("refusedAt")) readsSinceRefusal = 0;
+  });
+  // The first read ends the check. The second comes before the deletion.
+  world.faults.add(
+    { operation: "Query" },
+    () => ++readsSinceRefusal === 2 && { before: () => world.putItem(connected) },
+  );
+  const run = await cliOn(world, ["forget", SHOP, "--yes"]);
+  expect([run.code, run.stderr, await world.connected()]).toEqual([1, expect.stringContaining("new token"), true]);
+});

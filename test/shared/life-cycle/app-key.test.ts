@@ -199,3 +199,16 @@ test.each([
     ]);
   },
 );
+
+test("a day-old uninstall is not decided while another function holds the lease", async () => {
+  const world = await worldWithAppOnlyToken();
+  await world.shopify.uninstall(SHOP, { webhook: false });
+  const end = world.faults.add({ service: "kms" }, AWS_REFUSES);
+  await world.shopify.sendWebhook(SHOP, UNINSTALL, { payload: { myshopify_domain: null } });
+  end();
+  await world.putItem({ ...(await world.item()), lease: { owner: "other", until: Date.now() + DAY + MINUTE } });
+  await sweepAfter(world, DAY);
+  expect(eventsSinceInstall(world)).toEqual([]);
+  await sweepAfter(world, 5 * MINUTE);
+  expect([eventsSinceInstall(world), await world.items()]).toEqual([[UNINSTALL], []]);
+});

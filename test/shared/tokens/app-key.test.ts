@@ -242,6 +242,8 @@ describe.each([
     end();
     if (!isRegistered) world.appKey.unregister();
     expect([await world.sweep(), eventsSinceInstall(world)]).toMatchObject([{ ...counts, failed: 0 }, events]);
+    // The outage's failure is no longer reported.
+    expect((await world.item()).grant.renewal).toBeUndefined();
   });
 });
 

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { decideRefresh } from "../../../shared/tokens/refresh-decision";
+import { decideRefresh, decideWithAppKey } from "../../../shared/tokens/refresh-decision";
 import { HOUR, MINUTE, SECOND } from "../../support/world";
 
 const now = 1_800_000_000_000;
@@ -61,5 +61,32 @@ test.each([
       now,
     });
   });
+  expect(decisions.join(" ")).toBe(expected);
+});
+
+const appOnly = (left, issuedAt = 1) => ({ token: { issuedAt, expiresAt: now + left } });
+
+// The decisions are for a shop that is: free; leased; backing off.
+test.each([
+  ["working", "nothing yet", undefined, undefined, "refresh wait fail"],
+  ["working", "a fresh token", appOnly(HOUR), appOnly(HOUR), "serve serve serve"],
+  ["working", "five minutes left", appOnly(5 * MINUTE), appOnly(5 * MINUTE), "refresh serve serve"],
+  ["working", "five seconds left", appOnly(5 * SECOND), appOnly(5 * SECOND), "refresh wait fail"],
+  ["refreshed", "a fresh token", appOnly(HOUR), appOnly(HOUR), "refresh wait refresh"],
+  ["refreshed", "a token issued meanwhile", appOnly(HOUR), appOnly(HOUR, 2), "serve serve serve"],
+  ["working", "a recent refusal", { refusedAt: now }, { refusedAt: now }, "refused refused refused"],
+  ["refreshed", "a recent refusal", { refusedAt: now }, { refusedAt: now }, "refresh wait refresh"],
+  ["refreshed", "a refusal meanwhile", undefined, { refusedAt: now }, "refused refused refused"],
+])("with the app key, a caller that needs a %s token meets %s", (kind, _, first, appKey, expected) => {
+  const decisions = [{}, { lease: { until: now + 1 } }, { fields: failedUntil(now + 1) }].map(({ lease, fields }) =>
+    decideWithAppKey({
+      need: { kind },
+      first: { ...fields, appKey: first },
+      token: { ...fields, appKey },
+      accessToken: "access",
+      lease,
+      now,
+    }),
+  );
   expect(decisions.join(" ")).toBe(expected);
 });
