@@ -73,10 +73,15 @@ test("a job's bundle has the KMS client in a second file, and gets a token with 
   world.shopify.issueTokens(SHOP, "expiring");
   let { accessToken } = await world.token({ shop: SHOP });
 
-  for (const bundling of [{}, { externalModules: ["sharp"] }]) {
+  const banner = 'import { createRequire } from "node:module"; const require = createRequire(import.meta.url);';
+  for (const [bundling, index] of [
+    [{}, "index.js"],
+    [{ externalModules: ["sharp"] }, "index.js"],
+    [{ format: "esm", banner }, "index.mjs"],
+  ]) {
     const { folder, hasFile } = build(job, bundling);
-    expect([hasFile, readFileSync(join(folder, "index.js.map"), "utf8").includes("client-kms")]).toEqual([true, false]);
-    const instance = startInstance(join(folder, "index.js"), world.env);
+    expect([hasFile, readFileSync(join(folder, `${index}.map`), "utf8").includes("client-kms")]).toEqual([true, false]);
+    const instance = startInstance(join(folder, index), world.env);
     onTestFinished(instance.kill);
     world.faults.reset();
     ({ accessToken } = (await instance.invoke({ shop: SHOP, rejectedToken: accessToken })).result);
