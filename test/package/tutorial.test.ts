@@ -75,7 +75,8 @@ test("each step of the tutorial works, and shows what the page says", async () =
     },
     reload: () => tab.page.reload(),
     typeTopic: (topic) => tab.page.getByLabel("Topic").fill(topic),
-    click: (name) => tab.click(name),
+    // Each button loads a new page. A reload that begins before that has ended would fail.
+    click: (name) => Promise.all([tab.page.waitForEvent("load"), tab.click(name)]),
     shown: (text) => tab.app.getByText(text).waitFor(),
   };
 
