@@ -115,9 +115,9 @@ test("a page that names Shopify's own hosts works in the frame, and keeps its sc
   await page.waitForURL(`${world.shopify.adminUrl(SHOP)}/next`);
 });
 
-test("a syntax error shows in the frame, and the mended app after it", async () => {
+test("a syntax error shows in the frame, and the fixed app after it", async () => {
   const cwd = appFolder({
-    "app.ts": "export const handler = async () => {\n  return { statusCode: 200 body: 'Mended' };\n};",
+    "app.ts": "export const handler = async () => {\n  return { statusCode: 200 body: 'Fixed' };\n};",
   });
   const dev = await startDev({}, { cwd, args: ["--home", "app.ts"] });
   const { app, page, click, screenshot } = await openTab(dev.simulator);
@@ -125,9 +125,9 @@ test("a syntax error shows in the frame, and the mended app after it", async () 
   await click("Approve");
   await app.getByText("app.ts:2:27").waitFor();
   await screenshot("syntax-error");
-  writeFiles(cwd, { "app.ts": "export const handler = async () => ({ statusCode: 200, body: 'Mended' });" });
+  writeFiles(cwd, { "app.ts": "export const handler = async () => ({ statusCode: 200, body: 'Fixed' });" });
   await page.reload();
-  expect(await app.locator("body").innerText()).toBe("Mended");
+  expect(await app.locator("body").innerText()).toBe("Fixed");
 });
 
 test("with an app key, the token can be revoked, and the shop is on the key until the app is opened", async () => {

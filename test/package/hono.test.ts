@@ -30,8 +30,8 @@ test("its stack ships the assets with the app, and lets only the nightly job sca
 test("under `npm run dev`, a merchant installs it and saves the form in the admin's frame", async () => {
   const dev = await project.dev("npm", "run", "dev");
   const { page, app, click, screenshot } = await openTab(dev.simulator);
-  await click("Install");
-  await click("Approve");
+  await Promise.all([page.waitForEvent("load"), click("Install")]);
+  await Promise.all([page.waitForEvent("load"), click("Approve")]);
   await dev.printed(/installed\.ts on app\/installed .* ok/);
   await page.reload();
   const notice = app.getByLabel("What buyers read");
