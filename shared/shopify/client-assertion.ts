@@ -13,6 +13,8 @@ export interface AssertionSigner {
   sign(message: Buffer): Uint8Array | Promise<Uint8Array>;
 }
 
+export type ExpiringToken = IssuedToken & { readonly expiresAt: number };
+
 /** Shopify allows 300. */
 const ASSERTION_SECONDS = 120;
 
@@ -21,7 +23,7 @@ export async function requestTokenWithAssertion(
   shop: Shop,
   clientId: string,
   signer: AssertionSigner,
-): Promise<IssuedToken> {
+): Promise<ExpiringToken> {
   const fields = {
     grant_type: "client_credentials",
     client_assertion_type: "urn:ietf:params:oauth:client-assertion-type:jwt-bearer",

@@ -4,8 +4,7 @@ import { loadKeyRing } from "../aws/key-ring";
 import { countMetric, log, warn } from "../aws/telemetry";
 import { sleepBeforeRetry, timeLeftMs, withTimeLimit } from "../base/deadline";
 import { hasCode, ShopifyAuthError } from "../base/errors";
-import { HOUR } from "../base/time";
-import type { IssuedToken } from "../shopify/token-endpoint";
+import type { ExpiringToken } from "../shopify/client-assertion";
 import { requestAppOnlyToken } from "./app-only-token";
 import { LEASE_WAIT_MS, tryTakeLease } from "./lease";
 import type { ShopRecord } from "./record-format";
@@ -119,8 +118,8 @@ async function requestAndStoreAppOnlyToken(seen: ShopRecord): Promise<ShopRecord
   );
 }
 
-function withAppOnlyToken(record: ShopRecord, issued: IssuedToken, sealed: string): ShopRecord {
-  const { issuedAt, expiresAt = issuedAt + HOUR, scopes } = issued;
+function withAppOnlyToken(record: ShopRecord, issued: ExpiringToken, sealed: string): ShopRecord {
+  const { issuedAt, expiresAt, scopes } = issued;
   const isFirst = !record.grant?.appKey?.token;
   const events = pendingInstallEvents(record);
   // An app that was told app/reauthorization_required has to learn that the shop is back.

@@ -1,9 +1,8 @@
 import { requireAppKey, signWithAppKey } from "../aws/app-key";
 import { ShopifyAuthError } from "../base/errors";
 import { setting } from "../config/settings";
-import { requestTokenWithAssertion } from "../shopify/client-assertion";
+import { type ExpiringToken, requestTokenWithAssertion } from "../shopify/client-assertion";
 import type { Shop } from "../shopify/shop";
-import type { IssuedToken } from "../shopify/token-endpoint";
 
 /**
  * Asks Shopify for an application-only token with the app key, and stores nothing. A token proves that the app is
@@ -13,7 +12,7 @@ import type { IssuedToken } from "../shopify/token-endpoint";
 export async function requestAppOnlyToken(
   shop: Shop,
   onRefusal?: (refusal: ShopifyAuthError) => void,
-): Promise<IssuedToken | undefined> {
+): Promise<ExpiringToken | undefined> {
   const key = requireAppKey();
   try {
     return await requestTokenWithAssertion(shop, setting("clientId"), {

@@ -59,11 +59,14 @@ function msToExpiry({ expiresAt = Number.POSITIVE_INFINITY }: StoredToken, now: 
 export function tokenCondition({ need, first, token, pair, now }: Situation): Condition {
   // A token that was issued while we waited is used, however short its life.
   if (token.issuedAt !== first.issuedAt || token.id !== first.id) return "good";
-  const canRefresh = pair.refreshToken !== undefined;
-  const left = msToExpiry(token, now);
-  if (left <= LAST_USE_MS || token.migrating || pair.accessToken === need.rejected) return "unusable";
-  if (need.kind === "refreshed" && canRefresh) return "unusable";
-  return canRefresh && left <= REFRESH_BEFORE_MS ? "expiring" : "good";
+  if (token.migrating) return "unusable";
+  return conditionForNeed(need, pair.accessToken, msToExpiry(token, now), pair.refreshToken !== undefined);
+}
+
+function conditionForNeed(need: Need, accessToken: string | undefined, msLeft: number, canReplace: boolean): Condition {
+  if (msLeft <= LAST_USE_MS || accessToken === need.rejected) return "unusable";
+  if (need.kind === "refreshed" && canReplace) return "unusable";
+  return canReplace && msLeft <= REFRESH_BEFORE_MS ? "expiring" : "good";
 }
 
 /** For a shop whose own token no longer works. `accessToken` is the stored application-only token, if there is one. */
@@ -84,9 +87,7 @@ export function appOnlyTokenCondition({ need, first, token, accessToken, now }: 
   const appOnly = token.appKey?.token;
   if (!appOnly) return "unusable";
   if (appOnly.issuedAt !== first.appKey?.token?.issuedAt) return "good";
-  const left = appOnly.expiresAt - now;
-  if (left <= LAST_USE_MS || need.kind === "refreshed" || accessToken === need.rejected) return "unusable";
-  return left <= REFRESH_BEFORE_MS ? "expiring" : "good";
+  return conditionForNeed(need, accessToken, appOnly.expiresAt - now, true);
 }
 
 function refreshAvailability({ need, first, token, lease, now }: Omit<Situation, "pair">): Availability {
