@@ -6,7 +6,7 @@ import { parseTypedShop, type Shop } from "../shared/shopify/shop";
 import { getOwnOrAppOnlyToken } from "../shared/tokens/app-key-fallback";
 import { usesAppOnlyToken } from "../shared/tokens/record-state";
 import { readRecord } from "../shared/tokens/shop-record";
-import { CliError, type Command, EXIT, pluralize } from "./common/command";
+import { CliError, type Command, EXIT, pluralize, toOneLine } from "./common/command";
 import { allShops, CONCURRENCY } from "./common/scan";
 
 type Result = "reconnected" | "refused" | "failed" | "not_needed";
@@ -35,10 +35,7 @@ that is reconnected. It needs kms:Sign on the app key. It can be run again at an
       const { result, reason } = await tryReconnect(shop);
       counts[result]++;
       // A failure's message can quote Shopify's answer.
-      out.result(
-        { shop, result, reason },
-        `${shop.padEnd(40)} ${result.padEnd(12)} ${reason.replace(/\p{Cc}/gu, " ")}`,
-      );
+      out.result({ shop, result, reason }, `${shop.padEnd(40)} ${result.padEnd(12)} ${toOneLine(reason)}`);
     });
 
     out.note(

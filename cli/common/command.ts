@@ -72,3 +72,8 @@ export class Output {
     this.note(text);
   }
 }
+
+/** Makes text from outside safe to print on one line: each control character becomes a space. */
+export function toOneLine(text: string): string {
+  return text.replace(/\p{Cc}/gu, " ");
+}

@@ -6,7 +6,7 @@ import { assignEnv } from "../../dev/local-env";
 import type { LocalRequest, Responder } from "../../dev/server";
 import { type JsonObject, parseObject } from "../../shared/base/json";
 import { asShop } from "../../shared/shopify/shop";
-import type { Output } from "../common/command";
+import { type Output, toOneLine } from "../common/command";
 
 /** Where the library publishes each line that it logs. */
 export const LOG_CHANNEL = "shopify-auth:log";
@@ -89,12 +89,7 @@ export class Logs {
     if (this.out.json) return;
     const time = new Date().toTimeString().slice(0, 8);
     const parts = [what, topic, shop, outcome, ms !== undefined && `${Math.round(ms)} ms`, `(${time})`, reason];
-    console.log(
-      parts
-        .filter(Boolean)
-        .join("  ")
-        .replace(/\p{Cc}/gu, " "),
-    );
+    console.log(toOneLine(parts.filter(Boolean).join("  ")));
   }
 
   printProblem(text: string): void {

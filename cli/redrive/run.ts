@@ -5,7 +5,7 @@ import { setting } from "../../shared/config/settings";
 import { isDeletionTopic } from "../../shared/life-cycle/pending-deletion";
 import type { StoredToken } from "../../shared/tokens/record-format";
 import { readRecord } from "../../shared/tokens/shop-record";
-import { CliError, EXIT, type Invocation, pluralize } from "../common/command";
+import { CliError, EXIT, type Invocation, pluralize, toOneLine } from "../common/command";
 import { canSendTo, HIDDEN_MINUTES, Redriver } from "./aws";
 import { type DeadLetter, parseDeadLetter } from "./message";
 
@@ -153,10 +153,7 @@ function isOneOf(outcomes: readonly Outcome[], { outcome }: Result): boolean {
 
 function describeResult({ outcome, topic, shop, id, messageId, target, failure, reason }: Result): string {
   const parts = [outcome, topic, shop, id ? `id ${id}` : `message ${messageId}`, target, failure, reason];
-  return parts
-    .filter(Boolean)
-    .join("  ")
-    .replace(/\p{Cc}/gu, " ");
+  return toOneLine(parts.filter(Boolean).join("  "));
 }
 
 function summarizeResults(results: Result[]): string {

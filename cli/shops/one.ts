@@ -3,7 +3,7 @@ import { hasAppKey } from "../../shared/aws/app-key";
 import { toIso, toIsoOrNull } from "../../shared/base/time";
 import type { Shop } from "../../shared/shopify/shop";
 import type { StoredToken } from "../../shared/tokens/record-format";
-import { CliError, EXIT, type Output } from "../common/command";
+import { CliError, EXIT, type Output, toOneLine } from "../common/command";
 import { type DeletionSummary, describeDeletion, listPendingDeletionsOf } from "../common/pending-deletions";
 import { readRecordOfAnyFormat } from "../common/scan";
 import { readShopState, type State } from "./state";
@@ -53,7 +53,7 @@ export async function showShop(shop: Shop, out: Output): Promise<number> {
     ["Next", result.next],
   ];
   // A failure's message can quote Shopify's answer.
-  const lines = rows.flatMap(([name, value]) => (value ? `${name.padEnd(14)} ${value.replace(/\p{Cc}/gu, " ")}` : []));
+  const lines = rows.flatMap(([name, value]) => (value ? `${name.padEnd(14)} ${toOneLine(value)}` : []));
   out.result(result, lines.join("\n"));
   return EXIT.ok;
 }
